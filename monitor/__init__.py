@@ -1,0 +1,1 @@
+"""Sequential drug and vaccine safety monitoring."""

@@ -1,0 +1,34 @@
+"""Cases against a rate estimated from earlier person-time: conditional Poisson under the null."""
+
+from math import fsum
+from typing import Literal
+
+from pydantic import Field
+
+from monitor.designs.base import CountDesign
+from monitor.designs.totals import Totals
+from monitor.records.types import CountRow
+from monitor.settings import Positive
+
+
+class Historical(CountDesign):
+    type: Literal["historical"] = "historical"
+    history_cases: int = Field(gt=0)
+    history_person_time: Positive
+
+    unit = "cases"
+
+    def missing_column(self, row: CountRow) -> str | None:
+        return "person_time" if row.person_time is None else None
+
+    def add(self, totals: Totals | None, period: str, rows: list[CountRow]) -> Totals:
+        before = totals or Totals(period, 0, 0)
+        time = (before.person_time or 0.0) + fsum(row.person_time or 0.0 for row in rows)
+        cases = before.cases + sum(row.cases for row in rows)
+        expected = self.history_cases * time / self.history_person_time
+        return Totals(period, cases, cases, expected=expected, person_time=time)
+
+    def waiting(self, totals: Totals) -> str | None:
+        if totals.person_time:
+            return None
+        return f"{totals.cases} cases so far, but the person-time is still zero."

@@ -1,0 +1,28 @@
+"""Patients against an earlier study of the same event: beta-binomial under the null."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from monitor.designs.patients import PatientDesign
+from monitor.errors import SettingError
+from monitor.records.types import MAX_COUNT
+
+
+class TwoPeriod(PatientDesign):
+    type: Literal["two-period"] = "two-period"
+    baseline_cases: int = Field(ge=0)
+    baseline_patients: int = Field(gt=0, le=MAX_COUNT)
+
+    @model_validator(mode="after")
+    def _cases_are_patients(self) -> Self:
+        if self.baseline_cases > self.baseline_patients:
+            raise SettingError(
+                "baseline_cases is above baseline_patients.",
+                "Count each patient of the first period at most once.",
+                key="baseline_cases",
+            )
+        return self
+
+    def expected(self, patients: int) -> None:
+        return None

@@ -1,0 +1,1 @@
+"""Boundaries and operating characteristics before any data."""

@@ -1,0 +1,200 @@
+"""All that the author of a feed, format or notifier imports.
+
+A plugin is a frozen pydantic model: its fields are its keys in the config. It is found by an
+entry point in the group `aemonitor.feeds`, `aemonitor.formats` or `aemonitor.notifiers`.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, ClassVar
+
+from monitor.errors import IncompleteError, InputError, SettingError, nearest, quoted
+from monitor.records.archives import unpack
+from monitor.records.documents import Document
+from monitor.records.names import name_key
+from monitor.records.periods import Period
+from monitor.records.types import (
+    CaseReport,
+    CountRow,
+    Event,
+    ExposureRow,
+    Nullification,
+    Place,
+    Product,
+    Reading,
+    RecordKind,
+    Remark,
+    Replacement,
+    Role,
+    RowsRead,
+    SetAside,
+    Sex,
+)
+from monitor.settings import ConfigPath, Duration, OneOrMany, Settings, Text
+
+__all__ = [
+    "Alert",
+    "Batch",
+    "CaseReport",
+    "ConfigPath",
+    "CountRow",
+    "DeliveryError",
+    "Document",
+    "Duration",
+    "Event",
+    "ExposureRow",
+    "Feed",
+    "FeedError",
+    "Format",
+    "IncompleteError",
+    "InputError",
+    "Notifier",
+    "Nullification",
+    "OneOrMany",
+    "Period",
+    "Place",
+    "Poll",
+    "Product",
+    "Reading",
+    "Receiver",
+    "RecordKind",
+    "Remark",
+    "Replacement",
+    "Role",
+    "RowsRead",
+    "SetAside",
+    "SettingError",
+    "Settings",
+    "Sex",
+    "Text",
+    "name_key",
+    "nearest",
+    "quoted",
+    "unpack",
+]
+
+
+class Format(Settings):
+    """Turns documents into records."""
+
+    @property
+    def kind(self) -> RecordKind:
+        """The kind of record that `read` yields."""
+        return "cases"
+
+    def group(self, names: Sequence[str]) -> list[list[str]]:
+        """Which files make one batch together, in the order to take them. Others are ignored."""
+        return [[name] for name in names]
+
+    @abstractmethod
+    def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
+        """The records of one batch.
+
+        Raise InputError to reject the batch whole, or IncompleteError to name a file that the
+        set still lacks. Nothing is stored until the iterator ends.
+        """
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Documents that are stored whole or not at all, together with the feed's cursor.
+
+    A batch with no documents only moves the cursor.
+    """
+
+    name: str
+    documents: Sequence[Document]
+    key: str | None = None
+    """A batch whose key the feed has already stored is skipped."""
+    cursor: Any = None
+    """JSON data that the next poll starts from; None leaves the cursor as it is."""
+    skip_if_bad: bool = False
+    """A rejected batch that has a cursor ends the poll and is met again by the next, unless
+    this is set: then the rejection is recorded and the cursor moves past it."""
+
+
+@dataclass(frozen=True)
+class Poll:
+    """What the service offers a feed for one poll."""
+
+    cursor: Any = None
+    once: bool = False
+    """No later poll follows, so wait briefly for data that are almost ready."""
+    group: Callable[[Sequence[str]], list[list[str]]] = lambda names: [[n] for n in names]
+    """The format's `group`."""
+    waiting: Callable[[str], None] = lambda reason: None
+    """Tells `aemonitor status` what the feed is waiting for."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """Kept from poll to poll while the process lives. Values with a `close` method are closed."""
+
+
+class FeedError(Exception):
+    """A poll failed. The message is shown to users, so it holds no secret."""
+
+
+class Feed(Settings):
+    """A source that the service polls."""
+
+    default_format: ClassVar[str] = "table"
+
+    @abstractmethod
+    def poll(self, poll: Poll) -> Iterator[Batch]:
+        """The batches that are ready, oldest first.
+
+        The service resumes the iterator only when it has durably dealt with the batch just
+        yielded, so that is the place to acknowledge a message. It may close the iterator early.
+        """
+
+
+class Receiver(Settings):
+    """A source that posts to `/api/feeds/{feed}/records`."""
+
+    default_format: ClassVar[str] = "table"
+
+    @abstractmethod
+    def accepts(self, token: str) -> bool:
+        """Whether this bearer token may push. Compare in constant time."""
+
+
+@dataclass(frozen=True)
+class Alert:
+    """A message to deliver. `id` is the same on every retry."""
+
+    id: str
+    type: str
+    timestamp: datetime
+    data: Mapping[str, Any]
+    subject: str
+    text: str
+    html: str
+    images: Mapping[str, bytes] = field(default_factory=dict)
+    """PNG images, by the name that `html` uses after `cid:`."""
+    reached: frozenset[str] = frozenset()
+    """Recipients that an earlier attempt reached, and this one should leave out."""
+
+
+class DeliveryError(Exception):
+    """A delivery failed. The message is stored and shown, so it holds no secret."""
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        permanent: bool = False,
+        retry_after: float | None = None,
+        reached: Iterable[str] = (),
+    ) -> None:
+        super().__init__(message)
+        self.permanent = permanent  # no retry can help
+        self.retry_after = retry_after  # seconds that the receiver asked us to wait
+        self.reached = frozenset(reached)  # recipients that did get it
+
+
+class Notifier(Settings):
+    """A channel for alerts."""
+
+    @abstractmethod
+    def send(self, alert: Alert) -> None:
+        """Return once the receiver has accepted the alert; otherwise raise DeliveryError."""

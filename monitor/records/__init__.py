@@ -1,0 +1,1 @@
+"""Record types, and reading tables, dates and numbers as people save them."""

@@ -1,0 +1,1 @@
+"""The running process: schedule, intake, analysis and delivery."""

@@ -1,0 +1,1 @@
+"""Mathematics on numpy and scipy alone: no clock, I/O or config."""

@@ -1,0 +1,1 @@
+"""Readers that turn a feed's bytes into records."""
