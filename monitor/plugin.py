@@ -13,8 +13,10 @@ from typing import Any, ClassVar
 from monitor.errors import IncompleteError, InputError, SettingError, nearest, quoted
 from monitor.records.archives import unpack
 from monitor.records.documents import Document
+from monitor.records.json_values import JsonValue, read_json
 from monitor.records.names import name_key
 from monitor.records.periods import Period
+from monitor.records.text import Encoding, open_text
 from monitor.records.types import (
     CaseReport,
     CountRow,
@@ -43,6 +45,7 @@ __all__ = [
     "DeliveryError",
     "Document",
     "Duration",
+    "Encoding",
     "Event",
     "ExposureRow",
     "Feed",
@@ -50,6 +53,7 @@ __all__ = [
     "Format",
     "IncompleteError",
     "InputError",
+    "JsonValue",
     "Notifier",
     "Nullification",
     "OneOrMany",
@@ -71,7 +75,9 @@ __all__ = [
     "Text",
     "name_key",
     "nearest",
+    "open_text",
     "quoted",
+    "read_json",
     "unpack",
 ]
 

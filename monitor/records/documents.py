@@ -16,6 +16,11 @@ class Document:
     size: int | None = None
     media_type: str | None = None  # a Content-Type header, where the source gave one
 
+    def head(self, size: int) -> bytes:
+        """The first bytes, by which a kind of file is recognised."""
+        with self.open() as stream:
+            return stream.read(size)
+
     @classmethod
     def from_bytes(cls, name: str, content: bytes, media_type: str | None = None) -> "Document":
         return cls(name, lambda: io.BytesIO(content), len(content), media_type)

@@ -1,0 +1,143 @@
+"""Bytes to text, in whichever encoding the file was saved."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from typing import Annotated, TextIO
+
+from pydantic import AfterValidator
+
+from monitor.errors import InputError, SettingError, quoted
+from monitor.records.documents import Document
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it begins with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# How UTF-8 writes accented Latin letters, Greek, dashes and quotes; no word in cp1252 has these.
+_UTF8_CHARACTER = re.compile(rb"[\xc2\xc3\xce][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+_CHARSET = re.compile(r"charset\s*=\s*\"?([\w.:-]+)", re.IGNORECASE)
+
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    """Windows reads the five bytes that cp1252 leaves undefined as control characters."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("aemonitor.latin-1", _as_latin_1)
+
+
+def _codec_name(name: str) -> str | None:
+    try:
+        b"\0\0\0\0".decode(name)  # refuses codecs that are not for text, such as zlib
+    except (LookupError, ValueError):
+        return None
+    return codecs.lookup(name).name
+
+
+def _known_encoding(name: str) -> str:
+    if codec := _codec_name(name):
+        return codec
+    raise SettingError(
+        f"{quoted(name)} is not an encoding.", "Use a name such as utf-8, cp1252 or shift_jis."
+    )
+
+
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
+"""The type of a setting that names an encoding."""
+
+
+def open_text(document: Document, encoding: str | None = None) -> TextIO:
+    """The document as a stream of text, with its line ends as they are. Close it after use.
+
+    The encoding is that of a byte-order mark; else the one given; else UTF-16 if it looks so;
+    else UTF-8 if every byte fits; else the media type's charset; else cp1252. The stream's
+    `encoding` says which. Bytes that do not fit raise InputError here, not while reading.
+    """
+    return open_as(document, find_encoding(document, encoding))
+
+
+def open_as(document: Document, encoding: str) -> TextIO:
+    """The text of a document whose encoding `find_encoding` has settled."""
+    return io.TextIOWrapper(document.open(), encoding, _errors(encoding), newline="")
+
+
+def find_encoding(document: Document, given: str | None = None) -> str:
+    """The encoding by the rules of `open_text`, checked against the whole document."""
+    head = document.head(1024)
+    marked = next((e for mark, e in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
+    given = given and _known_encoding(given)
+    encoding = marked or (given if given != "utf-16" else None) or _unmarked_utf16(head) or given
+    if encoding is None:
+        if _first_bad_line(document, "utf-8") is None:
+            return "utf-8"
+        charset = _CHARSET.search(document.media_type or "")
+        encoding = (charset and _codec_name(charset[1])) or "cp1252"
+    if encoding != "cp1252" and (line := _first_bad_line(document, encoding)):
+        raise InputError(
+            f"The text is not valid {encoding.removesuffix('-sig')}.",
+            "Save the file as UTF-8"
+            + ("." if marked else ", or give its encoding as the feed's `encoding`."),
+            file=document.name,
+            line=line,
+        )
+    return encoding
+
+
+def refuse_mixed_encodings(document: Document) -> None:
+    """Check a file that is not UTF-8 for parts that are, since cp1252 would garble those."""
+    if any(_UTF8_CHARACTER.search(chunk) for chunk in _chunks(document)):
+        raise InputError(
+            "This line is not UTF-8, though other text in the file is.",
+            "Save the whole file as UTF-8, or give its encoding as the feed's `encoding`.",
+            file=document.name,
+            line=_first_bad_line(document, "utf-8"),
+        )
+
+
+def _errors(encoding: str) -> str:
+    return "aemonitor.latin-1" if encoding == "cp1252" else "strict"
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """Digits, delimiters and Latin letters leave every other byte of UTF-16 zero."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) < max(1, len(head) / 8) or min(even, odd) > max(even, odd) / 8:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _chunks(document: Document) -> Iterator[bytes]:
+    with document.open() as stream:
+        while chunk := stream.read(2**18):
+            yield chunk
+
+
+def _first_bad_line(document: Document, encoding: str) -> int | None:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for chunk in _chunks(document):
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return _line_of_replacement(document, encoding)
+    return None
+
+
+def _line_of_replacement(document: Document, encoding: str) -> int:
+    line = 1
+    with io.TextIOWrapper(document.open(), encoding, "replace") as stream:
+        try:
+            while chunk := stream.read(2**18):
+                before, found, _ = chunk.partition("\ufffd")
+                line += before.count("\n")
+                if found:
+                    break
+        except UnicodeError:  # UTF-16 and UTF-32 fail outright without their byte-order mark
+            return 1
+    return line
