@@ -1,0 +1,215 @@
+import hashlib
+import os
+import threading
+import time
+import zipfile
+
+import pytest
+
+from monitor.plugin import FeedError, Format, IncompleteError, Poll
+from monitor.testing import FeedDriver, configure
+from monitor_plugins.feeds import files
+from monitor_plugins.feeds.files import FilesFeed
+from monitor_plugins.feeds.snapshots import Snapshot
+
+
+class ByYear(Format):
+    def group(self, names):
+        years = dict.fromkeys(name[:10] for name in names)
+        return [[name for name in names if name.startswith(year)] for year in years]
+
+    def read(self, documents):
+        return iter(())
+
+
+@pytest.fixture
+def folder(tmp_path):
+    folder = tmp_path / "study [2024] *"
+    (folder / "inbox").mkdir(parents=True)
+    return folder
+
+
+def write(folder, name, content=None, age=7200):
+    path = folder / "inbox" / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(os.fsencode(name) if content is None else content)
+    os.utime(path, (time.time() - age,) * 2)
+    return path
+
+
+def driver(folder, path="inbox/*", format=None, complete_after="1h"):
+    settings = {"path": path, "complete_after": complete_after}
+    return FeedDriver(configure(FilesFeed, settings, folder), format)
+
+
+def names(taken):
+    return [item.batch.name.replace("inbox/", "") for item in taken]
+
+
+def test_files_come_in_natural_order_named_from_the_config_folder(folder):
+    for name in ("week-10.csv", "Week-2.CSV", "week-1.csv", "notes.txt"):
+        write(folder, name)
+    taken = driver(folder, "inbox/*.csv").poll()
+    assert names(taken) == ["week-1.csv", "Week-2.CSV", "week-10.csv"]
+    assert taken[0].batch.documents[0].name == "inbox/week-1.csv"
+    assert taken[0].batch.key == hashlib.sha256(b"week-1.csv").hexdigest()
+    assert taken[0].batch.cursor is None
+
+
+def test_patterns_may_be_several_recursive_or_absolute(folder, tmp_path):
+    for name in ("a.csv", "2024/01/b.csv", ".trash/c.csv", "d [1].tsv"):
+        write(folder, name)
+    (folder / "inbox/2024/loop").symlink_to(folder / "inbox")
+    patterns = ["inbox/**/*.csv", "./inbox/a.csv", "inbox/d [1].tsv"]
+    batches = driver(folder, patterns).feed.poll(Poll())
+    assert [b.name for b in batches] == ["inbox/2024/01/b.csv", "inbox/a.csv", "inbox/d [1].tsv"]
+    elsewhere = write(tmp_path, "e.csv")
+    assert driver(folder, f"{tmp_path}/inbox/**").poll()[0].batch.name == str(elsewhere)
+
+
+def test_locks_hidden_files_and_partial_downloads_are_ignored(folder):
+    for name in (".a.csv", "~$a.xlsx", ".~lock.a.csv#", "a.csv~", "a.csv.part", "a.crdownload"):
+        write(folder, name)
+    feed = driver(folder)
+    assert feed.poll() == []
+    assert feed.waiting == ["No file matches inbox/* yet."]
+
+
+def test_a_name_that_is_not_utf8_can_be_stored(folder):
+    write(folder, os.fsdecode(b"caf\xe9.csv"))
+    assert names(driver(folder).poll()) == [r"caf\xe9.csv"]
+
+
+def test_an_unchanged_file_is_not_read_again(folder, monkeypatch):
+    write(folder, "a.csv")
+    feed = driver(folder)
+    feed.poll()
+    monkeypatch.setattr(Snapshot, "open", lambda self: pytest.fail("the file was opened"))
+    assert feed.poll() == []
+
+
+def test_a_rewrite_is_noticed_though_size_and_time_are_kept(folder):
+    path = write(folder, "a.csv", b"1")
+    feed = driver(folder)
+    feed.poll()
+    before = path.stat()
+    time.sleep(0.02)  # one tick of the file system's clock
+    path.write_bytes(b"2")
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert [item.contents for item in feed.poll()] == [(b"2",)]
+
+
+def test_a_file_being_written_holds_back_later_ones(folder):
+    for name, age in (("1.csv", 7200), ("2.csv", 0), ("3.csv", 7200)):
+        write(folder, name, age=age)
+    feed = driver(folder)
+    assert names(feed.poll()) == ["1.csv"]
+    assert feed.waiting == ["Still being written: inbox/2.csv."]
+    write(folder, "2.csv")
+    assert names(feed.poll()) == ["2.csv", "3.csv"]
+    assert feed.waiting == []
+
+
+def test_a_file_that_is_never_finished_stops_holding_back_the_rest(folder, monkeypatch):
+    monkeypatch.setattr(files, "_HOLD_SECONDS", 0.1)
+    monkeypatch.setattr(files, "_PATIENCE", 0)
+    write(folder, "1.csv", age=0)
+    write(folder, "2.csv")
+    feed = driver(folder)
+    assert feed.poll() == []
+    time.sleep(0.1)
+    write(folder, "1.csv", b"longer now", age=0)
+    assert names(feed.poll()) == ["2.csv"]
+    assert feed.waiting == ["Still being written: inbox/1.csv."]
+
+
+@pytest.mark.parametrize("age", [0, -86400])
+def test_a_single_poll_waits_for_a_new_file_even_one_dated_in_the_future(folder, age):
+    write(folder, "a.csv", age=age)
+    assert names(driver(folder, complete_after="200ms").poll(once=True)) == ["a.csv"]
+
+
+def test_a_single_poll_gives_up_on_a_writer_that_never_stops(folder):
+    path = write(folder, "1.csv", age=0)
+    write(folder, "2.csv")
+    done = threading.Event()
+
+    def keep_writing():
+        while not done.wait(0.005):
+            path.touch()
+
+    threading.Thread(target=keep_writing, daemon=True).start()
+    try:
+        assert names(driver(folder, complete_after="400ms").poll(once=True)) == ["2.csv"]
+    finally:
+        done.set()
+
+
+def test_a_set_is_ready_when_all_its_files_are_and_its_key_follows_each(folder):
+    write(folder, "1999DATA.csv")
+    write(folder, "1999VAX.csv", age=0)
+    feed = driver(folder, format=ByYear())
+    assert feed.poll() == []
+    write(folder, "1999VAX.csv")
+    assert [item.contents for item in feed.poll()] == [(b"1999DATA.csv", b"1999VAX.csv")]
+    assert feed.poll() == []
+    write(folder, "1999VAX.csv", b"recoded")
+    assert [item.contents for item in feed.poll()] == [(b"1999DATA.csv", b"recoded")]
+
+
+@pytest.mark.parametrize("change", ["rewrite", "delete", "append while open"])
+def test_bytes_other_than_the_hashed_ones_cannot_be_read(folder, change):
+    path = write(folder, "a.csv", bytes(600_000))
+    [document] = next(driver(folder).feed.poll(Poll())).documents
+
+    def read():
+        if change == "rewrite":
+            path.write_bytes(b"other")
+        if change == "delete":
+            path.unlink()
+        with document.open() as stream:
+            stream.read(10)
+            with path.open("ab") as writer:
+                writer.write(b"more")
+            stream.read()
+
+    with pytest.raises(IncompleteError, match=r"inbox/a\.csv: The file changed"):
+        read()
+
+
+def test_documents_can_be_read_as_archives(folder):
+    with zipfile.ZipFile(folder / "inbox/a.zip", "w") as archive:
+        archive.writestr("member", "content")
+    [document] = next(driver(folder, complete_after="0").feed.poll(Poll())).documents
+    with document.open() as stream:
+        assert zipfile.ZipFile(stream).read("member") == b"content"
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [("absent/*.csv", "The folder absent cannot be read"), ("inbox", r"write inbox/\*")],
+)
+def test_a_path_that_can_never_match_is_an_error(folder, path, message):
+    write(folder, "a.csv")
+    feed = driver(folder, [path, "inbox/*"])
+    with pytest.raises(FeedError, match=message):
+        feed.poll()
+    assert names(feed.taken) == ["a.csv"]
+
+
+@pytest.mark.parametrize("kind", ["broken link", "pipe", "no permission"])
+def test_an_unreadable_file_is_reported_after_the_readable_ones(folder, kind):
+    path = folder / "inbox/1.csv"
+    if kind == "broken link":
+        path.symlink_to("absent")
+    elif kind == "pipe":
+        os.mkfifo(path)
+    elif os.geteuid() == 0:
+        pytest.skip("root reads everything")
+    else:
+        write(folder, "1.csv").chmod(0)
+    write(folder, "2.csv")
+    feed = driver(folder)
+    with pytest.raises(FeedError, match=r"inbox/1\.csv cannot be read"):
+        feed.poll()
+    assert names(feed.taken) == ["2.csv"]
