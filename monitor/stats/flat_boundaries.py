@@ -1,0 +1,122 @@
+"""Where a log-likelihood ratio reaches a critical value, as a staircase of counts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import ceil, floor, sqrt
+
+import numpy as np
+
+from monitor.stats import poisson_boundary
+from monitor.stats.maxsprt import Floats, binomial_llr, poisson_latest, poisson_llr
+from monitor.stats.staircase import NEVER, Ints, Staircase
+
+
+def poisson_continuous(
+    critical_value: float, horizon: float, min_events: int = 1, delay: float = 0.0
+) -> Staircase:
+    """The Poisson MaxSPRT with a look at every case."""
+    cases = np.arange(1, max(min_events, _poisson_ceiling(horizon, critical_value)) + 1)
+    latest = poisson_latest(cases, critical_value)
+    latest[: max(0, min_events - 1)] = 0
+    return poisson_boundary.staircase(latest, horizon, delay=delay)
+
+
+def _poisson_ceiling(expected: float, critical_value: float) -> int:
+    """A count that is sure to reach the critical value, by Bernstein's inequality."""
+    return ceil(expected + sqrt(2 * critical_value * expected) + critical_value) + 1
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The boundaries that a discrete design can have.
+
+    Each row has a position from `first` to `last`, at which the ratio is `score`; the score rises
+    with the position. A critical value puts each row at the first position that reaches it, or at
+    `last + 1` if none does.
+    """
+
+    first: Ints
+    last: Ints
+    score: Callable[[Ints], Floats]
+    staircase: Callable[[Ints], Staircase]
+
+    def positions(self, value: float, low: Ints | None = None, high: Ints | None = None) -> Ints:
+        """Each row's position, where known to be from `low` to `high`."""
+        below = (self.first if low is None else low) - 1
+        above = self.last + 1 if high is None else high
+        for _ in range(int((above - below).max(initial=1) - 1).bit_length()):
+            middle = (below + above) >> 1
+            reached = (self.score(middle) >= value) & (middle > below)
+            above = np.where(reached, middle, above)
+            below = np.where(reached, below, middle)
+        return above
+
+    def span(self, positions: Ints) -> tuple[float, float]:
+        """Critical values above the first of these, up to the second, give these positions."""
+        under = self.score(positions - 1).max(where=positions > self.first, initial=0.0)
+        over = self.score(positions).min(where=positions <= self.last, initial=np.inf)
+        return float(under), float(over)
+
+    def at(self, critical_value: float) -> Staircase:
+        return self.staircase(self.positions(critical_value))
+
+
+def poisson_groups(looks: Sequence[float], min_events: int = 1, delay: float = 0.0) -> Lattice:
+    """The Poisson MaxSPRT with looks at these expected counts. Positions are cases."""
+    times = np.array(looks, dtype=float)
+    first = np.maximum(min_events, times.astype(np.int64) + 1)
+    last = first + _poisson_ceiling(times[-1], 800.0) - floor(times[-1])
+    last = np.where(times < delay, first - 1, last)
+    return Lattice(
+        first,
+        last,
+        lambda cases: poisson_llr(cases, times),
+        lambda cases: Staircase(times, np.where(cases > last, NEVER, cases)),
+    )
+
+
+def binomial_groups(
+    looks: Sequence[float], theta0: float, min_events: int = 1, delay: float = 0.0
+) -> Lattice:
+    """The binomial MaxSPRT with looks at these numbers of events. Positions are cases."""
+    events = np.unique(np.ceil(np.array(looks, dtype=float) - 1e-9)).astype(np.int64)
+    first = np.maximum(min_events, (events * theta0).astype(np.int64) + 1)
+    last = np.where(events < delay, first - 1, np.maximum(events, first - 1))
+    return Lattice(
+        first,
+        last,
+        lambda cases: binomial_llr(cases, events, theta0),
+        lambda cases: Staircase(events.astype(float), np.where(cases > last, NEVER, cases)),
+    )
+
+
+def binomial_continuous(
+    horizon: int, theta0: float, min_events: int = 1, delay: float = 0.0, highest: float = 60.0
+) -> Lattice:
+    """The binomial MaxSPRT with a look at every event, for critical values up to `highest`.
+
+    A row is a count of cases, and its position is minus the latest event at which it signals. A
+    million patients with a rare event then need only as many rows as there can be cases.
+    """
+    most = min(horizon, max(min_events, _poisson_ceiling(horizon * theta0, highest)))
+    cases = np.arange(max(1, min_events), most + 1)
+    start = max(1, ceil(delay))
+    first = -np.minimum(horizon, np.ceil(cases / theta0).astype(np.int64) - 1)
+    last = np.maximum(-np.maximum(cases, start), first - 1)
+    counts = cases.astype(float)
+
+    def staircase(positions: Ints) -> Staircase:
+        latest = np.where(positions > last, 0, -positions)
+        return binomial_staircase(cases, latest, horizon, start)
+
+    return Lattice(first, last, lambda at: binomial_llr(counts, -at, theta0), staircase)
+
+
+def binomial_staircase(cases: Ints, latest: Ints, horizon: int, start: int = 1) -> Staircase:
+    """The steps of a rule under which `cases[i]` signal from event `start` to event `latest[i]`."""
+    times = np.maximum.accumulate(np.concatenate([[0], latest, [horizon]]))
+    rises = times[1:] > times[:-1]
+    times, limits = times[1:][rises], np.concatenate([cases, [NEVER]])[rises]
+    if 1 < start < times[0]:
+        times, limits = np.concatenate([[start], times]), np.concatenate([limits[:1], limits])
+    return Staircase(times.astype(float), limits, times > start)
