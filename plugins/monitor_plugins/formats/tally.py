@@ -1,0 +1,116 @@
+"""Accounting for every row of a file, and for every value that could not be read."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from typing import TypeVar
+
+from monitor.plugin import InputError, Reading, Remark, RowsRead, SetAside
+
+Cell = TypeVar("Cell", bound=Hashable)
+Value = TypeVar("Value")
+
+MAX_SET_ASIDE = 1_000_000
+_MAX_REMEMBERED = 200_000
+# So many unreadable values mean that the column is misunderstood, not that a few are mistyped.
+_UNREADABLE_SHARE = 0.2
+_UNREADABLE_LEAST = 10
+
+
+class BadRowError(Exception):
+    """A row cannot be used. The reason never quotes the row, which describes a patient."""
+
+    def __init__(self, column: str | None, reason: str) -> None:
+        super().__init__(reason)
+        self.column = column
+        self.reason = reason
+
+
+class Tally:
+    """What became of one file's rows. A reader keeps `read` and `line` up to date."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.read = 0
+        self.line = 0
+        self._set_aside: list[SetAside] = []
+        self._remarks: list[Remark] = []
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._first_lines: dict[tuple[str, str], int] = {}
+
+    def remark(self, topic: str, value: str) -> None:
+        self._remarks.append(Remark(self.file, topic, value))
+
+    def note(self, topic: str, what: str) -> None:
+        """Count the current row towards one remark on all the rows like it."""
+        self._counts[topic, what] += 1
+        self._first_lines.setdefault((topic, what), self.line)
+
+    def leave_out(self, reason: str) -> None:
+        self.note("left out", reason)
+
+    def set_aside(self, column: str | None, reason: str) -> None:
+        if len(self._set_aside) >= MAX_SET_ASIDE:
+            raise InputError(
+                f"Over {MAX_SET_ASIDE:,} rows cannot be used. {reason}",
+                "Check the feed's format, and download the file again.",
+                file=self.file,
+                line=self.line,
+                column=column,
+            )
+        self._set_aside.append(SetAside(self.file, self.line, column, reason))
+
+    def lines_set_aside(self) -> set[int | None]:
+        return {row.line for row in self._set_aside}
+
+    def optional(self, column: str, parse: Callable[[Cell], Value], cell: Cell) -> Value | None:
+        """The cell's value. One that `parse` refuses is unknown, and its case is kept."""
+        try:
+            return parse(cell)
+        except ValueError:
+            self.note("unreadable", column)
+            return None
+
+    def close(self) -> Iterator[Reading]:
+        """The rows set aside, the remarks and the totals."""
+        yield from self._set_aside
+        yield from self._remarks
+        left_out = 0
+        for (topic, what), count in self._counts.items():
+            first = self._first_lines[topic, what]
+            if topic == "unreadable":
+                self._refuse_if_common(what, count, first)
+                what += ", taken as unknown"
+            elif topic == "left out":
+                left_out += count
+            yield Remark(self.file, topic, f"{what}: {count:,} (the first at {first})")
+        yield RowsRead(self.file, self.read, self.read - left_out - len(self._set_aside), left_out)
+
+    def _refuse_if_common(self, column: str, count: int, first: int) -> None:
+        if count >= _UNREADABLE_LEAST and count > _UNREADABLE_SHARE * self.read:
+            raise InputError(
+                f"{count:,} values of this kind cannot be read, in {self.read:,} rows.",
+                "Use the file as its publisher wrote it, or correct these values.",
+                file=self.file,
+                line=first,
+                column=column,
+            )
+
+
+class Column(dict[Cell, Value | None]):
+    """`Tally.optional` for millions of rows: `column[cell]` parses each distinct cell once."""
+
+    def __init__(self, tally: Tally, name: str, parse: Callable[[Cell], Value]) -> None:
+        self._tally = tally
+        self._name = name
+        self._parse = parse
+
+    def __missing__(self, cell: Cell) -> Value | None:
+        try:
+            value = self._parse(cell)
+        except ValueError:
+            self._tally.note("unreadable", self._name)
+            return None
+        if len(self) >= _MAX_REMEMBERED:
+            self.clear()
+        self[cell] = value
+        return value

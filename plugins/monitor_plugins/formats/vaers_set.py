@@ -1,0 +1,200 @@
+"""Joining the three files of one VAERS set into case reports."""
+
+from collections.abc import Iterator, Mapping
+from itertools import repeat
+
+from monitor.plugin import CaseReport, Document, IncompleteError, Reading
+from monitor_plugins.formats import fields
+from monitor_plugins.formats.delimited import Layout, Table
+from monitor_plugins.formats.fields import Names, Strata, shared_event, shared_product
+from monitor_plugins.formats.tally import Column
+from monitor_plugins.formats.vaers_dates import DateOrder, Dates
+
+_OUTCOMES = ("DIED", "L_THREAT", "HOSPITAL", "X_STAY", "DISABLE", "BIRTH_DEFECT")
+DATA = Layout(
+    required=("VAERS_ID", "RECVDATE"),
+    optional=("ORDER", "VAX_DATE", "ONSET_DATE", "AGE_YRS", "CAGE_YR", "SEX", "STATE", *_OUTCOMES),
+    shortest="ONSET_DATE",
+)
+VAX = Layout(
+    required=("VAERS_ID", "VAX_TYPE"), optional=("VAX_NAME", "VAX_DOSE_SERIES|VAX_DOSE", "ORDER")
+)
+SYMPTOMS = Layout(
+    required=("VAERS_ID", "SYMPTOM1"),
+    optional=("SYMPTOM2", "SYMPTOM3", "SYMPTOM4", "SYMPTOM5", "ORDER"),
+    shortest="SYMPTOM1",
+)
+
+Vaccine = tuple[Names, int | None]  # its names and its dose number
+
+_ORDERS = 1000  # an id and its ORDER make one integer key, which takes less memory than a pair
+
+
+class VaersSet:
+    """VAX and SYMPTOMS are held by id, and DATA, much the largest, streams past them."""
+
+    def __init__(
+        self, files: Mapping[str, Document], date_order: DateOrder | None, unmatched: int
+    ) -> None:
+        self._data = Table(files["DATA"], DATA)
+        self._vax = Table(files["VAX"], VAX)
+        self._symptoms = Table(files["SYMPTOMS"], SYMPTOMS)
+        self._dates = Dates(date_order)
+        self._unmatched = unmatched
+        self._seen: set[int] = set()
+        self._damaged: set[int] = set()  # ids that a row set aside is known to have had
+        self._nameless = 0  # rows set aside whose id is not known
+        self._lacking: dict[Table, list[int]] = {self._vax: [], self._symptoms: []}
+
+    def read(self) -> Iterator[Reading]:
+        vaccines, terms = self._read_vaccines(), self._read_terms()
+        yield from self._reports(vaccines, terms)
+        self._dates.check_order(self._data.document.name)
+        left_over = {self._vax: set(vaccines), self._symptoms: set(terms)}
+        self._check_one_download(left_over)
+        for table, keys in left_over.items():
+            _set_aside_left_over(table, keys)
+        for table in (self._data, self._vax, self._symptoms):
+            yield from table.tally.close()
+
+    def _read_vaccines(self) -> dict[int, tuple[Vaccine, ...]]:
+        table = self._vax
+        first_dose = 1 if table.has("VAX_DOSE_SERIES") else 0
+        doses = Column(table.tally, "VAX_DOSE_SERIES", lambda cell: _dose(cell, first_dose))
+        known = Column(table.tally, "VAX_TYPE", _as_vaccines)
+        found: dict[int, tuple[Vaccine, ...]] = {}
+        for id_, vax_type, name, dose, order in table:
+            if key := self._key(table, id_, order):
+                vaccine = known[vax_type, name, doses[dose]] or ()
+                if not vaccine:
+                    table.tally.set_aside("VAX_TYPE", "The row names no vaccine.")
+                    self._damaged.add(key // _ORDERS)
+                elif vaccine[0] not in found.setdefault(key, vaccine):
+                    found[key] = table.extended(found[key], vaccine)
+        return found
+
+    def _read_terms(self) -> dict[int, tuple[Names, ...]]:
+        table = self._symptoms
+        term = Column(table.tally, "SYMPTOM", lambda cell: fields.names([cell])).__getitem__
+        found: dict[int, tuple[Names, ...]] = {}
+        for cells in table:
+            if key := self._key(table, cells[0], cells[-1]):
+                terms = tuple(filter(None, map(term, cells[1:-1])))
+                found[key] = table.extended(found[key], terms) if key in found else terms
+        return found
+
+    def _reports(
+        self, vaccines: dict[int, tuple[Vaccine, ...]], terms: dict[int, tuple[Names, ...]]
+    ) -> Iterator[CaseReport]:
+        table, tally, seen = self._data, self._data.tally, self._seen
+        receipts = Column(tally, "RECVDATE", self._dates.read_or_none)
+        vaccinations = Column(tally, "VAX_DATE", self._dates.read)
+        onsets = Column(tally, "ONSET_DATE", self._dates.read)
+        ages, computed_ages = Column(tally, "AGE_YRS", _age), Column(tally, "CAGE_YR", _age)
+        sexes, states = Column(tally, "SEX", fields.sex), Column(tally, "STATE", _state)
+        outcomes = Column(tally, "DIED", _serious if table.has("DIED") else lambda cells: None)
+        for cells in table:
+            id_, receipt, order, vaccination, onset, age, computed_age, sex, state = cells[:9]
+            if not (key := self._key(table, id_, order)):
+                continue
+            if key in seen:
+                tally.set_aside("VAERS_ID", "An earlier row has the same VAERS_ID and ORDER.")
+                continue
+            seen.add(key)
+            received = receipts[receipt]
+            if received is None or key not in vaccines or key not in terms:
+                self._set_aside_report(key, key in vaccines, key in terms)
+                continue
+            given, years = vaccinations[vaccination], ages[age]
+            yield CaseReport(
+                str(key // _ORDERS),
+                1,
+                received,
+                tuple([shared_product(n, "suspect", given, d) for n, d in vaccines.pop(key)]),
+                tuple(map(shared_event, terms.pop(key), repeat(onsets[onset]))),
+                computed_ages[computed_age] if years is None else years,
+                sexes[sex] or "unknown",
+                outcomes[cells[9:]],
+                states[state] or (),
+                key % _ORDERS,
+            )
+
+    def _key(self, table: Table, id_: str, order: str) -> int | None:
+        """The row's key, or None once the row is set aside."""
+        try:
+            return _key(id_, order)
+        except ValueError:
+            self._nameless += 1
+            table.tally.set_aside("VAERS_ID", "VAERS_ID or ORDER is not a whole number.")
+            return None
+
+    def _set_aside_report(self, key: int, has_vaccines: bool, has_terms: bool) -> None:
+        tally = self._data.tally
+        if has_vaccines and has_terms:
+            tally.set_aside("RECVDATE", "The date received is missing or is not a date.")
+            return
+        tally.set_aside("VAERS_ID", f"It has no row in {'SYMPTOMS' if has_vaccines else 'VAX'}.")
+        for table, present in ((self._vax, has_vaccines), (self._symptoms, has_terms)):
+            if not present:
+                self._lacking[table].append(key)
+
+    def _check_one_download(self, left_over: Mapping[Table, set[int]]) -> None:
+        """The files of one download hold the same ids, but for those of rows set aside."""
+        for table in (self._data, self._vax, self._symptoms):
+            for cell in table.misshapen:
+                try:
+                    self._damaged.add(fields.whole_number(cell))
+                except ValueError:
+                    self._nameless += 1
+        for table, keys in left_over.items():
+            lacking = [k for k in self._lacking[table] if k // _ORDERS not in self._damaged]
+            extra = [k for k in keys - self._seen if k // _ORDERS not in self._damaged]
+            if len(lacking) + len(extra) > self._unmatched + self._nameless:
+                raise IncompleteError(
+                    f"It lacks {len(lacking):,} reports of {self._data.document.name} and has "
+                    f"{len(extra):,} others, such as {min(lacking + extra) // _ORDERS}. "
+                    "The files are from different downloads, or one is cut short.",
+                    "Waiting for all three files of one download. If they are, "
+                    "raise the format's setting unmatched.",
+                    file=table.document.name,
+                )
+
+
+def _key(id_: str, order: str) -> int:
+    plain = id_.isdecimal() and len(id_) < 16
+    number = int(id_) if plain else fields.whole_number(id_)
+    part = 1 if order in ("", "1") else fields.whole_number(order)
+    if not 0 < part < _ORDERS:
+        raise ValueError("not an ORDER")
+    return number * _ORDERS + part
+
+
+def _set_aside_left_over(table: Table, keys: set[int]) -> None:
+    """Find again the rows that joined no report, whose lines were not worth keeping."""
+    for cells in table.again() if keys else ():
+        if _key(cells[0], cells[-1]) in keys:
+            table.tally.set_aside("VAERS_ID", "Its report is not in DATA, or was set aside.")
+
+
+def _as_vaccines(cells: tuple[str, str, int | None]) -> tuple[Vaccine, ...]:
+    names = fields.names(cells[:2])
+    return ((names, cells[2]),) if names else ()
+
+
+def _dose(cell: str, first: int) -> int | None:
+    text = cell.strip().upper()
+    if text in ("", "UNK", "N/A", "NA"):
+        return None
+    return fields.whole_number(text.removesuffix("+")) + 1 - first or None
+
+
+def _age(cell: str) -> float | None:
+    return None if cell.strip() == "NA" else fields.age_in_years((cell, "yr"))
+
+
+def _serious(outcomes: tuple[str, ...]) -> bool:
+    return any(cell.strip().upper() == "Y" for cell in outcomes)
+
+
+def _state(cell: str) -> Strata:
+    return tuple(("state", name.upper()) for name in fields.names([cell]))
