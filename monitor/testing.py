@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from monitor.plugin import Alert, Batch, Feed, Format, Poll, Settings
+from monitor.plugin import Alert, Batch, Document, Feed, Format, InputError, Poll, Settings
 
 __all__ = ["FeedDriver", "Taken", "configure", "sample_alert"]
 
@@ -62,6 +62,8 @@ class FeedDriver:
         self.cursor: Any = None
         self.taken: list[Taken] = []
         """From all polls, including those that failed half way."""
+        self.rejected: list[InputError] = []
+        """Why batches marked `skip_if_bad` could not be read."""
         self.waiting: list[str] = []
         """What the latest poll said it waits for."""
         self._group = format.group if format else Poll().group
@@ -97,11 +99,12 @@ class FeedDriver:
 
     def _store(self, batch: Batch) -> None:
         if batch.documents and batch.key not in self._keys:
-            contents = []
-            for document in batch.documents:
-                with document.open() as stream:
-                    contents.append(stream.read())
-            self.taken.append(Taken(batch, tuple(contents)))
+            try:
+                self.taken.append(Taken(batch, tuple(map(_read, batch.documents))))
+            except InputError as error:
+                if not batch.skip_if_bad:
+                    raise
+                self.rejected.append(error)
             if batch.key is not None:
                 self._keys.add(batch.key)
         if batch.cursor is not None:
@@ -112,3 +115,8 @@ class FeedDriver:
 
     def __exit__(self, *_: object) -> None:
         self.restart()
+
+
+def _read(document: Document) -> bytes:
+    with document.open() as stream:
+        return stream.read()

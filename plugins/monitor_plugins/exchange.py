@@ -13,7 +13,7 @@ import httpx2
 from pydantic import AfterValidator, BeforeValidator, SecretStr
 
 from monitor.plugin import SettingError, quoted
-from monitor_plugins.network import Deadline, is_loopback, tls_context
+from monitor_plugins.network import Deadline, as_pairs, is_loopback, tls_context
 
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _HEADER_VALUE = re.compile(r"[!-~]([ -~]*[!-~])?")
@@ -51,15 +51,10 @@ def _check_header_value(value: SecretStr) -> SecretStr:
     return value
 
 
-def _as_pairs(headers: object) -> object:
-    return tuple(headers.items()) if isinstance(headers, Mapping) else headers
-
-
 SecretUrl = Annotated[SecretStr, AfterValidator(_check_url)]
 HeaderValue = Annotated[SecretStr, AfterValidator(_check_header_value)]
 _HeaderName = Annotated[str, AfterValidator(_check_header_name)]
-Headers = Annotated[tuple[tuple[_HeaderName, HeaderValue], ...], BeforeValidator(_as_pairs)]
-"""Written as a mapping, and kept as pairs so that the settings stay hashable."""
+Headers = Annotated[tuple[tuple[_HeaderName, HeaderValue], ...], BeforeValidator(as_pairs)]
 
 
 def reveal(headers: Headers) -> dict[str, str]:

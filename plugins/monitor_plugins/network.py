@@ -5,12 +5,13 @@ import os
 import socket
 import ssl
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator, SecretStr
 
 from monitor.plugin import ConfigPath, Duration, SettingError, quoted
 
@@ -32,6 +33,16 @@ def _check_ca_file(path: Path) -> Path:
     return path
 
 
+def as_pairs(mapping: object) -> object:
+    """A mapping in the config is kept as pairs, so that the settings stay hashable."""
+    if isinstance(mapping, tuple):
+        return mapping
+    if not isinstance(mapping, Mapping):
+        raise SettingError("This must be a mapping.", "Write it as {name: value}.")
+    return tuple(mapping.items())
+
+
+SecretPairs = Annotated[tuple[tuple[str, SecretStr], ...], BeforeValidator(as_pairs)]
 Timeout = Annotated[Duration, AfterValidator(_check_timeout)]
 CaFile = Annotated[ConfigPath, AfterValidator(_check_ca_file)]
 

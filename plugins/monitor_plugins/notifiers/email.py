@@ -7,7 +7,7 @@ import ssl
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from datetime import timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
@@ -33,6 +33,8 @@ Mailbox = Annotated[str, AfterValidator(_check_mailbox)]
 
 class EmailNotifier(Notifier):
     """Sends each alert as one message, in text and HTML, to all recipients."""
+
+    for_people: ClassVar[bool] = True
 
     host: Text
     port: Annotated[int, Field(ge=1, le=65535)] | None = None

@@ -1,0 +1,135 @@
+"""The calls to confluent-kafka, which is imported only when a kafka feed is polled."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
+
+from monitor.plugin import FeedError, quoted
+
+# What is held in memory for each partition while the partitions are merged.
+_CHUNK_MESSAGES = 1000
+_CHUNK_BYTES = 4 * 2**20
+
+_DEFAULTS = {"client.id": "aemonitor", "fetch.wait.max.ms": "50", "log_level": "0"}
+_REQUIRED = {
+    "enable.auto.commit": "false",
+    "enable.partition.eof": "true",
+    "auto.offset.reset": "error",  # never skip messages silently
+}
+
+
+class Entry(NamedTuple):
+    """What an offset holds. A tombstone, or the marker that ends a transaction, has no value."""
+
+    partition: int
+    offset: int
+    time: int = 0
+    value: bytes | None = None
+    media_type: str | None = None
+
+
+class TopicReader:
+    """A consumer that reads one partition at a time, from the offset it is given."""
+
+    def __init__(
+        self,
+        brokers: Sequence[str],
+        topic: str,
+        group: str,
+        options: Mapping[str, str],
+        seconds: float,
+    ) -> None:
+        self._topic, self._seconds = topic, seconds
+        self._secrets = [value for value in options.values() if value]
+        settings = {**_DEFAULTS, **options, **_REQUIRED}
+        with self._explained("Check options."):
+            self._consumer = Consumer(
+                {**settings, "bootstrap.servers": ",".join(brokers), "group.id": group}
+            )
+
+    def extents(self) -> dict[int, tuple[int, int]]:
+        """For each partition, its first offset and the one after its last."""
+        with self._explained():
+            topic = self._consumer.list_topics(self._topic, self._seconds).topics[self._topic]
+            if topic.error is not None:
+                raise KafkaException(topic.error)
+            return {number: self._extent(number) for number in sorted(topic.partitions)}
+
+    def entries(self, partition: int, start: int, end: int) -> Iterator[Entry]:
+        while start < end:
+            with self._explained():
+                chunk = self._chunk(partition, start, end)
+            if not chunk:  # the rest belongs to a transaction that is still open
+                return
+            yield from chunk
+            start = chunk[-1].offset + 1
+
+    def commit(self, offsets: Mapping[int, int]) -> None:
+        """Shows tools that watch the group's lag how far we are. Nothing here depends on it."""
+        done = [TopicPartition(self._topic, number, offset) for number, offset in offsets.items()]
+        with self._explained():
+            self._consumer.poll(0)  # clears the replies to earlier commits
+            if done:
+                self._consumer.commit(offsets=done, asynchronous=True)
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def _extent(self, partition: int) -> tuple[int, int]:
+        where = TopicPartition(self._topic, partition)
+        extent = self._consumer.get_watermark_offsets(where, self._seconds)
+        if extent is None:
+            raise self._silence()
+        return extent
+
+    def _chunk(self, partition: int, start: int, end: int) -> list[Entry]:
+        chunk: list[Entry] = []
+        size, following = 0, start
+        self._consumer.assign([TopicPartition(self._topic, partition, start)])
+        try:
+            while following < end and len(chunk) < _CHUNK_MESSAGES and size < _CHUNK_BYTES:
+                message = self._next_message()
+                offset = message.offset() or 0
+                if message.error() or offset >= end:
+                    # Offsets passed over on the way here hold nothing that a consumer may see.
+                    if (reached := min(offset, end)) > following:
+                        chunk.append(Entry(partition, reached - 1))
+                    break
+                written, value = message.timestamp()[1], message.value()
+                chunk.append(Entry(partition, offset, written, value, _media_type(message)))
+                size, following = size + len(value or b""), offset + 1
+        finally:
+            self._consumer.unassign()
+        return chunk
+
+    def _next_message(self) -> Message:
+        """A message, or the event that marks the end of the partition."""
+        message = self._consumer.poll(self._seconds)
+        if message is None:
+            raise self._silence()
+        error = message.error()
+        if error is not None and error.code() != KafkaError._PARTITION_EOF:
+            raise KafkaException(error)
+        return message
+
+    def _silence(self) -> FeedError:
+        return FeedError(f"Kafka did not answer within {self._seconds:g} s.")
+
+    @contextmanager
+    def _explained(self, remedy: str = "Check brokers, topic and options.") -> Iterator[None]:
+        try:
+            yield
+        except KafkaException as error:
+            reason = error.args[0].str()
+            for secret in sorted(self._secrets, key=len, reverse=True):
+                reason = reason.replace(secret, "***")
+            raise FeedError(f"Kafka cannot be read: {quoted(reason, 200)}. {remedy}") from None
+
+
+def _media_type(message: Message) -> str | None:
+    for name, value in dict(message.headers() or ()).items():
+        if name.lower() == "content-type" and isinstance(value, bytes):
+            return value.decode(errors="replace")
+    return None
