@@ -16,6 +16,8 @@ from monitor.records.documents import Document
 from monitor.records.json_values import JsonValue, read_json
 from monitor.records.names import name_key
 from monitor.records.periods import Period
+from monitor.records.tables.layout import TableLayout
+from monitor.records.tables.reading import read_tables
 from monitor.records.text import Encoding, open_text
 from monitor.records.types import (
     CaseReport,
@@ -72,12 +74,14 @@ __all__ = [
     "SettingError",
     "Settings",
     "Sex",
+    "TableLayout",
     "Text",
     "name_key",
     "nearest",
     "open_text",
     "quoted",
     "read_json",
+    "read_tables",
     "unpack",
 ]
 
@@ -200,6 +204,9 @@ class DeliveryError(Exception):
 
 class Notifier(Settings):
     """A channel for alerts."""
+
+    for_people: ClassVar[bool] = False
+    """Whether people read it, so that a flood is better sent as one digest."""
 
     @abstractmethod
     def send(self, alert: Alert) -> None:

@@ -1,0 +1,1 @@
+"""Tables of counts, exposure or case reports, from any kind of file."""

@@ -1,0 +1,167 @@
+"""Reading each cell of a table of case reports."""
+
+import re
+from collections.abc import Callable, Mapping
+from datetime import date
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from monitor.records.cells import ITEM_BREAK, MAX_NAME, CellError, parse_text, trimmed
+from monitor.records.dates import YEARS, DateOrder, parse_day, parse_period, without_time
+from monitor.records.names import name_key
+from monitor.records.numbers import DecimalMark, parse_amount, parse_count
+from monitor.records.tables.columns import Column, Parsed, Table, objects
+from monitor.records.tables.conventions import date_order, decimal_mark
+from monitor.records.tables.layout import TableLayout
+
+T = TypeVar("T")
+
+MAX_AGE = 130
+
+
+def _words(**meanings: str) -> dict[str, str]:
+    return {
+        word: meaning.replace("_", "-")
+        for meaning, words in meanings.items()
+        for word in words.split(",")
+    }
+
+
+_UNKNOWN = {"", "-", ".", "?", "u", "unk", "unknown", "na", "n/a", "nan", "null", "none", "missing"}
+_UNKNOWN |= {"not known", "not reported", "not specified", "#n/a", "\\n"}
+_SEXES = _words(female="f,female,woman", male="m,male,man", unknown="other,x,ns")
+_ROLES = _words(
+    suspect="suspect,suspected,s,ps,ss,primary suspect,secondary suspect",
+    concomitant="concomitant,c",
+    interacting="interacting,i",
+    not_given="not-given,not given,not administered",
+)
+_TRUTHS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0"), True)
+_TRUTHS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False)
+_SERIOUS = _TRUTHS | {"serious": True, "non-serious": False, "not serious": False}
+_PLAIN_IDS = re.compile(r"[\w/:-]*", re.ASCII)
+_ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?e\+\d+", re.IGNORECASE)
+
+
+def parse_case_columns(table: Table, layout: TableLayout) -> dict[str, Parsed]:
+    """Every column that a case can have, as if empty where the file lacks it.
+
+    A column that may hold several items in a cell has a tuple of them.
+    """
+    split = re.compile("|".join(map(re.escape, (*layout.separator, ITEM_BREAK)))).split
+    mark = decimal_mark(table, layout, [], ["age"])
+    order = date_order(table, layout, ["received", "given", "onset"], split)
+    day = cache(partial(_day, order=order))
+    parsers: dict[str, Callable[[str], Any]] = {
+        "version": lambda cell: parse_count(cell, mark) if trimmed(cell) else None,
+        "received": lambda cell: _received(day(without_time(cell)), cell),
+        "product": _each(split, _names),
+        "role": _each(split, partial(_word, _ROLES, "unknown", "suspect or concomitant")),
+        "given": _each(split, lambda cell: day(without_time(cell))),
+        "dose": _each(split, partial(_dose, mark=mark)),
+        "event": _each(split, _names),
+        "onset": _each(split, lambda cell: day(without_time(cell))),
+        "age": partial(_age, mark=mark),
+        "sex": partial(_word, _SEXES, "unknown", "female or male"),
+        "serious": partial(_word, _SERIOUS, None, "yes or no"),
+        "nullified": partial(_word, _TRUTHS, False, "yes or no"),
+    } | dict.fromkeys(layout.strata, parse_text)
+    absent = Column.constant("", "", len(table.lines))
+    columns = {name: table.columns.get(name, absent).parsed(f) for name, f in parsers.items()}
+    return {"id": _ids(table.columns["id"])} | columns
+
+
+def _each(
+    split: Callable[[str], list[str]], parse: Callable[[str], T]
+) -> Callable[[str], tuple[T, ...]]:
+    parse_once = cache(parse)
+
+    def parse_items(cell: str) -> tuple[T, ...]:
+        items = split(cell)
+        return (parse(cell),) if len(items) == 1 else tuple(map(parse_once, items))
+
+    return parse_items
+
+
+def _ids(column: Column) -> Parsed:
+    """Ids are nearly all distinct and nearly always plain, so check them in one go if we can."""
+    cells = column.cells
+    plain = _PLAIN_IDS.fullmatch("".join(cells)) and all(cells)
+    if plain and max(map(len, cells)) <= MAX_NAME and len(set(cells)) == len(cells):
+        return Parsed(objects(cells), column.codes, {})
+    parsed = column.parsed(_id)
+    first: dict[str, int] = {}
+    same = [
+        code if i is None else first.setdefault(i, code) for code, i in enumerate(parsed.values)
+    ]
+    return parsed._replace(codes=np.array(same)[parsed.codes])
+
+
+def _id(cell: str) -> str:
+    text = parse_text(cell)
+    if not text:
+        raise CellError("is empty", "Give every report an id.")
+    if "+" in text and _ROUNDED_ID.fullmatch(text):
+        raise CellError("was rounded by a spreadsheet", "Export it again with the ids as text.")
+    return text
+
+
+def _is_unknown(cell: str) -> bool:
+    return name_key(trimmed(cell)) in _UNKNOWN
+
+
+def _names(cell: str) -> tuple[str, ...]:
+    name = parse_text(cell)
+    return (name,) if name else ()
+
+
+def _word(meanings: Mapping[str, T], unknown: T, examples: str, cell: str) -> T:
+    word = name_key(trimmed(cell))
+    if word in meanings:
+        return meanings[word]
+    if word in _UNKNOWN:
+        return unknown
+    raise CellError(f"is not a word such as {examples}", "Translate it with the feed's `recode`.")
+
+
+def _day(text: str, order: DateOrder | None) -> date | None:
+    """None if the date is unknown, or known only to the week, month, quarter or year."""
+    if day := parse_day(text, order):
+        return day
+    if text in _UNKNOWN:
+        return None
+    error = CellError("is not a date", "Write it as YYYY-MM-DD.")
+    try:
+        period = parse_period(text)
+    except CellError:
+        raise error from None
+    if period.unit == "number":
+        year, month = divmod(period.ordinal, 100)
+        if period.ordinal not in YEARS and not (year in YEARS and 1 <= month <= 12):
+            raise error
+    return period.first_day if period.unit == "day" else None
+
+
+def _received(day: date | None, cell: str) -> date:
+    if day is None:
+        problem = "is not a whole date" if trimmed(cell) else "is empty"
+        raise CellError(problem, "Give the day on which the report was first received.")
+    return day
+
+
+def _dose(cell: str, mark: DecimalMark) -> int | None:
+    if _is_unknown(cell):
+        return None
+    if 1 <= (dose := parse_count(cell, mark)) <= 10_000:
+        return dose
+    raise CellError("is not a dose number", "Number the first dose 1.")
+
+
+def _age(cell: str, mark: DecimalMark) -> float | None:
+    if _is_unknown(cell):
+        return None
+    if (age := parse_amount(cell, mark)) <= MAX_AGE:
+        return age
+    raise CellError(f"is above {MAX_AGE}", "Give the age in years.")

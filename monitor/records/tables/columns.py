@@ -1,0 +1,121 @@
+"""A table held by column, each distinct cell once: small in memory, and parsed only once."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import InputError, quoted
+from monitor.records.cells import AmbiguousError, CellError
+from monitor.records.types import SetAside
+
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Objects = NDArray[np.object_]
+
+
+def objects(values: Iterable[Any]) -> Objects:
+    """An array of any values, tuples included, to be indexed by codes."""
+    return np.fromiter(values, dtype=object)
+
+
+class Parsed(NamedTuple):
+    """A column's distinct values, each row's index into them, and those that were refused."""
+
+    values: Objects  # None where refused
+    codes: Indices
+    errors: dict[int, CellError]
+
+    def refused(self) -> Mask:
+        bad = np.zeros(len(self.values), bool)
+        bad[list(self.errors)] = True
+        return bad[self.codes]
+
+    def where(self, test: Callable[[Any], object]) -> Mask:
+        return np.fromiter(map(test, self.values), bool)[self.codes]
+
+
+class Column(NamedTuple):
+    header: str
+    cells: list[str]  # distinct
+    codes: Indices  # for each row, an index into `cells`
+
+    @classmethod
+    def constant(cls, header: str, cell: str, rows: int) -> "Column":
+        return cls(header, [cell] if rows else [], np.zeros(rows, np.int8))
+
+    def where(self, test: Callable[[str], object]) -> Mask:
+        return np.fromiter(map(test, self.cells), bool)[self.codes]
+
+    def at(self, row: int) -> str:
+        return self.cells[int(self.codes[row])]
+
+    def keeping(self, rows: Mask) -> "Column":
+        codes = self.codes[rows]
+        present = np.bincount(codes, minlength=len(self.cells)) > 0
+        renumbered = np.cumsum(present, dtype=np.int32) - 1
+        return Column(self.header, objects(self.cells)[present].tolist(), renumbered[codes])
+
+    def parsed(self, parse: Callable[[str], Any]) -> Parsed:
+        values = np.empty(len(self.cells), object)
+        errors = {}
+        for code, cell in enumerate(self.cells):
+            try:
+                values[code] = parse(cell)
+            except CellError as error:
+                errors[code] = error.with_traceback(None)
+        return Parsed(values, self.codes, errors)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row that was read is in the columns, among the faults, or left out."""
+
+    file: str
+    unit: str
+    delimiter: str | None
+    lines: Indices
+    columns: Mapping[str, Column]  # by our names
+    faults: list[SetAside]
+    left_out: int
+    remarks: dict[str, str]
+
+    @property
+    def read(self) -> int:
+        return len(self.lines) + len(self.faults) + self.left_out
+
+    def leaving_out(self, rows: Mask) -> "Table":
+        if not rows.any():
+            return self
+        columns = {name: column.keeping(~rows) for name, column in self.columns.items()}
+        left_out = self.left_out + int(rows.sum())
+        return replace(self, lines=self.lines[~rows], columns=columns, left_out=left_out)
+
+    def cells(self, *names: str) -> list[str]:
+        """The distinct cells of those of these columns that the table has."""
+        return [cell for name in names if name in self.columns for cell in self.columns[name].cells]
+
+    def error(self, name: str, row: int, error: CellError, private: bool = False) -> InputError:
+        """What is wrong with one cell, which is quoted unless it is `private`."""
+        column = self.columns[name]
+        cell = column.at(row).strip()
+        return InputError(
+            f"{quoted(cell) if cell and not private else 'The cell'} {error.problem}.",
+            error.remedy,
+            file=self.file,
+            line=int(self.lines[row]),
+            column=column.header,
+            unit=self.unit,
+        )
+
+    def ambiguity(self, error: AmbiguousError, *names: str) -> InputError:
+        """The error at the first row of these columns that has the ambiguous cell."""
+        columns = {name: self.columns[name] for name in names if name in self.columns}
+        rows = {name: column.where(error.cell.__eq__) for name, column in columns.items()}
+        if not any(found.any() for found in rows.values()):  # it is one of several in its cell
+            rows = {n: c.where(lambda cell: error.cell in cell) for n, c in columns.items()}
+        name = next(name for name, found in rows.items() if found.any())
+        private = name in ("given", "onset", "age")
+        return self.error(name, int(rows[name].argmax()), error, private)

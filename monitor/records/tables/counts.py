@@ -1,0 +1,138 @@
+"""Count rows and exposure rows. One bad row rejects them all."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from monitor.errors import InputError, quoted
+from monitor.records.cells import CellError, parse_text, trimmed
+from monitor.records.dates import parse_period
+from monitor.records.names import name_key
+from monitor.records.numbers import DecimalMark, parse_amount, parse_count
+from monitor.records.tables.columns import Parsed, Table
+from monitor.records.tables.conventions import date_order, decimal_mark
+from monitor.records.tables.layout import TableLayout
+from monitor.records.tables.selection import is_total
+from monitor.records.types import CountRow, ExposureRow, Place
+
+_COUNTS = ("cases", "controls", "patients")
+_AMOUNTS = ("expected", "person_time", "ratio")
+_ALL_STRATA = {"all", "overall", "all ages", "all sites", "all strata"}
+_EXCLUDE_IT = "Remove the row, or leave it out with the feed's `exclude`."
+
+
+def count_rows(table: Table, layout: TableLayout) -> Iterator[CountRow | ExposureRow]:
+    """Check the whole table, and return its rows."""
+    columns = _parse_columns(table, layout) if len(table.lines) else {}
+    _refuse_first_bad_row(table, columns)
+    if not columns:
+        return iter(())
+    _refuse_mixed_periods(table, columns["period"])
+    _refuse_totals(table, columns)
+    record = CountRow if layout.records == "counts" else ExposureRow
+    if record is ExposureRow:
+        _refuse_rows_without_exposure(table, columns)
+    fields: dict[str, Any] = {name: column.values[column.codes] for name, column in columns.items()}
+    fields.setdefault("stratum", repeat(""))
+    fields["place"] = (Place(table.file, line, table.unit) for line in table.lines.tolist())
+    return map(record, *(fields.get(name, repeat(None)) for name in record._fields))
+
+
+def _parse_columns(table: Table, layout: TableLayout) -> dict[str, Parsed]:
+    mark = decimal_mark(table, layout, (*_COUNTS, "doses"), _AMOUNTS)
+    order = date_order(table, layout, ["period"])
+    parsers: dict[str, Callable[[str], Any]] = {
+        "period": partial(parse_period, order=order, serials=layout.serial_dates),
+        "product": _name,
+        "event": _name,
+        "stratum": parse_text,
+        "cases": partial(parse_count, mark=mark),
+        "ratio": _optional(_ratio, mark),
+    }
+    for name in ("controls", "patients"):
+        parsers[name] = _optional(parse_count, mark)
+    for name in ("expected", "person_time", "doses"):
+        parsers[name] = _optional(parse_amount, mark)
+    return {name: column.parsed(parsers[name]) for name, column in table.columns.items()}
+
+
+def _name(cell: str) -> str:
+    if name := parse_text(cell):
+        return name
+    raise CellError("is empty", "Give the name in every row, and remove any row of totals.")
+
+
+def _ratio(cell: str, mark: DecimalMark) -> float:
+    if ratio := parse_amount(cell, mark):
+        return ratio
+    raise CellError("is not above zero", "Give the controls expected for each case.")
+
+
+def _optional(parse: Callable[[str, DecimalMark], Any], mark: DecimalMark) -> Callable[[str], Any]:
+    return lambda cell: parse(cell, mark) if trimmed(cell) else None
+
+
+def _refuse_first_bad_row(table: Table, columns: dict[str, Parsed]) -> None:
+    errors = [
+        InputError(fault.reason, file=fault.file, line=fault.line, unit=table.unit)
+        for fault in table.faults[:1]
+    ]
+    bad = np.zeros(len(table.lines), bool)
+    for name, column in columns.items():
+        if column.errors:
+            refused = column.refused()
+            row = int(refused.argmax())
+            errors.append(table.error(name, row, column.errors[int(column.codes[row])]))
+            bad |= refused
+    if errors:
+        first = min(errors, key=lambda error: error.line or 0)
+        if (total := int(bad.sum()) + len(table.faults)) > 1:
+            first.remedy = f"{first.remedy} This is the first of {total:,} bad rows.".strip()
+        raise first
+
+
+def _refuse_mixed_periods(table: Table, periods: Parsed) -> None:
+    first = periods.values[periods.codes[0]]
+    others = periods.where(lambda period: period.unit != first.unit)
+    if others.any():
+        row = int(others.argmax())
+        unit = periods.values[periods.codes[row]].unit
+        remedy = "Use one kind of period throughout."
+        if {unit, first.unit} == {"day", "number"}:
+            remedy += " If the numbers are a spreadsheet's dates, set `serial_dates: true`."
+        problem = f"is a {unit}, but the first period, {quoted(first)}, is a {first.unit}"
+        raise table.error("period", row, CellError(problem, remedy))
+    table.remarks["periods"] = first.unit
+
+
+def _refuse_totals(table: Table, columns: dict[str, Parsed]) -> None:
+    """A row that sums up others would count their cases twice."""
+    error = CellError("looks like a total of other rows", _EXCLUDE_IT)
+    labels = [name for name in ("product", "event") if name in columns]
+    for name in labels:
+        totals = columns[name].where(is_total)
+        if totals.any() and not totals.all():
+            raise table.error(name, int(totals.argmax()), error)
+    if "stratum" not in columns:
+        return
+    totals = columns["stratum"].where(lambda s: is_total(s) or name_key(s) in _ALL_STRATA)
+    if not totals.any():
+        return
+    periods = columns["period"].values[columns["period"].codes]
+    names = (map(name_key, columns[name].values[columns[name].codes]) for name in labels)
+    keys = list(zip(periods, *names, strict=True))
+    split = {key for key, total in zip(keys, totals, strict=True) if not total}
+    for row in np.flatnonzero(totals).tolist():
+        if keys[row] in split:
+            raise table.error("stratum", row, error)
+
+
+def _refuse_rows_without_exposure(table: Table, columns: dict[str, Parsed]) -> None:
+    names = [name for name in ("doses", "person_time") if name in columns]
+    empty = np.all([columns[name].where(lambda value: value is None) for name in names], axis=0)
+    if empty.any():
+        remedy = "Give the row's doses or person-time: an empty cell is never read as zero."
+        raise table.error(names[0], int(empty.argmax()), CellError("is empty", remedy))

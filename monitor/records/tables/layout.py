@@ -1,0 +1,145 @@
+"""The settings that say how a feed's tables are laid out."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+
+from monitor.errors import SettingError, nearest, quoted
+from monitor.records.cells import as_cell
+from monitor.records.dates import DateOrder
+from monitor.records.names import name_key
+from monitor.records.numbers import DecimalMark
+from monitor.records.text import Encoding
+from monitor.records.types import RecordKind
+from monitor.settings import OneOrMany, Settings, Text
+
+T = TypeVar("T")
+
+REQUIRED: dict[RecordKind, tuple[str, ...]] = {
+    "counts": ("period", "product", "event", "cases"),
+    "exposure": ("period", "product"),
+    "cases": ("received", "id", "product", "event"),
+}
+OPTIONAL: dict[RecordKind, tuple[str, ...]] = {
+    "counts": ("stratum", "controls", "expected", "person_time", "patients", "ratio"),
+    "exposure": ("stratum", "doses", "person_time"),
+    "cases": ("version", "role", "given", "onset", "dose", "age", "sex", "serious", "nullified"),
+}
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
+
+
+def header_key(header: str) -> str:
+    """A header without its letter case or the way its words are spaced.
+
+    >>> header_key(" Person-Time ") == header_key("person_time") == header_key("PersonTime")
+    True
+    """
+    return re.sub(r"[-_. ]", "", name_key(header[:500]))
+
+
+def _as_pairs(value: object) -> object:
+    if isinstance(value, Mapping):
+        return tuple(value.items())
+    if isinstance(value, list | tuple) and all(isinstance(v, list | tuple) for v in value):
+        return value
+    raise SettingError("This must be a mapping.", "Write it as {name: value, name: value}.")
+
+
+def _as_text(value: object) -> object:
+    return value if isinstance(value, list | tuple | Mapping) else str(as_cell(value))
+
+
+def _delimiter(value: object) -> str:
+    character = (DELIMITERS | {"\\t": "\t"}).get(str(value).lower(), str(value))
+    if len(character) != 1 or character in '"\r\n\0' or character.isalnum():
+        raise SettingError(
+            f"{quoted(value)} is not a delimiter.",
+            "Give one character in quotes, or comma, semicolon, tab or pipe.",
+        )
+    return character
+
+
+def _decimal_mark(value: object) -> object:
+    return {".": "point", ",": "comma"}.get(str(value), value)
+
+
+Pairs = Annotated[tuple[tuple[Text, T], ...], BeforeValidator(_as_pairs)]
+"""A mapping in the config, kept as pairs so that the settings stay hashable."""
+Cell = Annotated[str, BeforeValidator(_as_text)]
+Recoding = Annotated[tuple[tuple[Cell, Cell], ...], BeforeValidator(_as_pairs)]
+Mark = Annotated[str, StringConstraints(strip_whitespace=False, min_length=1)]
+
+
+class TableLayout(Settings):
+    """What a table holds, and whatever about it cannot be told from the file itself."""
+
+    records: RecordKind = Field("counts", description="What each row is.")
+    columns: Pairs[Text] = Field((), description="Our name for a column, and the file's.")
+    constants: Pairs[Cell] = Field((), description="Our name, and its value in every row.")
+    where: Pairs[OneOrMany[Cell]] = Field((), description="Keep only rows with these values.")
+    exclude: Pairs[OneOrMany[Cell]] = Field((), description="Leave out rows with these values.")
+    recode: Pairs[Recoding] = Field((), description="For a column, values to read as others.")
+    strata: OneOrMany[Text] = Field((), description="Further columns to keep for each case.")
+    separator: OneOrMany[Mark] = Field(
+        (";", "|", "\n"), description="What parts several products or events in a case's cell."
+    )
+    encoding: Encoding | None = None
+    delimiter: Annotated[Mark, BeforeValidator(_delimiter)] | None = None
+    decimal: Annotated[DecimalMark, BeforeValidator(_decimal_mark)] | None = None
+    date_order: DateOrder | None = None
+    serial_dates: bool = Field(False, description="Read a period such as 44241 as a date.")
+    sheet: Text | None = Field(None, description="The sheet of a workbook.")
+    json_list: Text | None = Field(None, description="The key of the rows, such as data.rows.")
+    members: Text | None = Field(None, description="Which files of a zip to read, as a glob.")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Our names for all the columns that such a table may have."""
+        return REQUIRED[self.records] + OPTIONAL[self.records] + self.strata
+
+    @property
+    def required(self) -> dict[str, str]:
+        """Our name and the file's for each column that the file must have."""
+        needed = (*REQUIRED[self.records], *self.strata)
+        constants = dict(self.constants)
+        return {name: name for name in needed if name not in constants} | dict(self.columns)
+
+    @model_validator(mode="after")
+    def _names_are_ours(self) -> Self:
+        if self.strata and self.records != "cases":
+            raise SettingError(
+                "Only case reports have `strata`.",
+                "Set `records: cases`, or name one column with `columns: {stratum: ...}`.",
+                key="strata",
+            )
+        if len(set(map(header_key, self.names))) < len(self.names):
+            raise SettingError(
+                "`strata` repeats a name, or has one that every case report has already.",
+                "List only further columns, once each.",
+                key="strata",
+            )
+        for key, pairs in (("columns", self.columns), ("constants", self.constants)):
+            for name, _ in pairs:
+                if name not in self.names:
+                    raise SettingError(
+                        f"{quoted(name)} is not a column of `records: {self.records}`.",
+                        f"Did you mean {quoted(nearest(name, self.names))}? Our name goes on "
+                        f"the left, and is one of {', '.join(self.names)}.",
+                        key=key,
+                    )
+        for name, _ in self.constants:
+            if name in dict(self.columns):
+                raise SettingError(
+                    f"{quoted(name)} is in both `columns` and `constants`.",
+                    "Remove one of them.",
+                    key="constants",
+                )
+        if not self.required:
+            raise SettingError(
+                "`constants` leaves nothing to read.",
+                "Name the file's columns in `columns`.",
+                key="constants",
+            )
+        return self

@@ -1,0 +1,59 @@
+"""From documents to records."""
+
+import re
+from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
+from itertools import chain
+
+from monitor.errors import InputError
+from monitor.records.archives import unpack
+from monitor.records.documents import Document
+from monitor.records.tables.cases import case_rows
+from monitor.records.tables.counts import count_rows
+from monitor.records.tables.layout import TableLayout
+from monitor.records.tables.selection import select
+from monitor.records.types import Reading, Remark, RowsRead, SetAside
+
+_DOCUMENTATION = re.compile(r"(readme|licen[cs]e)(\.\w+)?|.*\.(pdf|docx?|md|html?|png|jpe?g)")
+
+
+def read_tables(documents: Iterable[Document], layout: TableLayout) -> Iterator[Reading]:
+    """For each table: remarks, the rows set aside, the records, and last the rows read."""
+    return chain.from_iterable(part for d in documents for part in _parts(d, layout))
+
+
+def _parts(document: Document, layout: TableLayout) -> Iterator[Iterable[Reading]]:
+    members = unpack([document])
+    skipped = [m for m in members if m is not document and not _is_wanted(m, layout)]
+    if len(skipped) == len(members):
+        raise InputError(
+            "The archive holds no table to read.",
+            "Check what it holds, and the feed's `members`.",
+            file=document.name,
+        )
+    yield [Remark(member.name, "skipped", "not a table to read") for member in skipped]
+    for member in members:
+        if member not in skipped:
+            yield from _table_parts(member, layout)
+
+
+def _is_wanted(member: Document, layout: TableLayout) -> bool:
+    name = member.name.lower()
+    if layout.members:
+        return any(fnmatchcase(name, f"*/{layout.members.lower()}{end}") for end in ("", "/*"))
+    return not _DOCUMENTATION.fullmatch(name.rpartition("/")[2])
+
+
+def _table_parts(document: Document, layout: TableLayout) -> Iterator[Iterable[Reading]]:
+    table = select(document, layout)
+    set_aside: list[SetAside] = []
+    records: Iterable[Reading]
+    if layout.records == "cases":
+        set_aside, records = case_rows(table, layout)
+    else:
+        records = count_rows(table, layout)
+    yield [Remark(table.file, topic, value) for topic, value in table.remarks.items()]
+    yield set_aside
+    yield records
+    used = table.read - table.left_out - len(set_aside)
+    yield [RowsRead(table.file, table.read, used, table.left_out)]

@@ -1,0 +1,16 @@
+"""Tables of counts, exposure or case reports: CSV, workbooks, JSON and Parquet."""
+
+from collections.abc import Iterator, Sequence
+
+from monitor.plugin import Document, Format, Reading, RecordKind, TableLayout, read_tables
+
+
+class TableFormat(Format, TableLayout):
+    """The default format. Its settings are those of `TableLayout`."""
+
+    @property
+    def kind(self) -> RecordKind:
+        return self.records
+
+    def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
+        return read_tables(documents, self)
