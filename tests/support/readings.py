@@ -4,6 +4,8 @@ import io
 import zipfile
 from collections import Counter
 
+from hypothesis import strategies as st
+
 from monitor.plugin import (
     CaseReport,
     Document,
@@ -58,3 +60,17 @@ def zipped(files):
         for name, member in files.items():
             archive.writestr(name, member)
     return content.getvalue()
+
+
+_JUNK = st.sampled_from([None, True, -1, 1e308, "", "x", "99999999", "2024-13-45", [], [[]], {}])
+
+
+def mutations(value):
+    """A strategy for a JSON value with one of its parts, at any depth, replaced by junk."""
+    if isinstance(value, dict) and value:
+        return st.sampled_from(list(value)).flatmap(
+            lambda key: (mutations(value[key]) | _JUNK).map(lambda new: value | {key: new})
+        )
+    if isinstance(value, list) and value:
+        return mutations(value[0]).map(lambda new: [new, *value[1:]])
+    return _JUNK

@@ -59,11 +59,13 @@ class Table:
     def __iter__(self) -> Iterator[tuple[str, ...]]:
         tally, width = self.tally, len(self._header)
         pick, key = itemgetter(*self._positions), self._positions[0]
-        quoting = csv.QUOTE_MINIMAL if self.layout.quoted else csv.QUOTE_NONE
         with io.TextIOWrapper(self.document.open(), *self._codec, newline="") as text:
             lines = islice(text, self._header_line, None)
             reader = csv.reader(
-                lines, delimiter=self._delimiter, quoting=quoting, skipinitialspace=True
+                lines,
+                delimiter=self._delimiter,
+                quoting=csv.QUOTE_MINIMAL if self.layout.quoted else csv.QUOTE_NONE,
+                skipinitialspace=True,
             )
             line = first_line = self._header_line + 1
             try:

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import lru_cache
 
 from monitor.plugin import Event, Product, Sex
+from monitor_plugins.formats.tally import BadRowError
 
 Names = tuple[str, ...]
 Strata = tuple[tuple[str, str], ...]
 
 MAX_AGE = 130
+MAX_ID = 200
 MAX_NAME = 500
 YEARS = range(1900, 2100)
 
@@ -35,6 +37,7 @@ _SEXES: dict[str, Sex] = {
 }
 _WHOLE = re.compile(r"([0-9]{1,15})(?:[.,]0{1,2})?")
 _COMPACT_DAY = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?:[\dT ][\d:.+\-Z]*|[+-]\d{4})?")
+_HL7_TIME = re.compile(r"(\d{8})(\d{0,6})((?:\.\d+)?(?:[+-]\d{4}|Z)?)")
 _PART_OF_A_DATE = re.compile(r"\d{4}(?:-?\d\d)?")
 
 # Reports repeat the same few products and events, so they share them.
@@ -44,7 +47,12 @@ shared_event = lru_cache(maxsize=1 << 17)(Event)
 
 def names(candidates: Iterable[str]) -> Names:
     """The distinct names that are not blank, in order and cut to a length that no name reaches."""
-    return tuple(dict.fromkeys(filter(None, (name.strip()[:MAX_NAME] for name in candidates))))
+    cleaned = (name.replace("\0", "").strip()[:MAX_NAME] for name in candidates)
+    return tuple(dict.fromkeys(filter(None, cleaned)))
+
+
+def term(cell: str) -> Names:
+    return names([cell])
 
 
 def whole_number(cell: str) -> int:
@@ -53,6 +61,13 @@ def whole_number(cell: str) -> int:
     if not match:
         raise ValueError("not a whole number")
     return int(match[1])
+
+
+def case_id(text: str, column: str) -> str:
+    """The id, if the ledger can hold it."""
+    if not text or len(text) > MAX_ID or not text.isprintable():
+        raise BadRowError(column, f"The id is missing, unprintable or over {MAX_ID} characters.")
+    return text
 
 
 def plausible_day(year: int, month: int, day: int) -> date:
@@ -78,12 +93,15 @@ def age_in_years(amount_and_unit: tuple[str, str]) -> float | None:
         return None
     if unit.lower() not in _PER_YEAR:
         raise ValueError("not a unit of age")
-    return plausible_age(float(amount.replace(",", ".")) / _PER_YEAR[unit.lower()])
+    return plausible_age(round(float(amount.replace(",", ".")) / _PER_YEAR[unit.lower()], 6))
 
 
-def age_on(birth_and_day: tuple[date, date]) -> float:
-    """Age in years, which reaches each whole number exactly on a birthday."""
-    birth, day = birth_and_day
+def age_at_onset(birth_and_events: tuple[date | None, tuple[Event, ...]]) -> float | None:
+    """Age in years at the first onset. It reaches each whole number exactly on a birthday."""
+    birth, events = birth_and_events
+    day = min((event.onset for event in events if event.onset), default=None)
+    if birth is None or day is None:
+        return None
     years = day.year - birth.year - ((day.month, day.day) < (birth.month, birth.day))
     rest = (day - birth).days / _DAYS_A_YEAR - years
     return plausible_age(years + min(max(rest, 0), 0.999))
@@ -99,9 +117,34 @@ def sex(cell: str) -> Sex:
     return _SEXES.get(cell.strip().lower(), "unknown")
 
 
-def country(candidates: Iterable[str]) -> Strata:
+def country(candidates: Names) -> Strata:
     """The first country that is stated, as a stratum."""
     for name in names(candidates):
         if name.upper() != "COUNTRY NOT SPECIFIED":
             return (("country", name.upper()),)
     return ()
+
+
+def with_parts(ingredients: str) -> list[str]:
+    r"""A combination as FDA writes it, "A\B", followed by each of its ingredients."""
+    return [ingredients, *ingredients.split("\\")]
+
+
+def day_or_none(cell: str) -> date | None:
+    """For a date that has a substitute, or whose absence sets the row aside."""
+    try:
+        return complete_day(cell)
+    except ValueError:
+        return None
+
+
+def instant(cell: str) -> int | None:
+    """Milliseconds since 1970 of an ISO 8601 or HL7 time. With no offset it is taken as UTC."""
+    text = cell.strip()
+    if not text or _PART_OF_A_DATE.fullmatch(text):
+        return None
+    complete_day(text)
+    if match := _HL7_TIME.fullmatch(text):
+        text = f"{match[1]}T{match[2]:0<6}{match[3]}"
+    time = datetime.fromisoformat(text)
+    return round(time.replace(tzinfo=time.tzinfo or UTC).timestamp() * 1000)

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from typing import TypeVar
 
-from monitor.plugin import InputError, Reading, Remark, RowsRead, SetAside
+from monitor.plugin import Event, InputError, Product, Reading, Remark, RowsRead, SetAside
 
 Cell = TypeVar("Cell", bound=Hashable)
 Value = TypeVar("Value")
+Named = TypeVar("Named", Product, Event)
 
 MAX_SET_ASIDE = 1_000_000
 _MAX_REMEMBERED = 200_000
@@ -31,6 +32,7 @@ class Tally:
     def __init__(self, file: str) -> None:
         self.file = file
         self.read = 0
+        self.left_out = 0
         self.line = 0
         self._set_aside: list[SetAside] = []
         self._remarks: list[Remark] = []
@@ -46,6 +48,7 @@ class Tally:
         self._first_lines.setdefault((topic, what), self.line)
 
     def leave_out(self, reason: str) -> None:
+        self.left_out += 1
         self.note("left out", reason)
 
     def set_aside(self, column: str | None, reason: str) -> None:
@@ -70,20 +73,24 @@ class Tally:
             self.note("unreadable", column)
             return None
 
+    def named(self, items: list[Named], kind: str) -> tuple[Named, ...]:
+        """A report's products or events. Those with no name or code match nothing."""
+        if not items or not all(item.names for item in items):
+            self.note("kept", f"reports with an unnamed {kind}, or none")
+        return tuple(item for item in items if item.names)
+
     def close(self) -> Iterator[Reading]:
         """The rows set aside, the remarks and the totals."""
         yield from self._set_aside
         yield from self._remarks
-        left_out = 0
         for (topic, what), count in self._counts.items():
             first = self._first_lines[topic, what]
             if topic == "unreadable":
                 self._refuse_if_common(what, count, first)
                 what += ", taken as unknown"
-            elif topic == "left out":
-                left_out += count
-            yield Remark(self.file, topic, f"{what}: {count:,} (the first at {first})")
-        yield RowsRead(self.file, self.read, self.read - left_out - len(self._set_aside), left_out)
+            yield Remark(self.file, topic, f"{what}: {count:,} (first on line {first})")
+        used = self.read - self.left_out - len(self._set_aside)
+        yield RowsRead(self.file, self.read, used, self.left_out)
 
     def _refuse_if_common(self, column: str, count: int, first: int) -> None:
         if count >= _UNREADABLE_LEAST and count > _UNREADABLE_SHARE * self.read:

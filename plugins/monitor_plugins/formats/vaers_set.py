@@ -60,7 +60,9 @@ class VaersSet:
     def _read_vaccines(self) -> dict[int, tuple[Vaccine, ...]]:
         table = self._vax
         first_dose = 1 if table.has("VAX_DOSE_SERIES") else 0
-        doses = Column(table.tally, "VAX_DOSE_SERIES", lambda cell: _dose(cell, first_dose))
+        doses: Column[str, int | None] = Column(
+            table.tally, "VAX_DOSE_SERIES", lambda cell: _dose(cell, first_dose)
+        )
         known = Column(table.tally, "VAX_TYPE", _as_vaccines)
         found: dict[int, tuple[Vaccine, ...]] = {}
         for id_, vax_type, name, dose, order in table:
@@ -75,7 +77,7 @@ class VaersSet:
 
     def _read_terms(self) -> dict[int, tuple[Names, ...]]:
         table = self._symptoms
-        term = Column(table.tally, "SYMPTOM", lambda cell: fields.names([cell])).__getitem__
+        term = Column(table.tally, "SYMPTOM", fields.term).__getitem__
         found: dict[int, tuple[Names, ...]] = {}
         for cells in table:
             if key := self._key(table, cells[0], cells[-1]):

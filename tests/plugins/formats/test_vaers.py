@@ -177,7 +177,7 @@ def test_an_impossible_optional_value_is_unknown_and_remarked():
     found = read(files(DATA.replace("03/01/2021", "02/30/2021").replace(",41,", ",410,")))
     assert found.reports[0].events[0].onset is None
     assert found.reports[1].age is None
-    assert "ONSET_DATE, taken as unknown: 1 (the first at 2)" in found.remarks
+    assert "ONSET_DATE, taken as unknown: 1 (first on line 2)" in found.remarks
     assert not found.set_aside
 
 

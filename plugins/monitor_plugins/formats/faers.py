@@ -1,0 +1,108 @@
+"""FDA's quarterly ASCII files: FAERS, legacy AERS and the lists of deleted cases."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from monitor.plugin import (
+    Document,
+    Format,
+    IncompleteError,
+    InputError,
+    Nullification,
+    Reading,
+    Remark,
+    open_text,
+    unpack,
+)
+from monitor_plugins.formats import fields
+from monitor_plugins.formats.delimited import one_of
+from monitor_plugins.formats.faers_quarter import FaersQuarter
+from monitor_plugins.formats.paths import is_litter, is_zip, split_name
+from monitor_plugins.formats.tally import Tally
+
+_NEEDED = ("DEMO", "DRUG", "REAC")
+_QUARTER = re.compile(r"\d\dq[1-4]")
+_TEXT = re.compile(r"\.txt(\.gz|\.zip)?$")
+_TABLE = re.compile(r"(demo|drug|reac|outc|ther)\d\dq[1-4]")
+_SUBFOLDER = re.compile(r"(^|/)(asci+|deleted?)$", re.IGNORECASE)
+
+
+class FaersFormat(Format):
+    """The highest version of each case counts, and a deleted case never does."""
+
+    excerpt: bool = False
+    """Take a quarter even if many rows fail to join, which otherwise means a file is cut short."""
+
+    def group(self, names: Sequence[str]) -> list[list[str]]:
+        batches: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for name in names:
+            folder, base = split_name(name)
+            if _table(name):
+                batches[_quarter(name), _SUBFOLDER.sub("", folder)].append(name)
+            elif is_zip(name) and not is_litter(name) and not re.search("xml|sgm", base):
+                batches[_quarter(name), name].append(name)
+        return [batches[key] for key in sorted(batches, key=lambda key: key[0])]
+
+    def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
+        quarters: dict[str, dict[str, list[Document]]] = defaultdict(lambda: defaultdict(list))
+        lists = []
+        for document in unpack(documents):
+            table = _table(document.name)
+            if table == "DELETED":
+                lists.append(document)
+            elif table:
+                quarters[_quarter(document.name)][table].append(document)
+            else:
+                yield Remark(document.name, "not read", "analysis needs nothing from this file")
+        if documents and not quarters and not lists:
+            raise InputError(
+                "There is no FAERS ASCII file here.",
+                "Keep the names that FDA gives its files, such as DEMO22Q4.txt. "
+                "For FAERS XML, use the format e2b.",
+                file=documents[0].name,
+            )
+        whole = [_whole(quarter, files) for quarter, files in sorted(quarters.items())]
+        for files in whole:
+            yield from FaersQuarter(files, self.excerpt).read()
+        for document in lists:
+            yield from _deletions(document)
+
+
+def _table(name: str) -> str | None:
+    base = split_name(name)[1]
+    if is_litter(name) or not _TEXT.search(base):
+        return None
+    if match := _TABLE.match(base):
+        return match[1].upper()
+    return "DELETED" if "delete" in base else None
+
+
+def _quarter(name: str) -> str:
+    match = _QUARTER.search(split_name(name)[1])
+    return match[0].upper() if match else ""
+
+
+def _whole(quarter: str, files: dict[str, list[Document]]) -> dict[str, Document]:
+    if missing := [f"{table}{quarter}.txt" for table in _NEEDED if table not in files]:
+        raise IncompleteError(
+            f"The FAERS quarter {quarter} is waiting for {' and '.join(missing)}.",
+            "Put the quarter's files in the same folder.",
+        )
+    return {table: one_of(found, table + quarter) for table, found in files.items()}
+
+
+def _deletions(document: Document) -> Iterator[Reading]:
+    tally = Tally(document.name)
+    with open_text(document) as text:
+        for tally.line, line in enumerate(text, 1):
+            if not line.strip():
+                continue
+            tally.read += 1
+            try:
+                case = fields.whole_number(line)
+            except ValueError:
+                tally.set_aside(None, "The line is not a case id.")
+            else:
+                yield Nullification(str(case))
+    yield from tally.close()

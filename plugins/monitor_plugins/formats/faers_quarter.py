@@ -1,0 +1,206 @@
+"""Joining the tables of one FAERS or legacy AERS quarter into case reports."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from itertools import repeat
+from typing import NamedTuple
+
+from monitor.plugin import CaseReport, Document, IncompleteError, Product, Reading, Role, Sex
+from monitor_plugins.formats import fields
+from monitor_plugins.formats.delimited import Layout, Table
+from monitor_plugins.formats.fields import Names, Strata, shared_event, shared_product
+from monitor_plugins.formats.tally import BadRowError, Column
+
+_KEY = "primaryid|isr"
+_COLUMNS = {
+    "DEMO": (
+        (_KEY, "caseid|case", "fda_dt"),
+        (
+            *("caseversion", "init_fda_dt", "event_dt", "age", "age_cod", "sex|gndr_cod"),
+            *("occr_country", "reporter_country"),
+        ),
+    ),
+    "DRUG": ((_KEY, "drugname"), ("prod_ai", "role_cod", "drug_seq")),
+    "REAC": ((_KEY, "pt"), ()),
+    "OUTC": ((_KEY, "outc_cod|outc_code"), ()),
+    "THER": ((_KEY, "dsg_drug_seq|drug_seq", "start_dt"), ()),
+}
+_ROLES: dict[str, Role] = {
+    "PS": "suspect",
+    "SS": "suspect",
+    "C": "concomitant",
+    "I": "interacting",
+    "DN": "not-given",
+}
+# FAERS kept the legacy case numbers. ISRs rise with time, and must sort below FAERS's versions.
+_ABOVE_EVERY_ISR = 10**15
+# More rows than this that fail to join are no stray few: a file is cut short.
+_UNJOINED_ROWS = 200
+_UNJOINED_SHARE = 0.01
+
+
+class _Demographics(NamedTuple):
+    case: int
+    version: int
+    received: date
+    onset: date | None
+    age: float | None
+    sex: Sex
+    strata: Strata
+
+
+class FaersQuarter:
+    """DEMO says which reports there are, and the other tables add to them."""
+
+    def __init__(self, files: Mapping[str, Document], excerpt: bool) -> None:
+        self._tables = {
+            name: Table(files[name], Layout(*columns, "$\t", quoted=False, terminated="isr"))
+            for name, columns in _COLUMNS.items()
+            if name in files
+        }
+        self._excerpt = excerpt
+        self._demographics: dict[int, _Demographics] = {}
+
+    def read(self) -> Iterator[Reading]:
+        self._read_demographics()
+        products, terms, serious = self._read_products(), self._read_terms(), self._read_outcomes()
+        self._check_join("DRUG", len(products))
+        self._check_join("REAC", len(terms))
+        for key, row in self._demographics.items():
+            yield CaseReport(
+                str(row.case),
+                row.version,
+                row.received,
+                products.pop(key, ()),
+                tuple(map(shared_event, terms.pop(key, ()), repeat(row.onset))),
+                row.age,
+                row.sex,
+                None if serious is None else key in serious,
+                row.strata,
+            )
+        for table in self._tables.values():
+            yield from table.tally.close()
+
+    def _check_join(self, name: str, reports_joined: int) -> None:
+        demo, table = self._tables["DEMO"], self._tables[name]
+        bare, strays = len(self._demographics) - reports_joined, table.tally.left_out
+        if bare:
+            demo.tally.remark("kept", f"reports with no row in {name}: {bare:,}")
+        share = max(bare / (demo.tally.read or 1), strays / (table.tally.read or 1))
+        if not self._excerpt and bare + strays > _UNJOINED_ROWS and share > _UNJOINED_SHARE:
+            raise IncompleteError(
+                f"It lacks {bare:,} reports of {demo.document.name} and has {strays:,} rows of "
+                "others, so one of the two is cut short or damaged.",
+                "Waiting for the whole files. For an excerpt, set the format's excerpt to true.",
+                file=table.document.name,
+            )
+
+    def _read_demographics(self) -> None:
+        table = self._tables["DEMO"]
+        tally, legacy = table.tally, table.has("isr")
+        receipts = Column(tally, "fda_dt", fields.day_or_none)
+        onsets = Column(tally, "event_dt", fields.complete_day)
+        ages, sexes = Column(tally, "age", fields.age_in_years), Column(tally, "sex", fields.sex)
+        countries = Column(tally, "occr_country", fields.country)
+        for id_, case_id, latest, version, first, onset, age, unit, sex, where, reporter in table:
+            try:
+                key, case = _number(id_, "primaryid"), _number(case_id, "caseid")
+                if key in self._demographics:
+                    raise BadRowError("primaryid", "An earlier row has the same id.")
+                if not (received := receipts[first] or receipts[latest]):
+                    raise BadRowError("fda_dt", "The date received is missing or is not a date.")
+                self._demographics[key] = _Demographics(
+                    case,
+                    key - _ABOVE_EVERY_ISR if legacy else _version(key, case, version),
+                    received,
+                    onsets[onset],
+                    ages[age, unit],
+                    sexes[sex] or "unknown",
+                    countries[where, reporter] or (),
+                )
+            except BadRowError as bad:
+                tally.set_aside(bad.column, bad.reason)
+
+    def _read_products(self) -> dict[int, tuple[Product, ...]]:
+        table, starts = self._tables["DRUG"], self._read_starts()
+        drugs = Column(table.tally, "drugname", _drug_names)
+        roles = Column(table.tally, "role_cod", _role)
+        found: dict[int, tuple[Product, ...]] = {}
+        for key, (_, drug, ingredients, role, sequence) in self._joined(table):
+            if not (names := drugs[ingredients, drug]):
+                table.tally.set_aside("drugname", "The row names no drug.")
+                continue
+            given = starts.get(f"{key}${sequence}")
+            product = shared_product(names, roles[role] or "unknown", given)
+            if product not in found.setdefault(key, (product,)):
+                found[key] = table.extended(found[key], (product,))
+        return found
+
+    def _read_starts(self) -> dict[str, date]:
+        """The first complete start date of each drug of each report."""
+        found: dict[str, date] = {}
+        if table := self._tables.get("THER"):
+            days = Column(table.tally, "start_dt", fields.complete_day)
+            for key, (_, sequence, start) in self._joined(table):
+                if day := days[start]:
+                    drug = f"{key}${sequence}"
+                    found[drug] = min(day, found.get(drug, day))
+        return found
+
+    def _read_terms(self) -> dict[int, tuple[Names, ...]]:
+        table = self._tables["REAC"]
+        terms = Column(table.tally, "pt", fields.term)
+        found: dict[int, tuple[Names, ...]] = {}
+        for key, (_, cell) in self._joined(table):
+            if not (term := terms[cell]):
+                table.tally.set_aside("pt", "The row names no event.")
+            elif term not in found.setdefault(key, (term,)):
+                found[key] = table.extended(found[key], (term,))
+        return found
+
+    def _read_outcomes(self) -> set[int] | None:
+        """The reports with an outcome: every outcome that FAERS codes is a serious one."""
+        if table := self._tables.get("OUTC"):
+            return {key for key, (_, outcome) in self._joined(table) if outcome.strip()}
+        return None
+
+    def _joined(self, table: Table) -> Iterator[tuple[int, tuple[str, ...]]]:
+        """The rows that belong to a report in DEMO. The rest are accounted for."""
+        last_id, key = None, 0
+        for cells in table:
+            if cells[0] != last_id:  # a report's rows are usually together
+                try:
+                    key, last_id = _number(cells[0], "primaryid"), cells[0]
+                except BadRowError as bad:
+                    table.tally.set_aside(bad.column, bad.reason)
+                    continue
+            if key in self._demographics:
+                yield key, cells
+            else:
+                table.tally.leave_out("rows whose report is not in DEMO")
+
+
+def _number(cell: str, column: str) -> int:
+    try:
+        return fields.whole_number(cell)
+    except ValueError:
+        raise BadRowError(column, "The value is not a whole number.") from None
+
+
+def _version(key: int, case: int, cell: str) -> int:
+    """The caseversion, which is also what follows the caseid in the primaryid."""
+    if not cell.strip() and str(key).startswith(str(case)):
+        cell = str(key).removeprefix(str(case))
+    return _number(cell, "caseversion")
+
+
+def _drug_names(cells: tuple[str, str]) -> Names:
+    ingredients, drug = cells
+    return fields.names([*fields.with_parts(ingredients), drug])
+
+
+def _role(cell: str) -> Role | None:
+    code = cell.strip().upper()
+    if code and code not in _ROLES:
+        raise ValueError("not a role")
+    return _ROLES.get(code)

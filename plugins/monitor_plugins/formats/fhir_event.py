@@ -1,0 +1,117 @@
+"""A FHIR R4 or R5 AdverseEvent as a case report."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Literal
+
+from monitor.plugin import CaseReport, Event, Product
+from monitor_plugins.formats import fields
+from monitor_plugins.formats.fhir_resources import Entry, Target, concept_names, relative, resolve
+from monitor_plugins.formats.nested import Node, nodes, text, texts
+from monitor_plugins.formats.tally import BadRowError, Tally
+
+CaseId = Literal["id", "identifier"]
+
+_ONSETS = (
+    *(("date",), ("occurrenceDateTime",), ("occurrencePeriod", "start")),
+    *(("occurrenceTiming", "event"), ("occurrenceTiming", "repeat", "boundsPeriod", "start")),
+)
+_LINKS = 3  # an administration, of a medication, made of a substance
+
+
+def case_id(entry: Entry, source: CaseId) -> str:
+    identifier = next((i for i in nodes(entry.resource, "identifier") if text(i, "value")), None)
+    business = f"{text(identifier, 'system')}|{text(identifier, 'value')}" if identifier else ""
+    if source == "identifier":
+        return fields.case_id(business, "identifier")
+    id_ = text(entry.resource, "id") or business or text(entry.envelope, "fullUrl")
+    return fields.case_id(id_, "id")
+
+
+def version(updated: str, version_id: str = "") -> int | None:
+    """By the millisecond of the last update, then by the server's version number."""
+    number = int(version_id) if version_id.isdecimal() and len(version_id) < 10 else None
+    try:
+        milliseconds = fields.instant(updated)
+    except ValueError:
+        raise BadRowError("lastUpdated", "The time of the last update is not a time.") from None
+    return number if milliseconds is None else milliseconds * 1000 + min(number or 0, 999)
+
+
+def read_adverse_event(
+    resource: Node, id_: str, number: int, targets: Mapping[str, Target], tally: Tally
+) -> CaseReport:
+    """The report. Raises BadRowError."""
+    began = next(filter(None, (text(resource, *path) for path in _ONSETS)), "")
+    received = _received(resource, began, tally)
+    events = _events(resource, tally.optional("date", fields.complete_day, began), targets)
+    products = [_product(entity, targets, tally) for entity in nodes(resource, "suspectEntity")]
+    patient = resolve(text(resource, "subject", "reference"), targets) or Target()
+    birth = tally.optional("birthDate", fields.complete_day, patient.birth)
+    return CaseReport(
+        id_,
+        number,
+        received,
+        tally.named(products, "product"),
+        tally.named(events, "event"),
+        tally.optional("birthDate", fields.age_at_onset, (birth, tuple(events))),
+        fields.sex(patient.gender),
+        _serious(resource),
+    )
+
+
+def _received(resource: Node, began: str, tally: Tally) -> date:
+    if recorded := fields.day_or_none(text(resource, "recordedDate")):
+        return recorded
+    for substitute in (text(resource, "detected"), began, text(resource, "meta", "lastUpdated")):
+        if day := fields.day_or_none(substitute):
+            tally.note("kept", "reports dated by another date, for want of recordedDate")
+            return day
+    raise BadRowError("recordedDate", "The report has no whole date.")
+
+
+def _events(resource: Node, onset: date | None, targets: Mapping[str, Target]) -> list[Event]:
+    events = [Event(concept_names(nodes(resource, "event") + nodes(resource, "code")), onset)]
+    for reference in nodes(resource, "resultingCondition") + nodes(resource, "resultingEffect"):
+        if condition := resolve(text(reference, "reference"), targets):
+            events.append(Event(condition.names, fields.day_or_none(condition.start) or onset))
+    return events
+
+
+def _product(entity: Node, targets: Mapping[str, Target], tally: Tally) -> Product:
+    names = list(concept_names(nodes(entity, "instanceCodeableConcept")))
+    reference = next(iter(nodes(entity, "instance") + nodes(entity, "instanceReference")), {})
+    address = text(reference, "reference")
+    found = _follow(address, targets, tally) if address else []
+    names += [name for target in reversed(found) for name in target.names]
+    names.append(text(reference, "display"))
+    # A product's address is a name to match on. That of an administration points to a patient.
+    if relative(address).startswith(("Medication/", "Substance/")):
+        names.append(relative(address))
+    use = found[0] if found else Target()
+    return Product(
+        fields.names(names),
+        "not-given" if use.not_given else "suspect",
+        tally.optional("suspectEntity", fields.complete_day, use.start),
+        use.dose,
+    )
+
+
+def _follow(address: str, targets: Mapping[str, Target], tally: Tally) -> list[Target]:
+    """The resource at an address, and then those that it is made of."""
+    found: list[Target] = []
+    addresses = {address}
+    for _ in range(_LINKS):
+        level = [resolve(address, targets) for address in sorted(addresses)]
+        if None in level:
+            tally.note("unresolved", "references to a product that is not in the batch")
+        found += filter(None, level)
+        addresses = {link for target in level if target for link in target.links}
+    return found
+
+
+def _serious(resource: Node) -> bool | None:
+    for code in texts(resource, "seriousness", "coding", "code"):
+        if code.lower().startswith(("serious", "non-serious")):
+            return code.lower().startswith("serious")
+    return None
