@@ -27,6 +27,7 @@ def parse_url(text: str, base: httpx2.URL | None = None) -> httpx2.URL | None:
     """The web address that `text` gives, or None if it gives none."""
     try:
         url = base.join(text) if base else httpx2.URL(text)
+        url.raw_host.decode().encode("idna")  # refuses the names that a look-up would choke on
         usable = url.scheme in ("http", "https") and url.host and (url.port or 0) < 65536
     except (httpx2.InvalidURL, ValueError):
         return None

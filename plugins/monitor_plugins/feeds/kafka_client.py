@@ -1,5 +1,6 @@
 """The calls to confluent-kafka, which is imported only when a kafka feed is polled."""
 
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from monitor.plugin import FeedError, quoted
 _CHUNK_MESSAGES = 1000
 _CHUNK_BYTES = 4 * 2**20
 
+_CLOSE_SECONDS = 2
 _DEFAULTS = {"client.id": "aemonitor", "fetch.wait.max.ms": "50", "log_level": "0"}
 _REQUIRED = {
     "enable.auto.commit": "false",
@@ -43,7 +45,8 @@ class TopicReader:
     ) -> None:
         self._topic, self._seconds = topic, seconds
         self._secrets = [value for value in options.values() if value]
-        settings = {**_DEFAULTS, **options, **_REQUIRED}
+        self._trouble: list[KafkaError] = []
+        settings = {**_DEFAULTS, **options, **_REQUIRED, "error_cb": self._trouble.append}
         with self._explained("Check options."):
             self._consumer = Consumer(
                 {**settings, "bootstrap.servers": ",".join(brokers), "group.id": group}
@@ -52,7 +55,10 @@ class TopicReader:
     def extents(self) -> dict[int, tuple[int, int]]:
         """For each partition, its first offset and the one after its last."""
         with self._explained():
-            topic = self._consumer.list_topics(self._topic, self._seconds).topics[self._topic]
+            try:
+                topic = self._consumer.list_topics(self._topic, self._seconds).topics[self._topic]
+            except KafkaException as error:
+                raise KafkaException(self._latest_trouble() or error.args[0]) from None
             if topic.error is not None:
                 raise KafkaException(topic.error)
             return {number: self._extent(number) for number in sorted(topic.partitions)}
@@ -70,12 +76,22 @@ class TopicReader:
         """Shows tools that watch the group's lag how far we are. Nothing here depends on it."""
         done = [TopicPartition(self._topic, number, offset) for number, offset in offsets.items()]
         with self._explained():
-            self._consumer.poll(0)  # clears the replies to earlier commits
+            self._latest_trouble()  # so that events of the past do not pile up
             if done:
                 self._consumer.commit(offsets=done, asynchronous=True)
 
     def close(self) -> None:
-        self._consumer.close()
+        # With a commit under way and the brokers gone, the client's own close does not return.
+        closing = threading.Thread(target=self._consumer.close, daemon=True)
+        closing.start()
+        closing.join(_CLOSE_SECONDS)
+
+    def _latest_trouble(self) -> KafkaError | None:
+        """Why a connection last failed (a refused login, say), which only a callback is told."""
+        self._consumer.poll(0)
+        specific = [e for e in self._trouble if e.code() != KafkaError._ALL_BROKERS_DOWN]
+        self._trouble.clear()
+        return specific[-1] if specific else None
 
     def _extent(self, partition: int) -> tuple[int, int]:
         where = TopicPartition(self._topic, partition)

@@ -1,4 +1,4 @@
-"""Alerts to chat and paging services, through Apprise (appriseit.com)."""
+"""Alerts to chat and paging services, through Apprise."""
 
 import hashlib
 import logging
@@ -13,7 +13,7 @@ from monitor_plugins.network import Timeout
 if TYPE_CHECKING:
     from apprise import Apprise
 
-_LEVELS = {"feed.recovered": "success", "heartbeat": "info", "test": "info", "watch.ended": "info"}
+_ROUTINE = ("feed.recovered", "watch.recovered", "watch.ended", "summary", "heartbeat", "test")
 
 
 def _client(url: SecretStr) -> "Apprise":
@@ -69,7 +69,7 @@ class AppriseNotifier(Notifier):
             title=" ".join(alert.subject.split()),
             body=alert.text,
             body_format="text",  # so that Apprise escapes it for services that read markup
-            notify_type=_LEVELS.get(alert.type, "warning"),
+            notify_type="info" if alert.type in _ROUTINE else "warning",
             timeout=self.timeout.total_seconds(),
         )
         return bool(result)

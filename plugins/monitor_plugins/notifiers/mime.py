@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from email import charset, policy
+from email.errors import HeaderParseError
 from email.header import Header
 from email.headerregistry import Address
 from email.message import EmailMessage
@@ -23,7 +24,7 @@ def mailbox(text: str) -> Address:
     try:
         if user and domain and address == written and text.isprintable() and user.isascii():
             return Address(name, addr_spec=f"{user}@{domain.encode('idna').decode()}")
-    except ValueError:
+    except (ValueError, IndexError, HeaderParseError):
         pass
     raise SettingError(
         f"{quoted(text)} is not one email address.",

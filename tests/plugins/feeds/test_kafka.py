@@ -1,4 +1,6 @@
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from pydantic import ValidationError
@@ -105,8 +107,28 @@ def test_a_broker_that_goes_down_is_an_error(cluster):
         feed.poll()
         assert cluster.committed("reports", wait=10) == 1
         cluster.stop()
-        with pytest.raises(FeedError, match="Kafka cannot be read"):
+        with pytest.raises(FeedError, match=r"Kafka cannot be read.*Connection refused"):
             feed.poll()
+
+
+def test_the_process_can_end_though_the_broker_died_before_the_commit():
+    # A process of its own, since the abandoned client would go on calling the broker's port.
+    script = """
+from monitor.plugin import Poll
+from monitor_plugins.feeds.kafka import KafkaFeed
+from tests.support.kafka import KafkaCluster
+
+cluster, poll = KafkaCluster(), Poll()
+cluster.produce("reports", b"a")
+for batch in KafkaFeed(brokers=cluster.address, topic="reports").poll(poll):
+    cluster.stop()
+poll.memory["reader"].close()
+"""
+    pytest.importorskip("confluent_kafka")
+    ended = subprocess.run(
+        [sys.executable, "-c", script], cwd=Path(__file__).parents[3], timeout=60
+    )
+    assert ended.returncode == 0
 
 
 def test_a_bad_option_is_named_without_its_value(cluster):

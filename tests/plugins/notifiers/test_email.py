@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from monitor.plugin import DeliveryError
+from monitor.plugin import DeliveryError, SettingError
 from monitor.testing import configure, sample_alert
 from monitor_plugins.notifiers.email import EmailNotifier
 from monitor_plugins.notifiers.mime import compose, mailbox
@@ -77,6 +77,14 @@ def test_a_subject_reads_back_as_written(words):
     mail = composed(subject=" ".join(words))
     assert mail.subject == " ".join(words)
     assert max(map(len, mail.raw.split(b"\r\n"))) <= 998
+
+
+@given(st.lists(st.sampled_from(["a", "b.org", *'@@.<>"()[],;:\\ é']), max_size=7).map("".join))
+def test_any_address_is_either_refused_or_reads_back(text):
+    with suppress(SettingError):
+        address = mailbox(text)
+        mail = Mail(DUTY, [], compose(sample_alert(), address, [address]), encrypted=False)
+        assert [to.addr_spec for to in mail.message["To"].addresses] == [address.addr_spec]
 
 
 def test_names_and_international_domains_are_understood(server):

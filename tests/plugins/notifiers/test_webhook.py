@@ -123,6 +123,7 @@ def test_the_certificate_is_verified(tmp_path):
         {"url": "ftp://example.org/s3cr3t"},
         {"url": "https://example.org:s3cr3t/"},
         {"secret": "whsec_s3cr3t!"},
+        {"url": "https://s3cr3t..example.org/"},
         {"secret": ""},
         {"headers": {"X-Key": "s3cr3t\nX-Other: 1"}},
         {"headers": {"X Key": "s3cr3t"}},
