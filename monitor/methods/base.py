@@ -2,7 +2,9 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
 
 from monitor.designs import Design, Totals
 from monitor.errors import SettingError
@@ -12,6 +14,9 @@ State = dict[str, Any]
 """Plain JSON data with a "version" key. Its size does not grow with the number of looks."""
 
 Decision = Literal["continue", "signal", "ended", "stopped"]
+
+Alpha = Annotated[float, Field(ge=1e-12, le=0.5)]
+"""A one-sided probability of a false alarm."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +29,10 @@ class Judgement:
     cases_to_signal: int | None
     false_alarm: float
     crossed: bool
-    """Whether the cases are at or over the standing limit, even after the method has stopped."""
+    """Whether the cases are at or over the standing limit, even after the method has stopped.
+
+    A `stopped` look that has no limit of its own is held against the last one that there was.
+    """
     details: dict[str, Any] = field(default_factory=dict)
     """The method's own fields of the look, such as `posterior_null` or `p_value`."""
 
@@ -48,6 +56,18 @@ class Method(Settings):
                 f"Use it with {' or '.join(self.designs)}, or choose another method.",
                 key="type",
             )
+
+    @abstractmethod
+    def describe(self, design: Design) -> str:
+        """A short phrase for pages and messages, such as "MaxSPRT, alpha 0.05, to 20 events"."""
+
+    def horizon_for(self, design: Design) -> float | None:
+        """The information at which surveillance ends, if it does."""
+        return None
+
+    def promised_alpha(self, design: Design) -> float | None:
+        """What `false_alarm` never passes, whatever the looks. None if the rule promises none."""
+        return None
 
     def warnings(self, design: Design) -> list[str]:
         """What `aemonitor check` should say about this rule's error guarantee."""

@@ -1,0 +1,211 @@
+"""The maximised sequential probability ratio test, with a flat boundary or alpha spending.
+
+Kulldorff et al. (2011), as set out by Silva (2014). On `historical` it is CMaxSPRT.
+"""
+
+from functools import lru_cache
+from math import ceil, sqrt
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from monitor.designs import Design, Historical, Totals
+from monitor.errors import SettingError
+from monitor.methods import cautions, historical
+from monitor.methods.base import Alpha, Judgement, State
+from monitor.methods.increments import is_binomial, null_rate
+from monitor.methods.looks import Looks, check_looks, describe_looks, look_points
+from monitor.methods.rule import Limits, Rule, check_attainable, check_horizon
+from monitor.methods.spending import OptionalSpending
+from monitor.methods.state import Reading, reached
+from monitor.settings import Positive
+from monitor.stats import critical_values, flat_boundaries
+from monitor.stats.monotone import least_count
+from monitor.stats.null_counts import NullCount
+from monitor.stats.staircase import PoissonCounts
+
+MOST_FLAT_CASES = 100_000
+
+
+class MaxSprt(Rule):
+    type: Literal["maxsprt"] = "maxsprt"
+    horizon: Positive
+    alpha: Alpha = 0.05
+    min_events: int = Field(1, ge=1, le=1_000_000)
+    """The fewest cases that can signal."""
+    delay: float = Field(0.0, ge=0)
+    """The information before which nothing signals."""
+    looks: Looks = "continuous"
+    spending: OptionalSpending = None
+    critical_value: Annotated[float, Field(gt=0, le=500)] | None = None
+    """A flat boundary fixed outright, in place of the one that alpha gives."""
+
+    designs = ("expected", "controls", "cohort", "reports", "historical")
+    statistic_name = "log-likelihood ratio"
+
+    @model_validator(mode="after")
+    def _settings_agree(self) -> Self:
+        check_looks(self.looks, self.horizon)
+        if self.spending and self.critical_value:
+            raise SettingError(
+                "critical_value and spending each set the boundary.",
+                "Keep one of them.",
+                key="critical_value",
+            )
+        if self.delay > self.horizon:
+            raise SettingError(
+                f"The delay of {self.delay:g} is past the horizon, so nothing could signal.",
+                f"Give a delay of at most {self.horizon:g}.",
+                key="delay",
+            )
+        return self
+
+    def check(self, design: Design) -> None:
+        super().check(design)
+        if design.type == "historical":
+            most = historical.MOST_SPENDING_CASES if self.spending else historical.MOST_FLAT_CASES
+            check_horizon(design, self.horizon, most, "this boundary")
+        elif not self.spending and not self.critical_value:
+            check_horizon(design, self.horizon, MOST_FLAT_CASES, "a flat boundary without spending")
+        if design.type != "expected" and self.min_events > ceil(self.horizon):
+            raise SettingError(
+                f"{self.min_events} cases cannot come within {self.horizon:g} {design.unit}.",
+                f"Lower min_events to {ceil(self.horizon)} or less, or raise the horizon.",
+                key="min_events",
+            )
+        if not self.critical_value:
+            check_attainable(design, self.horizon, self.alpha)
+
+    def describe(self, design: Design) -> str:
+        name = "CMaxSPRT" if design.type == "historical" else "MaxSPRT"
+        shape = [describe_looks(self.looks)] if self.looks != "continuous" else []
+        if self.spending:
+            shape.append(self.spending.describe())
+        level = f"alpha {self.alpha:g}"
+        if self.critical_value:
+            level = f"critical value {self.critical_value:g}"
+        end = f"to {self.horizon:,.10g} {design.unit}"
+        return ", ".join([name, *(shape or ["continuous"]), level, end])
+
+    def horizon_for(self, design: Design) -> float:
+        return self.horizon
+
+    def promised_alpha(self, design: Design) -> float | None:
+        return None if self.critical_value else self.alpha
+
+    def budget(self, design: Design, information: float) -> float | None:
+        if self.spending is None or reached(information, self.horizon):
+            return self.promised_alpha(design)
+        return self.spending.budget(self.alpha, information / self.horizon)
+
+    def planned_looks(self, design: Design) -> tuple[float, ...] | None:
+        return look_points(self.looks, self.horizon, design.type != "expected")
+
+    def critical_value_for(self, design: Design) -> float | None:
+        """The height of the flat boundary. None with spending."""
+        if self.spending or self.critical_value:
+            return self.critical_value
+        return _critical_value(self, design)
+
+    def case_boundary(self, design: Historical) -> historical.CaseBoundary:
+        """On `historical`, the latest time at which each case number signals."""
+        return _case_boundary(self, design.history_cases)
+
+    def boundary(self, design: Design, null: NullCount, information: float) -> Limits:
+        if not reached(information, self.delay):
+            return Limits(None)
+        value = self.critical_value_for(design)
+        if value is None:
+            return Limits(self.min_events)  # the budget alone raises it
+        guess = null.mean + sqrt(2 * value * null.variance) + value / 3
+        least = max(self.min_events, int(null.mean))
+        most = null.most if null.mean else 0
+        return Limits(least_count(lambda x: null.llr(x) >= value - 1e-12, least, most, guess))
+
+    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Reading:
+        if not self.spending:
+            details = {"limit_raised": state["raised"]}
+            return Reading(null.llr(cases), self.critical_value_for(design), details)
+        limit = state["limit"]
+        return Reading(null.llr(cases), None if limit is None else null.llr(limit), {})
+
+    def step(self, design: Design, state: State | None, totals: Totals) -> tuple[Judgement, State]:
+        if design.type != "historical":
+            return super().step(design, state, totals)
+        assert isinstance(design, Historical)
+        return historical.step(self.case_boundary(design), design, state, totals)
+
+    def warnings(self, design: Design) -> list[str]:
+        return list(_warnings(self, design))
+
+
+@lru_cache(maxsize=4096)
+def _critical_value(rule: MaxSprt, design: Design) -> float:
+    looks, rate = rule.planned_looks(design), null_rate(design)
+    horizon, alpha, least, delay = rule.horizon, rule.alpha, rule.min_events, rule.delay
+    if isinstance(design, Historical):
+        cases = design.history_cases
+        return critical_values.conditional_critical_value(
+            cases, horizon, alpha, least, delay, looks
+        )
+    if is_binomial(design):
+        return critical_values.binomial_critical_value(horizon, alpha, rate, least, delay, looks)
+    if design.type == "reports":
+        # Margins to come are unknown, so allow for every expected count up to the horizon.
+        return critical_values.poisson_critical_value(horizon, alpha, least, 0.0, None)
+    looks = looks and tuple(rate * look for look in looks)
+    return critical_values.poisson_critical_value(rate * horizon, alpha, least, rate * delay, looks)
+
+
+@lru_cache(maxsize=256)
+def _case_boundary(rule: MaxSprt, history_cases: int) -> historical.CaseBoundary:
+    design = Historical(history_cases=history_cases, history_person_time=1.0)
+    looks = rule.planned_looks(design)
+    cases = critical_values.conditional_looks(rule.horizon, rule.min_events, rule.delay, looks)
+    value = rule.critical_value_for(design)
+    if value is not None:
+        return historical.flat_boundary(history_cases, cases.tolist(), value)
+    budgets = [rule.budget(design, case) or 0.0 for case in cases.tolist()]
+    return historical.spending_boundary(history_cases, cases.tolist(), budgets)
+
+
+@lru_cache(maxsize=1024)
+def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
+    found = [_fixed_value_warning(rule, design)] if rule.critical_value else []
+    if design.type == "historical":
+        return (*found, cautions.UNKNOWN_RATE)
+    if design.type == "reports":
+        if not rule.spending and not rule.critical_value:
+            found.append(
+                "A flat boundary on reports must allow for margins that are not known yet, so it "
+                "uses little of alpha. Add spending: {type: power, rho: 1} to signal sooner."
+            )
+        return tuple(found)
+    value = rule.critical_value_for(design)
+    unpaused = value is not None and rule.looks == "continuous"
+    if unpaused and not rule.critical_value:
+        looks = rule.schedule(design, cautions.weekly_looks(design, rule.horizon))
+        if looks[-1].false_alarm < 0.9 * rule.alpha:
+            found.append(
+                f"A continuous boundary on batched data is safe but wasteful: in {len(looks)} "
+                f"equal batches it uses {looks[-1].false_alarm:.2g} of alpha {rule.alpha:g}. "
+                "Add spending: {type: power, rho: 1} to use the rest."
+            )
+    known_rate = design.type == "expected" and design.null_rr == 1
+    if value and unpaused and known_rate and rule.horizon <= MOST_FLAT_CASES:
+        steps = flat_boundaries.poisson_continuous(value, rule.horizon, rule.min_events, rule.delay)
+        chances = [steps.power(PoissonCounts(error)) for error in (1.1, 1.2)]
+        return (*found, cautions.wrong_rate_warning(*chances, basis="by the horizon"))
+    return (*found, *cautions.wrong_rate(rule, design))
+
+
+def _fixed_value_warning(rule: MaxSprt, design: Design) -> str:
+    warning = "critical_value fixes the boundary, so alpha is not held."
+    if isinstance(design, Historical):
+        size = rule.case_boundary(design).spent[-1]
+        return f"{warning} The chance of a false alarm by the horizon is {cautions.percent(size)}."
+    if design.type == "reports":
+        return f"{warning} Each look reports the true chance of a false alarm."
+    points = rule.planned_looks(design) or cautions.weekly_looks(design, rule.horizon)
+    size = rule.schedule(design, points)[-1].false_alarm
+    return f"{warning} At {len(points)} looks a false alarm has a {cautions.percent(size)} chance."

@@ -1,0 +1,202 @@
+"""The step that all rules on a count share. A rule adds only its boundary and its statistic."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from math import ceil, log
+from typing import ClassVar, NamedTuple
+
+from monitor.designs import Design, Totals
+from monitor.errors import InputError, SettingError
+from monitor.methods.base import Judgement, Method, State
+from monitor.methods.increments import follow, is_binomial, null_rate, planned_totals
+from monitor.methods.looks import looks_reached
+from monitor.methods.state import Reading, accepts, conclude, pack, reached, resume, unpack
+from monitor.stats.distributions import DEPTH, Distribution
+from monitor.stats.null_counts import Binomials, NullCount, Poisson, least_excess
+from monitor.stats.recursion import Arrival, WideArrival
+
+MOST_VARIANCE = 4_000_000
+"""The widest count whose distribution is carried from look to look."""
+MOST_EXPECTED = 1e15
+
+
+class Limits(NamedTuple):
+    signal: int | None
+    """The least count that signals; None if none does."""
+    accepted: range = range(0)
+    """The counts that end surveillance with no signal."""
+
+
+class PlannedLook(NamedTuple):
+    information: float
+    limits: Limits
+    false_alarm: float
+
+
+class Rule(Method):
+    """A method that comes down to "signal at this many cases" on a count that adds up."""
+
+    needs_likelihood: ClassVar[bool] = False
+    """Whether the statistic needs the null count's cumulant function on `reports`."""
+
+    @abstractmethod
+    def boundary(self, design: Design, null: NullCount, information: float) -> Limits:
+        """The rule's own limits at a look, before any is raised to keep within the budget."""
+
+    @abstractmethod
+    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Reading:
+        """The statistic, and the look's other fields. `state` has the limits that now stand."""
+
+    def budget(self, design: Design, information: float) -> float | None:
+        """The most that `false_alarm` may be at this information. None leaves limits as fixed."""
+        return self.promised_alpha(design)
+
+    def planned_looks(self, design: Design) -> tuple[float, ...] | None:
+        """The information at each group look. None if every look can signal."""
+        return None
+
+    def limits(self, design: Design, information: float) -> Limits:
+        """`boundary` at a look with this information, for a plan. It needs no state."""
+        totals = planned_totals(design, information)
+        return self._harmful(design, follow(design, None, totals).null, totals.information)
+
+    def schedule(self, design: Design, looks: Iterable[float]) -> list[PlannedLook]:
+        """The limits that a watch would use at these looks, with spending and raising applied."""
+        state, planned = resume(None), []
+        for information in looks:
+            totals = planned_totals(design, information)
+            self._advance(design, state, totals)
+            low, high = state["accepted"] or (0, -1)
+            limits = Limits(state["limit"], range(low, high + 1))
+            planned.append(PlannedLook(totals.information, limits, state["false_alarm"]))
+            if state["closed"]:
+                break
+        return planned
+
+    def step(self, design: Design, state: State | None, totals: Totals) -> tuple[Judgement, State]:
+        state = resume(state)
+        null = self._advance(design, state, totals)
+        reading = self.read(design, null, totals.cases, state)
+        return conclude(state, totals, reading)
+
+    def check(self, design: Design) -> None:
+        super().check(design)
+        horizon = self.horizon_for(design)
+        if horizon is not None:
+            check_horizon(design, horizon, MOST_VARIANCE // 2, "a watch")
+
+    def _advance(self, design: Design, state: State, totals: Totals) -> NullCount:
+        """Bring the limits, the false-alarm probability and the distribution up to the totals."""
+        information = max(state["information"], totals.information)
+        budget = self.budget(design, information)
+        # The tails must reach well past the smallest probability that could set a limit.
+        depth = DEPTH if not budget else min(max(DEPTH, 30 - log(budget)), 700.0)
+        null, increment, state["seen"] = follow(
+            design, state["seen"], totals, depth, self.needs_likelihood
+        )
+        if null.mean > MOST_EXPECTED:
+            raise too_wide(null)
+        if state["closed"]:
+            return null
+        horizon = self.horizon_for(design)
+        last = horizon is not None and reached(information, horizon)
+        due = self._due(design, state, information)
+        if increment is not None or (due and information > state["information"] * (1 + 1e-12)):
+            limits = self._harmful(design, null, information) if due else Limits(None)
+            arrival = _arrive(
+                Distribution(state["offset"], unpack(state["mass"])), increment, depth
+            )
+            _cut(state, arrival, limits, budget, null.most)
+            if null.variance > MOST_VARIANCE or isinstance(arrival, WideArrival):
+                signals = state["limit"] is not None and totals.cases >= state["limit"]
+                if not (last or signals or state["stopped"] or accepts(state, totals.cases)):
+                    raise too_wide(null)
+                last = True
+            elif not last:
+                offset, mass = arrival.survivors(state["limit"], limits.accepted)
+                state["offset"], state["mass"] = offset, pack(mass)
+        state["information"] = information
+        if last:
+            state["closed"], state["mass"] = True, ""
+        return null
+
+    def _due(self, design: Design, state: State, information: float) -> bool:
+        """Whether this look can signal: it is the first to reach a planned one, or repeats it."""
+        planned = self.planned_looks(design)
+        if planned is None:
+            return True
+        if information == state["information"]:
+            return state["limit"] is not None
+        return looks_reached(planned, information) > looks_reached(planned, state["information"])
+
+    def _harmful(self, design: Design, null: NullCount, information: float) -> Limits:
+        signal, accepted = self.boundary(design, null, information)
+        if signal is not None:
+            signal = max(signal, least_excess(null.mean))
+        return Limits(signal if signal is not None and signal <= null.most else None, accepted)
+
+
+def _arrive(
+    paths: Distribution, increment: Poisson | Binomials | Distribution | None, depth: float
+) -> Arrival | WideArrival:
+    if increment is None:
+        return Arrival(paths)
+    if isinstance(increment, Distribution):
+        return Arrival(paths.plus(increment, depth))
+    if increment.variance <= MOST_VARIANCE:
+        return Arrival(paths.plus(increment.distribution(depth), depth))
+    if isinstance(increment, Poisson):
+        return WideArrival(paths, increment)
+    *narrow, widest = sorted(increment.parts, key=lambda part: Binomials((part,)).variance)
+    rest = Binomials(tuple(narrow))
+    if rest.variance > MOST_VARIANCE:
+        raise too_wide(increment)
+    return WideArrival(paths.plus(rest.distribution(depth), depth), Binomials((widest,)))
+
+
+def _cut(
+    state: State, arrival: Arrival | WideArrival, limits: Limits, budget: float | None, most: float
+) -> None:
+    """Set the look's limits, raised as far as the budget needs, and count its false alarms."""
+    limit, spent = limits.signal, state["false_alarm"]
+    if limit is not None and budget is not None:
+        # The margin lets a limit that spends exactly the budget stand, despite rounding.
+        allowance = max(budget * (1 + 1e-12) - spent, 0.0)
+        limit = max(limit, arrival.least_limit(allowance))
+        if limit > most or budget < 1e-280:
+            limit = None
+    if limit is not None:
+        state["false_alarm"] = min(spent + arrival.at_least(limit), max(budget or 1.0, spent))
+    state["limit"], state["raised"] = limit, limit != limits.signal
+    state["accepted"] = [limits.accepted[0], limits.accepted[-1]] if limits.accepted else None
+
+
+def too_wide(null: NullCount) -> InputError:
+    return InputError(
+        f"These totals imply {null.mean:,.0f} cases with no excess risk. Exact probabilities are "
+        f"carried from look to look up to a variance of {MOST_VARIANCE:,}, about as many cases.",
+        "Look for a mistyped count and void its batch, or give the method a horizon.",
+    )
+
+
+def check_horizon(design: Design, horizon: float, most_cases: int, purpose: str) -> None:
+    """Refuse a horizon at which more than `most_cases` are expected."""
+    if horizon * null_rate(design) > most_cases:
+        raise SettingError(
+            f"A horizon of {horizon:,.10g} {design.unit} is too long for {purpose}.",
+            f"The limit is {most_cases / null_rate(design):,.0f} {design.unit} with this design.",
+            key="horizon",
+        )
+
+
+def check_attainable(design: Design, horizon: float | None, alpha: float) -> None:
+    """Refuse an alpha under the chance that every single event up to the horizon is a case."""
+    if not is_binomial(design) or horizon is None:
+        return
+    chance = null_rate(design)
+    if (least := chance ** ceil(horizon)) > alpha * (1 + 1e-12):
+        raise SettingError(
+            f"No count of cases among {horizon:g} {design.unit} can signal at alpha {alpha:g}.",
+            f"Raise alpha to {least:.6g}, or the horizon to {ceil(log(alpha) / log(chance))}.",
+            key="alpha",
+        )

@@ -1,0 +1,100 @@
+"""What a method remembers between looks, and the decision that every method draws from it."""
+
+from binascii import a2b_base64, b2a_base64
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monitor.designs import Totals
+from monitor.errors import InputError
+from monitor.methods.base import Decision, Judgement, State
+from monitor.stats.distributions import Floats
+
+VERSION = 1
+
+
+class Reading(NamedTuple):
+    """The evidence in a look's totals."""
+
+    statistic: float | None
+    threshold: float | None
+    details: dict[str, Any]
+
+
+def pack(numbers: Floats) -> str:
+    """Floats as text, bit for bit.
+
+    >>> unpack(pack(np.array([0.1, 1e-300]))).tolist()
+    [0.1, 1e-300]
+    """
+    return b2a_base64(numbers.astype("<f8", copy=False).tobytes(), newline=False).decode()
+
+
+def unpack(text: str) -> Floats:
+    return np.frombuffer(a2b_base64(text), "<f8")
+
+
+_START: State = {
+    "version": VERSION,
+    "information": 0,  # the most that any look has had
+    "limit": None,  # the standing limit
+    "last_limit": None,  # the same, or else the last one that there was
+    "accepted": None,  # the first and last count that end surveillance with no signal
+    "raised": False,  # whether the limit was raised over the boundary to hold alpha
+    "false_alarm": 0.0,
+    "closed": False,  # the horizon is reached, so nothing above changes again
+    "stopped": False,  # some look has signalled or ended
+    "offset": 0,  # with "mass", the null distribution among paths that have not stopped
+    "mass": pack(np.ones(1)),
+    "seen": None,  # the data that this distribution covers, in the design's own form
+}
+
+
+def resume(state: State | None) -> State:
+    """A copy of the state, for one step to change."""
+    if state is None:
+        return dict(_START)
+    if state["version"] != VERSION:
+        raise InputError(
+            f"This method's stored state has version {state['version']}, not {VERSION}.",
+            "Use the release of aemonitor that wrote the database, or a later one.",
+        )
+    return dict(state)
+
+
+def reached(information: float, point: float) -> bool:
+    """Whether information has come to a planned point. Ten rows of 0.1 reach 1."""
+    return information >= point - min(1e-10 * point, 0.01)
+
+
+def accepts(state: State, cases: int) -> bool:
+    return bool(state["accepted"] and state["accepted"][0] <= cases <= state["accepted"][1])
+
+
+def conclude(state: State, totals: Totals, reading: Reading) -> tuple[Judgement, State]:
+    """Hold the cases against the limits that now stand in `state`, and record a stop there."""
+    limit = state["limit"]
+    if limit is not None:
+        state["last_limit"] = limit
+    held = state["last_limit"] if state["stopped"] else limit
+    crossed = held is not None and totals.cases >= held
+    decision: Decision = "continue"
+    if state["stopped"]:
+        decision = "stopped"
+    elif crossed:
+        decision = "signal"
+    elif state["closed"] or accepts(state, totals.cases):
+        decision = "ended"
+    state["stopped"] = decision != "continue"
+    if state["closed"] and not reached(state["information"], totals.information):
+        limit = None
+    judgement = Judgement(
+        decision,
+        reading.statistic,
+        reading.threshold,
+        limit,
+        state["false_alarm"],
+        crossed,
+        reading.details,
+    )
+    return judgement, state

@@ -1,0 +1,116 @@
+"""Distributions of a count, held over the window of counts that carries any mass."""
+
+from collections.abc import Iterable
+from functools import reduce
+from math import ceil, exp, floor, inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+DEPTH = 60.0
+"""A tail under exp(−DEPTH), about 1e-26, is left out unless a caller asks for more."""
+
+
+class Distribution(NamedTuple):
+    """`mass[i]` is the probability of the count `offset + i`."""
+
+    offset: int
+    mass: Floats
+
+    @property
+    def counts(self) -> Floats:
+        return np.arange(self.offset, self.offset + len(self.mass), dtype=np.float64)
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance."""
+        steps = np.arange(len(self.mass))
+        mean = float((self.mass * steps).sum())
+        return self.offset + mean, float((self.mass * (steps - mean) ** 2).sum())
+
+    def plus(self, other: "Distribution", depth: float = DEPTH) -> "Distribution":
+        """The distribution of the sum of two independent counts."""
+        if not len(self.mass):
+            return self
+        mass = np.convolve(self.mass, other.mass)
+        kept = (mass > exp(-depth)).nonzero()[0]
+        if not len(kept):
+            return Distribution(0, mass[:0])
+        first, last = int(kept[0]), int(kept[-1])
+        return Distribution(self.offset + other.offset + first, mass[first : last + 1])
+
+
+ZERO = Distribution(0, np.ones(1))
+
+
+def total(parts: Iterable[Distribution], depth: float = DEPTH) -> Distribution:
+    """The distribution of the sum of independent counts."""
+    return reduce(lambda so_far, part: so_far.plus(part, depth), parts, ZERO)
+
+
+def poisson(mean: float, depth: float = DEPTH) -> Distribution:
+    """The Poisson distribution.
+
+    >>> poisson(2.0).mass[:3].round(4).tolist()
+    [0.1353, 0.2707, 0.2707]
+    """
+    first, last = window(mean, mean, depth)
+    return _from_ratios(first, np.log(mean / np.arange(first + 1, last + 1, dtype=np.float64)))
+
+
+def binomial(trials: int, odds: float, depth: float = DEPTH) -> Distribution:
+    """The binomial distribution, by its odds, which keep their precision near certainty."""
+    mean = trials * odds / (1 + odds)
+    first, last = window(mean, mean / (1 + odds), depth, trials)
+    counts = np.arange(first + 1, last + 1, dtype=np.float64)
+    return _from_ratios(first, np.log(odds * (trials + 1 - counts) / counts))
+
+
+def hypergeometric(
+    size: int, rows: int, columns: int, odds_ratio: float = 1.0, depth: float = DEPTH
+) -> Distribution:
+    """A two-by-two table's corner, given its margins: Fisher's noncentral hypergeometric."""
+    least, most = max(0, rows + columns - size), min(rows, columns)
+    if least == most:
+        return Distribution(least, ZERO.mass)
+    # The mode solves a quadratic, and the variance is under each of the four cells there.
+    linear = size - rows - columns + odds_ratio * (rows + columns)
+    product = odds_ratio * rows * columns
+    mode = 2 * product / (linear + sqrt(max(linear**2 - 4 * (odds_ratio - 1) * product, 0)))
+    spread = max(min(mode - least, most - mode), 0) + 1
+    first, last = window(mode, spread, depth, most)
+    first = max(first, least)
+    return _from_ratios(first, _table_ratios(size, rows, columns, first, last) + np.log(odds_ratio))
+
+
+def table_log_mass(size: int, rows: int, columns: int) -> tuple[int, Floats]:
+    """The least count, and the log of the central hypergeometric over its whole range."""
+    least = max(0, rows + columns - size)
+    logs = np.append(0.0, _table_ratios(size, rows, columns, least, min(rows, columns)).cumsum())
+    logs -= logs.max()
+    return least, logs - np.log(np.exp(logs).sum())
+
+
+def window(mean: float, variance: float, depth: float, most: float = inf) -> tuple[int, int]:
+    """The counts outside which a sum of Bernoulli trials has tails under exp(−depth).
+
+    This is Bernstein's inequality.
+    """
+    reach = depth / 3 + sqrt(depth * depth / 9 + 2 * depth * variance)
+    return max(0, floor(mean - reach)), int(min(most, ceil(mean + reach)))
+
+
+def _table_ratios(size: int, rows: int, columns: int, first: int, last: int) -> Floats:
+    k = np.arange(first + 1, last + 1, dtype=np.float64)
+    return np.log((rows + 1 - k) * (columns + 1 - k) / (k * (size - rows - columns + k)))
+
+
+def _from_ratios(first: int, log_ratios: Floats) -> Distribution:
+    """From the log of each probability over the one before: no factorial, so no cancellation."""
+    logs = np.zeros(len(log_ratios) + 1)
+    np.add.accumulate(log_ratios, out=logs[1:])
+    mass = np.exp(logs - logs[logs.argmax()])
+    mass /= np.add.reduce(mass)
+    return Distribution(first, mass)

@@ -1,0 +1,68 @@
+"""Exact 95% intervals for a relative risk. An end that is unbounded is infinite."""
+
+from math import exp, inf, sqrt
+
+import numpy as np
+from scipy.special import cython_special as special
+
+from monitor.stats.monotone import rising_root
+from monitor.stats.null_counts import Binomials
+from monitor.stats.tails import beta_quantile
+
+TAIL = 0.025
+
+_NORMAL_FROM = 1e7  # a variance at which the normal quantile is right to seven digits
+
+
+def poisson_mean(count: int) -> tuple[float, float]:
+    """Garwood's interval.
+
+    >>> [round(end, 4) for end in poisson_mean(5)]
+    [1.6235, 11.6683]
+    """
+    low = special.gammaincinv(count, TAIL) if count else 0.0
+    return low, special.gammaincinv(count + 1, 1 - TAIL)
+
+
+def binomial_odds(cases: int, others: int) -> tuple[float, float]:
+    """Clopper and Pearson's interval, as the odds of a case."""
+    low = odds_reaching(cases, others, TAIL) if cases else 0.0
+    return low, odds_reaching(cases + 1, others - 1, 1 - TAIL) if others else inf
+
+
+def odds_reaching(cases: int, others: int, chance: float) -> float:
+    """The odds at which `cases + others` trials bring at least `cases` with this chance."""
+    if cases > others:  # the complement is the smaller, and keeps its precision
+        return 1 / beta_quantile(others + 1, cases, 1 - chance) - 1
+    share = beta_quantile(cases, others + 1, chance)
+    return share / (1 - share)
+
+
+def common_odds_ratio(null: Binomials, cases: int) -> tuple[float, float]:
+    """The same interval for one factor on the odds of every part."""
+    low = factor_reaching(null, cases, TAIL) if cases else 0.0
+    return low, factor_reaching(null, cases + 1, 1 - TAIL) if cases < null.most else inf
+
+
+def factor_reaching(null: Binomials, cases: int, chance: float) -> float:
+    """The factor on every part's odds at which at least `cases` come with this chance."""
+    if len(null.parts) == 1:
+        return odds_reaching(cases, null.most - cases, chance) / null.parts[0][1]
+    centre = null.best_tilt(cases - 0.5)
+    tilted = null.tilted(centre)
+    spread = 1 / sqrt(max(tilted.variance, 0.5))
+    guess = special.ndtri(chance) * spread
+    if tilted.variance > _NORMAL_FROM:
+        return exp(centre + guess)
+    # One convolution serves the whole search: a further tilt only reweights its result.
+    distribution = tilted.distribution(depth=100)
+    gaps = distribution.counts - cases
+    with np.errstate(divide="ignore"):
+        logs = np.log(distribution.mass)
+
+    def surplus(t: float) -> float:
+        weights = logs + t * gaps
+        weights = np.exp(weights - weights.max())
+        return float(weights[cases - distribution.offset :].sum() / weights.sum()) - chance
+
+    return exp(centre + rising_root(surplus, guess, spread / 8))

@@ -1,0 +1,165 @@
+"""How a count of cases is distributed with no excess risk, and how excess risk tilts that.
+
+In every model the likelihood ratio of x cases is exp(x·t − K(t)), where t is the log of the
+excess (a ratio of rates or of odds) and K is the cumulant function.
+"""
+
+from dataclasses import dataclass, field
+from math import exp, fsum, inf, log, log1p
+
+import numpy as np
+from scipy import special
+
+from monitor.stats import distributions
+from monitor.stats.distributions import DEPTH, Distribution, Floats
+from monitor.stats.monotone import rising_root
+from monitor.stats.tails import deviance, log_gamma_below
+
+
+@dataclass(slots=True, unsafe_hash=True)  # not frozen, which would slow every look
+class Poisson:
+    mean: float
+    least = 0
+    most = inf
+
+    @property
+    def variance(self) -> float:
+        return self.mean
+
+    def distribution(self, depth: float = DEPTH) -> Distribution:
+        return distributions.poisson(self.mean, depth) if self.mean else distributions.ZERO
+
+    def at_least(self, count: int) -> float:
+        return exp(log_gamma_below(count, self.mean)) if count > 0 else 1.0
+
+    def cumulant(self, t: Floats) -> Floats:
+        return self.mean * np.expm1(t)
+
+    def llr(self, cases: float) -> float:
+        """The log-likelihood ratio, maximised over every excess.
+
+        >>> round(Poisson(1.0).llr(5), 4)
+        4.0472
+        """
+        return deviance(cases, self.mean) if cases > self.mean > 0 else 0.0
+
+
+@dataclass(slots=True, unsafe_hash=True)
+class Binomials:
+    """A sum of binomial counts, each given as (trials, odds of a case)."""
+
+    parts: tuple[tuple[int, float], ...]
+    mean: float = field(init=False)
+    variance: float = field(init=False)
+    most: int = field(init=False)
+    least = 0
+
+    def __post_init__(self) -> None:
+        self.mean = fsum([trials * odds / (1 + odds) for trials, odds in self.parts])
+        self.variance = sum([trials * odds / (1 + odds) ** 2 for trials, odds in self.parts])
+        self.most = sum([trials for trials, _ in self.parts])
+
+    def distribution(self, depth: float = DEPTH) -> Distribution:
+        parts = [distributions.binomial(trials, odds, depth) for trials, odds in self.parts]
+        return parts[0] if len(parts) == 1 else distributions.total(parts, depth)
+
+    def at_least(self, count: int) -> float:
+        """The upper tail of a single binomial."""
+        ((trials, odds),) = self.parts
+        if not 0 < count <= trials:
+            return float(count <= 0)
+        return float(special.betainc(count, trials - count + 1, odds / (1 + odds)))
+
+    def cumulant(self, t: Floats) -> Floats:
+        rise = np.expm1(t)
+        result = np.zeros_like(rise)
+        for trials, odds in self.parts:
+            result += trials * np.log1p(odds / (1 + odds) * rise)
+        return result
+
+    def tilted(self, t: float) -> "Binomials":
+        """The same trials with every odds multiplied by exp(t)."""
+        return Binomials(tuple((trials, odds * exp(t)) for trials, odds in self.parts))
+
+    def best_tilt(self, cases: float) -> float:
+        """The maximum-likelihood t, for cases strictly between none and all."""
+        guess = log(cases / (self.most - cases) * (self.most - self.mean) / self.mean)
+        if len(self.parts) == 1:
+            return guess
+        trials, odds = np.array(self.parts).T
+        logits = np.log(odds)
+        return rising_root(
+            lambda t: float((trials * special.expit(logits + t)).sum()) - cases, guess, 0.1
+        )
+
+    def llr(self, cases: float) -> float:
+        """The log-likelihood ratio, maximised over every excess common to the parts."""
+        if cases <= self.mean:
+            return 0.0
+        if cases >= self.most:
+            return fsum(trials * log1p(1 / odds) for trials, odds in self.parts)
+        if len(self.parts) == 1:
+            others = self.most / (1 + self.parts[0][1])
+            return deviance(cases, self.mean) + deviance(self.most - cases, others)
+        t = self.best_tilt(cases)
+        return cases * t - float(self.cumulant(np.array(t)))
+
+
+_GRID = np.linspace(-40.0, 40.0, 401)
+_STENCIL = np.arange(20)
+_STENCIL_WEIGHTS = (-1.0) ** _STENCIL * special.comb(len(_STENCIL) - 1, _STENCIL)
+
+
+@dataclass(slots=True)
+class Tables:
+    """A sum of hypergeometric counts, summarised so that its size does not grow with them."""
+
+    mean: float = 0.0
+    variance: float = 0.0
+    least: int = 0
+    most: int = 0
+    grid: Floats | None = None
+    """K on a fixed grid, for the methods that need it. K adds up over tables."""
+
+    def cumulant(self, t: Floats) -> Floats:
+        """K by local polynomial interpolation, which is good to about 1e-13 for each report."""
+        assert self.grid is not None
+        inside = np.clip(t, _GRID[0], _GRID[-1])
+        position = (inside - _GRID[0]) * ((len(_GRID) - 1) / (_GRID[-1] - _GRID[0]))
+        first = np.clip(position.astype(int) - 9, 0, len(_GRID) - len(_STENCIL))
+        nodes = first[..., None] + _STENCIL
+        gaps = position[..., None] - nodes
+        weights = _STENCIL_WEIGHTS / np.where(gaps == 0, 1e-100, gaps)
+        values = (weights * self.grid[nodes]).sum(-1) / weights.sum(-1)
+        result: Floats = values + (t - inside) * np.where(t > 0, self.most, self.least)
+        return result
+
+    def llr(self, cases: float) -> float:
+        """The Poisson log-likelihood ratio of the observed to the expected count."""
+        return Poisson(self.mean).llr(cases)
+
+
+def table_cumulant(size: int, rows: int, columns: int, odds_ratio: float) -> Floats:
+    """One table's share of `Tables.grid`, when `odds_ratio` is the null."""
+    least, logs = distributions.table_log_mass(size, rows, columns)
+    counts = np.arange(least, least + len(logs))
+    tilts = np.append(_GRID, 0.0) + log(odds_ratio)
+    blocks = np.array_split(tilts, min(len(tilts), 1 + len(logs) // 1000))
+    values = np.concatenate([log_sum(logs + block[:, None] * counts) for block in blocks])
+    result: Floats = values[:-1] - values[-1]
+    return result
+
+
+def log_sum(logs: Floats) -> Floats:
+    """log Σ exp along the last axis; scipy's logsumexp costs 100 µs a call."""
+    top = logs.max(-1)
+    result: Floats = top + np.log(np.exp(logs - top[..., None]).sum(-1))
+    return result
+
+
+def least_excess(mean: float) -> int:
+    """The least count over the mean. Fewer cases are never a signal, whatever the statistic."""
+    return int(mean * (1 + 1e-14)) + 1  # three events at a third each expect one, not 0.999...
+
+
+NullCount = Poisson | Binomials | Tables

@@ -1,0 +1,130 @@
+"""Beta and gamma densities and tails in logs, sound from one event to 10^12.
+
+scipy's own functions serve where they are right. Beyond that, the densities take the saddle-point
+form of Loader (2000), which has no cancellation, and the tails are the continued fractions of
+the NIST Digital Library of Mathematical Functions, 8.9 and 8.17.
+"""
+
+from collections.abc import Callable
+from math import exp, inf, lgamma, log, log1p, pi, sqrt
+
+from scipy.special import cython_special as special
+
+from monitor.stats.monotone import rising_root
+
+_HALF_LOG_2PI = 0.5 * log(2 * pi)
+_UNDERFLOW = 1e-250
+
+
+def log_gamma_kernel(a: float, x: float) -> float:
+    """log(x^a e^-x / Γ(a)): the log density of log X at X = x, for X ~ Gamma(a)."""
+    if a < 1000:
+        return a * log(x) - x - lgamma(a)
+    return 0.5 * log(a) - _HALF_LOG_2PI - _stirling_error(a) - deviance(a, x)
+
+
+def log_beta_kernel(a: float, b: float, x: float) -> float:
+    """log(x^a (1 − x)^b / B(a, b)): the log density of logit X at X = x, for X ~ Beta(a, b)."""
+    n = a + b
+    if n < 1000:
+        return a * log(x) + b * log1p(-x) + lgamma(n) - lgamma(a) - lgamma(b)
+    scale = 0.5 * log(a * b / n) - _HALF_LOG_2PI
+    errors = _stirling_error(n) - _stirling_error(a) - _stirling_error(b)
+    return scale + errors - deviance(a, n * x) - deviance(b, n * (1 - x))
+
+
+def log_beta_below(a: float, b: float, x: float) -> float:
+    """log P(X ≤ x) for X ~ Beta(a, b).
+
+    >>> round(log_beta_below(5000, 1, 0.5) / log(0.5), 6)
+    5000.0
+    """
+    tail = special.betainc(float(a), float(b), x)
+    if tail > _UNDERFLOW:
+        return log(tail)
+    return log_beta_kernel(a, b, x) - log(a * _beta_fraction(a, b, x))
+
+
+def log_beta_above(a: float, b: float, x: float) -> float:
+    """log P(X > x) for X ~ Beta(a, b)."""
+    tail = special.betaincc(float(a), float(b), x)
+    if tail > _UNDERFLOW:
+        return log(tail)
+    return log_beta_kernel(a, b, x) - log(b * _beta_fraction(b, a, 1 - x))
+
+
+def log_gamma_below(a: float, x: float) -> float:
+    """log P(X ≤ x) for X ~ Gamma(a), which is also log P(Poisson(x) ≥ a)."""
+    if not _in_weak_spot(a, x) and (tail := special.gammainc(a, x)) > _UNDERFLOW:
+        return log(tail)
+
+    def term(i: int) -> tuple[float, float]:
+        return (-(a + i // 2) * x if i % 2 else i // 2 * x), a + i
+
+    return log_gamma_kernel(a, x) - log(_continued_fraction(a, term))
+
+
+def log_gamma_above(a: float, x: float) -> float:
+    """log P(X > x) for X ~ Gamma(a)."""
+    if _in_weak_spot(a, x):
+        return log1p(-exp(log_gamma_below(a, x)))
+    if (tail := special.gammaincc(a, x)) > _UNDERFLOW:
+        return log(tail)
+    fraction = _continued_fraction(x + 1 - a, lambda i: (i * (a - i), x + 2 * i + 1 - a))
+    return log_gamma_kernel(a, x) - log(fraction)
+
+
+def beta_quantile(a: float, b: float, chance: float) -> float:
+    """The x with P(X ≤ x) = chance for X ~ Beta(a, b).
+
+    scipy's inverse is checked, since it can be far out: 1.17 doubles it at (1000, 10^9, 0.025).
+    """
+    a, b = float(a), float(b)
+    x: float = special.betaincinv(a, b, chance)
+    if abs(special.betainc(a, b, x) - chance) <= 1e-9 * chance:
+        return x
+    logit = rising_root(lambda t: special.betainc(a, b, special.expit(t)) - chance, log(a / b))
+    return float(special.expit(logit))
+
+
+def deviance(count: float, mean: float) -> float:
+    """count·log(count / mean) − count + mean, without cancellation when the two are close."""
+    if count == 0:
+        return mean
+    gap = count - mean
+    return count * (log1p(gap / mean) if abs(gap) < mean / 2 else log(count) - log(mean)) - gap
+
+
+def _in_weak_spot(a: float, x: float) -> bool:
+    """Here scipy sums a series that it cuts short: at a = 10^12 it is 100 times too small."""
+    return a > 10_000 and x < a - 4 * sqrt(a)
+
+
+def _stirling_error(a: float) -> float:
+    if a < 100:
+        return lgamma(a) - (a - 0.5) * log(a) + a - _HALF_LOG_2PI
+    square = a * a
+    return (1 / 12 - (1 / 360 - 1 / (1260 * square)) / square) / a
+
+
+def _beta_fraction(a: float, b: float, x: float) -> float:
+    def term(i: int) -> tuple[float, float]:
+        m = i // 2
+        top = -(a + m) * (a + b + m) if i % 2 else m * (b - m)
+        return top * x / ((a + i - 1) * (a + i)), 1.0
+
+    return _continued_fraction(1.0, term)
+
+
+def _continued_fraction(first: float, term: Callable[[int], tuple[float, float]]) -> float:
+    """first + a1 / (b1 + a2 / (b2 + ...)) by Lentz's method. Far in a tail few terms are needed."""
+    value, c, d, earlier = first, first, 0.0, inf
+    for i in range(1, 1000):
+        top, bottom = term(i)
+        c, d = bottom + top / c, 1 / (bottom + top * d)
+        value *= c * d
+        # Odd and even terms can differ greatly in size, so both must have settled.
+        if max(abs(c * d - 1), earlier) < 1e-15:
+            break
+        earlier = abs(c * d - 1)
+    return value
