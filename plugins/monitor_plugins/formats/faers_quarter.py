@@ -5,10 +5,10 @@ from datetime import date
 from itertools import repeat
 from typing import NamedTuple
 
-from monitor.plugin import CaseReport, Document, IncompleteError, Product, Reading, Role, Sex
+from monitor.plugin import CaseReport, Document, IncompleteError, Reading, Role, Sex
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.delimited import Layout, Table
-from monitor_plugins.formats.fields import Names, Strata, shared_event, shared_product
+from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
 from monitor_plugins.formats.tally import BadRowError, Column
 
 _KEY = "primaryid|isr"
@@ -37,6 +37,10 @@ _ABOVE_EVERY_ISR = 10**15
 # More rows than this that fail to join are no stray few: a file is cut short.
 _UNJOINED_ROWS = 200
 _UNJOINED_SHARE = 0.01
+
+
+# A Product's fields. The garbage collector passes over plain tuples, and there are millions.
+_Drug = tuple[Names, Role, date | None, None]
 
 
 class _Demographics(NamedTuple):
@@ -71,8 +75,8 @@ class FaersQuarter:
                 str(row.case),
                 row.version,
                 row.received,
-                products.pop(key, ()),
-                tuple(map(shared_event, terms.pop(key, ()), repeat(row.onset))),
+                tuple(map(as_product, products.pop(key, ()))),
+                tuple(map(as_event, zip(terms.pop(key, ()), repeat(row.onset)))),
                 row.age,
                 row.sex,
                 None if serious is None else key in serious,
@@ -121,17 +125,17 @@ class FaersQuarter:
             except BadRowError as bad:
                 tally.set_aside(bad.column, bad.reason)
 
-    def _read_products(self) -> dict[int, tuple[Product, ...]]:
+    def _read_products(self) -> dict[int, tuple[_Drug, ...]]:
         table, starts = self._tables["DRUG"], self._read_starts()
         drugs = Column(table.tally, "drugname", _drug_names)
         roles = Column(table.tally, "role_cod", _role)
-        found: dict[int, tuple[Product, ...]] = {}
+        found: dict[int, tuple[_Drug, ...]] = {}
         for key, (_, drug, ingredients, role, sequence) in self._joined(table):
             if not (names := drugs[ingredients, drug]):
                 table.tally.set_aside("drugname", "The row names no drug.")
                 continue
             given = starts.get(f"{key}${sequence}")
-            product = shared_product(names, roles[role] or "unknown", given)
+            product: _Drug = (names, roles[role] or "unknown", given, None)
             if product not in found.setdefault(key, (product,)):
                 found[key] = table.extended(found[key], (product,))
         return found

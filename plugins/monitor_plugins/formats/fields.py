@@ -1,9 +1,10 @@
 """Values that several formats spell alike. Blank is None; nonsense raises ValueError."""
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime
-from functools import lru_cache
+from functools import partial
 
 from monitor.plugin import Event, Product, Sex
 from monitor_plugins.formats.tally import BadRowError
@@ -40,9 +41,9 @@ _COMPACT_DAY = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?:[\dT ][\d:.+\-Z]*|[+-]\d{4
 _HL7_TIME = re.compile(r"(\d{8})(\d{0,6})((?:\.\d+)?(?:[+-]\d{4}|Z)?)")
 _PART_OF_A_DATE = re.compile(r"\d{4}(?:-?\d\d)?")
 
-# Reports repeat the same few products and events, so they share them.
-shared_product = lru_cache(maxsize=1 << 16)(Product)
-shared_event = lru_cache(maxsize=1 << 17)(Event)
+# A record from a plain tuple of all its fields, without the constructor's cost for each row.
+as_product: Callable[[tuple[object, ...]], Product] = partial(tuple.__new__, Product)
+as_event: Callable[[tuple[object, ...]], Event] = partial(tuple.__new__, Event)
 
 
 def names(candidates: Iterable[str]) -> Names:
@@ -57,6 +58,8 @@ def term(cell: str) -> Names:
 
 def whole_number(cell: str) -> int:
     """A number such as 0117862, or 117862.0 as a data frame writes it."""
+    if cell.isdecimal() and len(cell) <= 15:
+        return int(cell)
     match = _WHOLE.fullmatch(cell.strip())
     if not match:
         raise ValueError("not a whole number")
@@ -88,7 +91,7 @@ def complete_day(cell: str) -> date | None:
 
 
 def age_in_years(amount_and_unit: tuple[str, str]) -> float | None:
-    amount, unit = (text.strip() for text in amount_and_unit)
+    amount, unit = (unicodedata.normalize("NFKC", text).strip() for text in amount_and_unit)
     if not amount:
         return None
     if unit.lower() not in _PER_YEAR:

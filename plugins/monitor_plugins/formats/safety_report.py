@@ -79,7 +79,7 @@ def _product(drug: Node, tally: Tally, harmonised: bool) -> Product:
     names.append(text(drug, "medicinalproduct"))
     if harmonised:
         names += [name for key in _HARMONISED for name in texts(drug, "openfda", key)]
-    return fields.shared_product(
+    return Product(
         fields.names(names),
         ROLES.get(text(drug, "drugcharacterization"), "unknown"),
         _day(drug, "drugstartdate", tally),
@@ -88,7 +88,7 @@ def _product(drug: Node, tally: Tally, harmonised: bool) -> Product:
 
 def _event(reaction: Node, tally: Tally) -> Event:
     names = fields.names(text(reaction, key) for key in ("reactionmeddrapt", "reactionmeddrallt"))
-    return fields.shared_event(names, _day(reaction, "reactionstartdate", tally))
+    return Event(names, _day(reaction, "reactionstartdate", tally))
 
 
 def _age(patient: Node, events: list[Event], tally: Tally) -> float | None:

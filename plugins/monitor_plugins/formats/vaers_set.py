@@ -6,7 +6,7 @@ from itertools import repeat
 from monitor.plugin import CaseReport, Document, IncompleteError, Reading
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.delimited import Layout, Table
-from monitor_plugins.formats.fields import Names, Strata, shared_event, shared_product
+from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
 from monitor_plugins.formats.tally import Column
 from monitor_plugins.formats.vaers_dates import DateOrder, Dates
 
@@ -53,7 +53,7 @@ class VaersSet:
         left_over = {self._vax: set(vaccines), self._symptoms: set(terms)}
         self._check_one_download(left_over)
         for table, keys in left_over.items():
-            _set_aside_left_over(table, keys)
+            self._set_aside_left_over(table, keys)
         for table in (self._data, self._vax, self._symptoms):
             yield from table.tally.close()
 
@@ -112,8 +112,8 @@ class VaersSet:
                 str(key // _ORDERS),
                 1,
                 received,
-                tuple([shared_product(n, "suspect", given, d) for n, d in vaccines.pop(key)]),
-                tuple(map(shared_event, terms.pop(key), repeat(onsets[onset]))),
+                tuple([as_product((n, "suspect", given, d)) for n, d in vaccines.pop(key)]),
+                tuple(map(as_event, zip(terms.pop(key), repeat(onsets[onset])))),
                 computed_ages[computed_age] if years is None else years,
                 sexes[sex] or "unknown",
                 outcomes[cells[9:]],
@@ -124,11 +124,14 @@ class VaersSet:
     def _key(self, table: Table, id_: str, order: str) -> int | None:
         """The row's key, or None once the row is set aside."""
         try:
-            return _key(id_, order)
+            part = 1 if order in ("", "1") else fields.whole_number(order)
+            if 0 < part < _ORDERS:
+                return fields.whole_number(id_) * _ORDERS + part
         except ValueError:
-            self._nameless += 1
-            table.tally.set_aside("VAERS_ID", "VAERS_ID or ORDER is not a whole number.")
-            return None
+            pass
+        self._nameless += 1
+        table.tally.set_aside("VAERS_ID", "VAERS_ID or ORDER is not a whole number in its range.")
+        return None
 
     def _set_aside_report(self, key: int, has_vaccines: bool, has_terms: bool) -> None:
         tally = self._data.tally
@@ -139,6 +142,12 @@ class VaersSet:
         for table, present in ((self._vax, has_vaccines), (self._symptoms, has_terms)):
             if not present:
                 self._lacking[table].append(key)
+
+    def _set_aside_left_over(self, table: Table, keys: set[int]) -> None:
+        """Find again the rows that joined no report, whose lines were not worth keeping."""
+        for cells in table.again() if keys else ():
+            if self._key(table, cells[0], cells[-1]) in keys:
+                table.tally.set_aside("VAERS_ID", "Its report is not in DATA, or was set aside.")
 
     def _check_one_download(self, left_over: Mapping[Table, set[int]]) -> None:
         """The files of one download hold the same ids, but for those of rows set aside."""
@@ -160,22 +169,6 @@ class VaersSet:
                     "raise the format's setting unmatched.",
                     file=table.document.name,
                 )
-
-
-def _key(id_: str, order: str) -> int:
-    plain = id_.isdecimal() and len(id_) < 16
-    number = int(id_) if plain else fields.whole_number(id_)
-    part = 1 if order in ("", "1") else fields.whole_number(order)
-    if not 0 < part < _ORDERS:
-        raise ValueError("not an ORDER")
-    return number * _ORDERS + part
-
-
-def _set_aside_left_over(table: Table, keys: set[int]) -> None:
-    """Find again the rows that joined no report, whose lines were not worth keeping."""
-    for cells in table.again() if keys else ():
-        if _key(cells[0], cells[-1]) in keys:
-            table.tally.set_aside("VAERS_ID", "Its report is not in DATA, or was set aside.")
 
 
 def _as_vaccines(cells: tuple[str, str, int | None]) -> tuple[Vaccine, ...]:
