@@ -208,6 +208,10 @@ class Notifier(Settings):
     for_people: ClassVar[bool] = False
     """Whether people read it, so that a flood is better sent as one digest."""
 
+    def recipients(self) -> list[str]:
+        """Who gets an alert, for the audit trail. It holds no secret."""
+        return []
+
     @abstractmethod
     def send(self, alert: Alert) -> None:
         """Return once the receiver has accepted the alert; otherwise raise DeliveryError."""

@@ -1,5 +1,6 @@
 """Opening zip and gzip, within limits. Members are read as streams, never held in memory."""
 
+import errno
 import gzip
 import io
 import shutil
@@ -174,13 +175,14 @@ def _zip_member(document: Document, archive: zipfile.ZipFile, member: zipfile.Zi
 
 @contextmanager
 def _damage_reported(file: str, *others: type[Exception]) -> Iterator[None]:
+    damage = (*_DAMAGE, NotImplementedError, OverflowError, *others)
     try:
         yield
     except InputError:
         raise
-    except (*_DAMAGE, NotImplementedError, OverflowError, *others) as error:
-        if isinstance(error, OSError) and error.errno not in (None, 22):
-            raise  # the disk's fault; 22 is a seek to an offset that the archive made up
+    except damage as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise  # the disk's fault; EINVAL is a seek to an offset that the archive made up
         raise InputError(
             "The archive is damaged or cut short.", "Download or save it again.", file=file
         ) from error

@@ -1,6 +1,7 @@
 """A table's cell is text, whichever kind of file it came from."""
 
 import math
+import unicodedata
 from datetime import date
 from decimal import Decimal
 
@@ -45,7 +46,7 @@ def as_cell(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float | Decimal):
-        whole = math.isfinite(value) and abs(value) < 2**53 and value == int(value)
+        whole = math.isfinite(value) and abs(float(value)) < 2**53 and value == int(value)
         return str(int(value)) if whole else Exact(value)
     if isinstance(value, date):
         return value.isoformat()
@@ -68,8 +69,10 @@ def trimmed(cell: str) -> str:
 def parse_text(cell: str) -> str:
     """A name or label, which may be empty."""
     text = trimmed(cell)
-    if NESTED in text or ITEM_BREAK in text:
+    if NESTED in cell or ITEM_BREAK in cell:
         raise CellError("is not plain text", "Give one name, not a list or an object.")
     if len(text) > MAX_NAME:
         raise CellError(f"is longer than {MAX_NAME:,} characters")
-    return text if text.isascii() or name_key(text) else ""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ") if name_key(text) else ""

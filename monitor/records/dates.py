@@ -98,7 +98,7 @@ def find_date_order(cells: Iterable[str], delimiter: str | None = None) -> DateO
     >>> find_date_order(["01/02/2021", "01/13/2021"])
     'mdy'
     """
-    spellings = {without_time(cell): cell for cell in cells}
+    spellings = {without_time(cell): cell for cell in cells if not cell[:4].isdigit()}
     dates = {cell: found for text, cell in spellings.items() if (found := _readings(text))}
     if not dates:
         return None
@@ -109,8 +109,8 @@ def find_date_order(cells: Iterable[str], delimiter: str | None = None) -> DateO
             problem = f"does not fit the order of earlier dates, which is {' or '.join(orders)}"
             raise AmbiguousError(cell, problem, _SET_ORDER)
         orders = fitting
-    if len(orders) > 1 and "ymd" in orders:
-        # In a run of dates with two-digit years, it is the year that varies least.
+    if len(orders) > 1 and "ymd" in orders and not any("-" in cell[:4] for cell in dates):
+        # Among two-digit years, the year varies least. But 21-01-01 may well be shortened ISO.
         days = [readings["ymd"] for readings in dates.values()]
         if len({day.day for day in days}) < len({day.year for day in days}):
             orders.remove("ymd")

@@ -12,7 +12,8 @@ DecimalMark = Literal["point", "comma"]
 
 MAX_AMOUNT = 10**18
 
-_SAME = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-"})
+# Not NFKC, which would read a count with a footnote, 12¹, as 121.
+_SAME = str.maketrans("\u00a0\u202f\u2009’−０１２３４５６７８９．，", "   '-0123456789.,")
 _OTHER: dict[DecimalMark, DecimalMark] = {"point": "comma", "comma": "point"}
 _SUPPRESSED = re.compile(r"[<>≤≥*]")
 _TRUE_VALUE = "Give the true number: a missing or suppressed one is never read as zero."

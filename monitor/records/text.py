@@ -20,6 +20,8 @@ _BYTE_ORDER_MARKS = {
 }
 # How UTF-8 writes accented Latin letters, Greek, dashes and quotes; no word in cp1252 has these.
 _UTF8_CHARACTER = re.compile(rb"[\xc2\xc3\xce][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+# Four accented letters or symbols running, a byte that cp1252 lacks, or Shift JIS's katakana.
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|\x83.\x83")
 _CHARSET = re.compile(r"charset\s*=\s*\"?([\w.:-]+)", re.IGNORECASE)
 
 
@@ -89,15 +91,16 @@ def find_encoding(document: Document, given: str | None = None) -> str:
     return encoding
 
 
-def refuse_mixed_encodings(document: Document) -> None:
-    """Check a file that is not UTF-8 for parts that are, since cp1252 would garble those."""
-    if any(_UTF8_CHARACTER.search(chunk) for chunk in _chunks(document)):
-        raise InputError(
-            "This line is not UTF-8, though other text in the file is.",
-            "Save the whole file as UTF-8, or give its encoding as the feed's `encoding`.",
-            file=document.name,
-            line=_first_bad_line(document, "utf-8"),
-        )
+def check_cp1252(document: Document) -> None:
+    """Refuse a file that was taken for cp1252 but has text that this would garble."""
+    for chunk in _chunks(document):
+        if _OTHER_SCRIPT.search(chunk) or _UTF8_CHARACTER.search(chunk):
+            raise InputError(
+                "This line is not UTF-8, and the file does not look like Windows-1252 either.",
+                "Save the whole file as UTF-8, or give its encoding as the feed's `encoding`.",
+                file=document.name,
+                line=_first_bad_line(document, "utf-8"),
+            )
 
 
 def _errors(encoding: str) -> str:

@@ -8,17 +8,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from monitor.records.cells import ITEM_BREAK, MAX_NAME, CellError, parse_text, trimmed
+from monitor.records.cells import MAX_NAME, CellError, parse_text, trimmed
 from monitor.records.dates import YEARS, DateOrder, parse_day, parse_period, without_time
 from monitor.records.names import name_key
 from monitor.records.numbers import DecimalMark, parse_amount, parse_count
-from monitor.records.tables.columns import Column, Parsed, Table, objects
+from monitor.records.tables.columns import Column, Listed, Parsed, Table, objects
 from monitor.records.tables.conventions import date_order, decimal_mark
 from monitor.records.tables.layout import TableLayout
 
 T = TypeVar("T")
 
 MAX_AGE = 130
+
+_LISTED = ("product", "role", "given", "dose", "event", "onset")
 
 
 def _words(**meanings: str) -> dict[str, str]:
@@ -41,61 +43,63 @@ _ROLES = _words(
 _TRUTHS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0"), True)
 _TRUTHS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False)
 _SERIOUS = _TRUTHS | {"serious": True, "non-serious": False, "not serious": False}
-_PLAIN_IDS = re.compile(r"[\w/:-]*", re.ASCII)
+_PLAIN_IDS = re.compile(r"[-\w/:.]*", re.ASCII)
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?e\+\d+", re.IGNORECASE)
 
 
-def parse_case_columns(table: Table, layout: TableLayout) -> dict[str, Parsed]:
+def parse_case_columns(
+    table: Table, layout: TableLayout
+) -> tuple[dict[str, Parsed], dict[str, Listed]]:
     """Every column that a case can have, as if empty where the file lacks it.
 
-    A column that may hold several items in a cell has a tuple of them.
+    Those with one value in a cell come first, then those that may have several.
     """
-    split = re.compile("|".join(map(re.escape, (*layout.separator, ITEM_BREAK)))).split
-    mark = decimal_mark(table, layout, [], ["age"])
-    order = date_order(table, layout, ["received", "given", "onset"], split)
-    day = cache(partial(_day, order=order))
-    parsers: dict[str, Callable[[str], Any]] = {
+    absent = Column.constant("", "", len(table.lines))
+    columns = {name: table.columns.get(name, absent) for name in layout.names}
+    split = {name: columns[name].split(layout.separator) for name in _LISTED}
+    dates = [*columns["received"].cells, *split["given"][0].cells, *split["onset"][0].cells]
+    order = date_order(table, layout, ["received", "given", "onset"], dates)
+    parsers = _parsers(order, decimal_mark(table, layout, [], ["age"]))
+    single = {
+        name: _ids(column) if name == "id" else column.parsed(parsers.get(name, parse_text))
+        for name, column in columns.items()
+        if name not in _LISTED
+    }
+    listed = {
+        name: Listed(items.parsed(parsers[name]), counts, columns[name].codes)
+        for name, (items, counts) in split.items()
+    }
+    return single, listed
+
+
+def _parsers(order: DateOrder | None, mark: DecimalMark) -> dict[str, Callable[[str], Any]]:
+    day = cache(partial(_day, order=order))  # many timestamps fall on one day
+    return {
         "version": lambda cell: parse_count(cell, mark) if trimmed(cell) else None,
         "received": lambda cell: _received(day(without_time(cell)), cell),
-        "product": _each(split, _names),
-        "role": _each(split, partial(_word, _ROLES, "unknown", "suspect or concomitant")),
-        "given": _each(split, lambda cell: day(without_time(cell))),
-        "dose": _each(split, partial(_dose, mark=mark)),
-        "event": _each(split, _names),
-        "onset": _each(split, lambda cell: day(without_time(cell))),
+        "product": _names,
+        "role": partial(_word, _ROLES, "unknown", "suspect or concomitant"),
+        "given": lambda cell: day(without_time(cell)),
+        "dose": partial(_dose, mark=mark),
+        "event": _names,
+        "onset": lambda cell: day(without_time(cell)),
         "age": partial(_age, mark=mark),
         "sex": partial(_word, _SEXES, "unknown", "female or male"),
         "serious": partial(_word, _SERIOUS, None, "yes or no"),
         "nullified": partial(_word, _TRUTHS, False, "yes or no"),
-    } | dict.fromkeys(layout.strata, parse_text)
-    absent = Column.constant("", "", len(table.lines))
-    columns = {name: table.columns.get(name, absent).parsed(f) for name, f in parsers.items()}
-    return {"id": _ids(table.columns["id"])} | columns
-
-
-def _each(
-    split: Callable[[str], list[str]], parse: Callable[[str], T]
-) -> Callable[[str], tuple[T, ...]]:
-    parse_once = cache(parse)
-
-    def parse_items(cell: str) -> tuple[T, ...]:
-        items = split(cell)
-        return (parse(cell),) if len(items) == 1 else tuple(map(parse_once, items))
-
-    return parse_items
+    }
 
 
 def _ids(column: Column) -> Parsed:
     """Ids are nearly all distinct and nearly always plain, so check them in one go if we can."""
     cells = column.cells
     plain = _PLAIN_IDS.fullmatch("".join(cells)) and all(cells)
-    if plain and max(map(len, cells)) <= MAX_NAME and len(set(cells)) == len(cells):
+    if plain and max(map(len, cells)) <= MAX_NAME:
         return Parsed(objects(cells), column.codes, {})
     parsed = column.parsed(_id)
+    # Cells that differ only in their padding are one id. Refused cells keep their own codes.
     first: dict[str, int] = {}
-    same = [
-        code if i is None else first.setdefault(i, code) for code, i in enumerate(parsed.values)
-    ]
+    same = [first.setdefault(id_, code) if id_ else code for code, id_ in enumerate(parsed.values)]
     return parsed._replace(codes=np.array(same)[parsed.codes])
 
 

@@ -1,22 +1,33 @@
-"""Building case reports from parsed columns, a block of cases at a time.
+"""Building case reports from parsed columns.
 
 The work is done on arrays of codes, so that Python code runs for each distinct value rather
 than for each row.
 """
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise, repeat
+from functools import lru_cache
+from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.records.tables.columns import Indices, Objects, Parsed, Table, objects
+from monitor.records.tables.columns import (
+    Indices,
+    Listed,
+    Mask,
+    Objects,
+    Parsed,
+    Table,
+    factorised,
+    objects,
+)
 from monitor.records.tables.layout import TableLayout
 from monitor.records.types import CaseReport, Event, Product
 
 DETAILS = {"product": ("role", "given", "dose"), "event": ("onset",)}
 
-_BLOCK = 2**15
+_BLOCK = 2**12
+_MOST_SHARED = 2**16
 
 
 class Cases(NamedTuple):
@@ -30,25 +41,24 @@ class Cases(NamedTuple):
         rows = rows[np.argsort(keys[rows], kind="stable")]
         return cls(rows, np.flatnonzero(np.diff(keys[rows], prepend=-1)))
 
-    def block(self, first: int, size: int) -> "Cases":
-        starts = self.starts[first : first + size]
-        end = self.starts[first + size] if first + size < len(self.starts) else None
-        return Cases(self.rows[starts[0] : end], starts - starts[0])
-
 
 class _Field(NamedTuple):
-    """One value for each case."""
+    """A value for each case or item, as an index into the distinct values."""
 
     values: Objects
     codes: Indices
 
-    def block(self, first: int) -> list[Any]:
-        values: list[Any] = self.values[self.codes[first : first + _BLOCK]].tolist()
-        return values
+    def each(self) -> Iterator[Any]:
+        blocks = (self.codes[start : start + _BLOCK] for start in range(0, len(self.codes), _BLOCK))
+        return chain.from_iterable(self.values[codes].tolist() for codes in blocks)
 
 
 def reports(
-    cases: Cases, columns: dict[str, Parsed], layout: TableLayout, table: Table
+    cases: Cases,
+    columns: dict[str, Parsed],
+    listed: dict[str, Listed],
+    layout: TableLayout,
+    table: Table,
 ) -> Iterator[CaseReport]:
     if not len(cases.rows):
         return iter(())
@@ -68,18 +78,14 @@ def reports(
             table.remarks[f"conflicting {name}"] = (
                 f"unknown in {conflicts:,} reports whose rows differ"
             )
-    products = _Items(Product, [columns[name] for name in ("product", *DETAILS["product"])])
-    events = _Items(Event, [columns[name] for name in ("event", *DETAILS["event"])])
-
-    def block(first: int) -> Iterator[CaseReport]:
-        these = cases.block(first, _BLOCK)
-        values: dict[str, Iterable[Any]] = {n: field.block(first) for n, field in fields.items()}
-        strata = _strata(layout.strata, [values[name] for name in layout.strata])
-        values |= {"products": products.of(these), "events": events.of(these)}
-        values |= {"strata": strata, "part": repeat(1)}
-        return _records(CaseReport, [values[name] for name in CaseReport._fields])
-
-    return chain.from_iterable(map(block, range(0, len(cases.starts), _BLOCK)))
+    values = {name: field.each() for name, field in fields.items()}
+    values["strata"] = _strata(layout.strata, [values[name] for name in layout.strata])
+    values["products"] = _items(
+        Product, cases, [listed[n] for n in ("product", *DETAILS["product"])]
+    )
+    values["events"] = _items(Event, cases, [listed[n] for n in ("event", *DETAILS["event"])])
+    values["part"] = repeat(1)
+    return _records(CaseReport, [values[name] for name in CaseReport._fields])
 
 
 def _records(record: type[Any], fields: Iterable[Iterable[Any]]) -> Iterator[Any]:
@@ -107,57 +113,58 @@ def _agreed(cases: Cases, column: Parsed, unknown: object) -> tuple[_Field, int]
     return _Field(least.values, np.where(conflict, -1, greatest.codes)), int(conflict.sum())
 
 
-def _strata(names: tuple[str, ...], columns: list[Iterable[str]]) -> Iterable[Any]:
-    if not names:
-        return repeat(())
-    rows = list(zip(*columns, strict=True))
-    shared = {
-        row: tuple((name, value) for name, value in zip(names, row, strict=True) if value)
-        for row in set(rows)
-    }
-    return map(shared.__getitem__, rows)
+def _strata(names: tuple[str, ...], columns: list[Iterator[str]]) -> Iterator[Any]:
+    @lru_cache(maxsize=_MOST_SHARED)
+    def pairs(*values: str) -> tuple[tuple[str, str], ...]:
+        return tuple((name, value) for name, value in zip(names, values, strict=True) if value)
+
+    return map(pairs, *columns) if names else repeat(())
 
 
-class _Items:
-    """The products, or the events: a column of names, then one for each detail."""
+def _items(record: type[Product | Event], cases: Cases, columns: list[Listed]) -> Iterator[Any]:
+    """For each case, a tuple of its distinct products or events, from names and their details."""
+    fields, owners = _one_item_a_row(cases, columns)
+    examples, kinds = _kinds(fields)
+    named = fields[0].values.astype(bool)[fields[0].codes]
+    if len(owners) > len(cases.starts):
+        first = np.zeros(len(owners), bool)
+        first[np.unique(owners * len(examples) + kinds, return_index=True)[1]] = True
+        named &= first
 
-    def __init__(self, record: type[Product] | type[Event], columns: list[Parsed]) -> None:
-        self.record, self.columns = record, columns
-        self.firsts = [objects(items and items[0] for items in c.values) for c in columns]
-        self.single = columns[0].where(lambda names: names and len(names) == 1 and any(names))
+    def build(rows: Indices | Mask) -> Iterator[Any]:
+        return _records(record, (_Field(f.values, f.codes[rows]).each() for f in fields))
 
-    def of(self, cases: Cases) -> list[Any]:
-        """For each case, a tuple of its distinct items. Equal rows share theirs."""
-        keys = np.zeros(len(cases.rows), np.int64)
-        for column in self.columns:
-            if int(keys.max()) * len(column.values) > 2**62:
-                keys = np.unique(keys, return_inverse=True)[1]
-            keys = keys * len(column.values) + column.codes[cases.rows]
-        distinct, kinds = np.unique(keys, return_inverse=True)
-        examples = np.empty(len(distinct), np.int64)
-        examples[kinds] = cases.rows
-        by_row = self._in_rows(examples)[kinds]
-        by_case: list[Any] = by_row[cases.starts].tolist()
-        if len(cases.rows) > len(cases.starts):
-            varied = np.minimum.reduceat(kinds, cases.starts) < np.maximum.reduceat(
-                kinds, cases.starts
-            )
-            bounds, items = list(pairwise([*cases.starts.tolist(), None])), by_row.tolist()
-            for case in np.flatnonzero(varied).tolist():
-                start, end = bounds[case]
-                by_case[case] = tuple(dict.fromkeys(chain.from_iterable(items[start:end])))
-        return by_case
+    # Sharing equal items saves time only while they are few enough to be met again.
+    shared = len(examples) <= _MOST_SHARED
+    items = _Field(objects(build(examples)), kinds[named]).each() if shared else build(named)
+    return map(tuple, map(islice, repeat(items), np.bincount(owners[named]).tolist()))
 
-    def _in_rows(self, rows: Indices) -> Objects:
-        codes = [column.codes[rows] for column in self.columns]
-        firsts = (first[code].tolist() for first, code in zip(self.firsts, codes, strict=True))
-        found = objects(zip(_records(self.record, firsts), strict=True))
-        others = np.flatnonzero(~self.single[rows])
-        cells = (c.values[code[others]] for c, code in zip(self.columns, codes, strict=True))
-        found[others] = objects(map(self._in_cell, *cells))
-        return found
 
-    def _in_cell(self, names: tuple[Any, ...], *details: tuple[Any, ...]) -> tuple[Any, ...]:
-        spread = [detail * len(names) if len(detail) == 1 else detail for detail in details]
-        items = _records(self.record, [names, *spread])
-        return tuple(dict.fromkeys(items if all(names) else (i for i in items if i.names)))
+def _one_item_a_row(cases: Cases, columns: list[Listed]) -> tuple[list[_Field], Indices]:
+    """The columns with every cell's items spread over rows, and the case that owns each row."""
+    counts = columns[0].counts[columns[0].codes[cases.rows]]
+    rows = np.repeat(cases.rows, counts)
+    positions = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
+    fields = []
+    for items, lengths, codes in columns:
+        cells = codes[rows]
+        places = (np.cumsum(lengths) - lengths)[cells]
+        if lengths.max() > 1:
+            places += positions * (lengths[cells] > 1)  # a single detail serves every name
+        distinct, same = factorised(items.values)
+        fields.append(_Field(objects(distinct), same[items.codes][places]))
+    owners = np.repeat(np.arange(len(cases.starts)), np.add.reduceat(counts, cases.starts))
+    return fields, owners
+
+
+def _kinds(fields: list[_Field]) -> tuple[Indices, Indices]:
+    """A row of each distinct kind, and each row's kind."""
+    keys = np.zeros(len(fields[0].codes), np.int64)
+    for field in fields:
+        if (int(keys.max()) + 1) * len(field.values) > 2**62:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * len(field.values) + field.codes
+    distinct, kinds = np.unique(keys, return_inverse=True)
+    examples = np.empty(len(distinct), np.int64)
+    examples[kinds] = np.arange(len(kinds))
+    return examples, kinds

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.records.tables.case_cells import parse_case_columns
 from monitor.records.tables.case_reports import DETAILS, Cases, reports
-from monitor.records.tables.columns import Indices, Mask, Parsed, Table
+from monitor.records.tables.columns import Indices, Listed, Mask, Parsed, Table
 from monitor.records.tables.layout import TableLayout
 from monitor.records.types import CaseReport, Nullification, SetAside
 
@@ -18,7 +18,7 @@ def case_rows(
     """The rows that are set aside, and the records that the others make."""
     if not len(table.lines):
         return table.faults, iter(())
-    columns = parse_case_columns(table, layout)
+    columns, listed = parse_case_columns(table, layout)
     rows = _Rows(table)
     for name in ("id", "version", "nullified"):
         rows.refuse_cells(name, columns[name])
@@ -26,17 +26,21 @@ def case_rows(
     rows.usable &= ~nullifying  # such a row needs nothing else
     for name, column in columns.items():
         rows.refuse_cells(name, column)
+    for name, items in listed.items():
+        rows.refuse_cells(name, items.by_cell())
     for name, details in DETAILS.items():
         for detail in details:
             reason = f"The cell has several values, but not one for each {name}."
-            rows.refuse(_unpaired(columns[name], columns[detail]), detail, reason)
+            rows.refuse(_unpaired(listed[name], listed[detail]), detail, reason)
     keys = _case_keys(columns)
     for name in DETAILS:
-        named = rows.usable & columns[name].where(lambda items: items and any(items))
+        named = rows.usable & listed[name].where_any(bool)
         if (named != rows.usable).any():
             rows.refuse(~np.isin(keys, keys[named]), name, f"The report names no {name}.")
     cases = Cases.of(np.flatnonzero(rows.usable), keys)
-    records = chain(reports(cases, columns, layout, table), _nullifications(nullifying, columns))
+    found = reports(cases, columns, listed, layout, table)
+    records: Iterator[CaseReport | Nullification]
+    records = chain(found, _nullifications(nullifying, columns))
     return sorted(rows.set_aside, key=lambda row: row.line or 0), records
 
 
@@ -65,12 +69,9 @@ class _Rows:
         self.set_aside.append(SetAside(table.file, line, table.columns[name].header, reason))
 
 
-def _unpaired(names: Parsed, details: Parsed) -> Mask:
+def _unpaired(names: Listed, details: Listed) -> Mask:
     """A detail such as the dose is given once for all products in a cell, or once for each."""
-    wanted, given = (
-        np.array([len(items or ()) for items in column.values])[column.codes]
-        for column in (names, details)
-    )
+    wanted, given = names.counts[names.codes], details.counts[details.codes]
     unpaired: Mask = (given != 1) & (given != wanted)
     return unpaired
 

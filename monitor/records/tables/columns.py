@@ -1,15 +1,19 @@
 """A table held by column, each distinct cell once: small in memory, and parsed only once."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from itertools import count, repeat
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError, quoted
-from monitor.records.cells import AmbiguousError, CellError
+from monitor.records.cells import ITEM_BREAK, AmbiguousError, CellError
 from monitor.records.types import SetAside
+
+T = TypeVar("T")
 
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
@@ -19,6 +23,13 @@ Objects = NDArray[np.object_]
 def objects(values: Iterable[Any]) -> Objects:
     """An array of any values, tuples included, to be indexed by codes."""
     return np.fromiter(values, dtype=object)
+
+
+def factorised(values: Iterable[T]) -> tuple[list[T], Indices]:
+    """The distinct values, and each value's index among them."""
+    distinct: dict[T, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(distinct.__getitem__, values), np.int32)
+    return list(distinct), codes
 
 
 class Parsed(NamedTuple):
@@ -37,10 +48,37 @@ class Parsed(NamedTuple):
         return np.fromiter(map(test, self.values), bool)[self.codes]
 
 
+class Listed(NamedTuple):
+    """A column whose cells hold one item or several."""
+
+    items: Parsed  # those of all its distinct cells, one cell after another
+    counts: Indices  # the number of items in each distinct cell
+    codes: Indices  # each row's cell
+
+    def cell_of_item(self) -> Indices:
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def where_any(self, test: Callable[[Any], object]) -> Mask:
+        cells = np.zeros(len(self.counts), bool)
+        cells[self.cell_of_item()[self.items.where(test)]] = True
+        return cells[self.codes]
+
+    def by_cell(self) -> Parsed:
+        """The items' errors, as errors of their cells."""
+        refused = self.items.refused()
+        cells, codes = self.cell_of_item()[refused].tolist(), self.items.codes[refused].tolist()
+        errors = {cell: self.items.errors[code] for cell, code in zip(cells, codes, strict=True)}
+        return Parsed(np.empty(len(self.counts), object), self.codes, errors)
+
+
 class Column(NamedTuple):
     header: str
     cells: list[str]  # distinct
     codes: Indices  # for each row, an index into `cells`
+
+    @classmethod
+    def of(cls, header: str, cells: Iterable[str]) -> "Column":
+        return cls(header, *factorised(cells))
 
     @classmethod
     def constant(cls, header: str, cell: str, rows: int) -> "Column":
@@ -57,6 +95,19 @@ class Column(NamedTuple):
         present = np.bincount(codes, minlength=len(self.cells)) > 0
         renumbered = np.cumsum(present, dtype=np.int32) - 1
         return Column(self.header, objects(self.cells)[present].tolist(), renumbered[codes])
+
+    def recoded(self, cells: list[str]) -> "Column":
+        """With these in place of its distinct cells, some of which may now be equal."""
+        column = Column.of(self.header, cells)
+        return column._replace(codes=column.codes[self.codes])
+
+    def split(self, separators: Iterable[str]) -> tuple["Column", Indices]:
+        """The items in its distinct cells, as a column, and the number that each cell has."""
+        cells = self.cells
+        for separator in separators:
+            cells = list(map(str.replace, cells, repeat(separator), repeat(ITEM_BREAK)))
+        counts = np.fromiter(map(str.count, cells, repeat(ITEM_BREAK)), np.int32) + 1
+        return Column.of(self.header, ITEM_BREAK.join(cells).split(ITEM_BREAK)), counts
 
     def parsed(self, parse: Callable[[str], Any]) -> Parsed:
         values = np.empty(len(self.cells), object)

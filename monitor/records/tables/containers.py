@@ -11,7 +11,7 @@ from monitor.records.tables.delimited import delimited_grid
 from monitor.records.tables.grid import Grid
 from monitor.records.tables.json_rows import json_grid
 from monitor.records.tables.layout import TableLayout
-from monitor.records.text import find_encoding, open_as, refuse_mixed_encodings
+from monitor.records.text import check_cp1252, find_encoding, open_as
 
 _XLS = b"\xd0\xcf\x11\xe0"  # also an xlsx with a password
 _PARQUET = b"PAR1"
@@ -44,7 +44,7 @@ def _text_grid(document: Document, layout: TableLayout) -> Iterator[Grid]:
     with open_as(document, encoding) as stream:
         start = stream.read(4096).lstrip()
     if encoding == "cp1252" and not layout.encoding and "\0" not in start:
-        refuse_mixed_encodings(document)
+        check_cp1252(document)
     if _MARKUP.match(start):
         raise InputError(
             "This is HTML or XML, not a table.",

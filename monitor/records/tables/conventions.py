@@ -1,6 +1,6 @@
 """How one file writes its numbers and dates: as the feed says, or as its cells show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 
 from monitor.records.cells import AmbiguousError
 from monitor.records.dates import DateOrder, find_date_order
@@ -23,12 +23,8 @@ def decimal_mark(
 
 
 def date_order(
-    table: Table,
-    layout: TableLayout,
-    names: Sequence[str],
-    split: Callable[[str], Sequence[str]] = lambda cell: [cell],
+    table: Table, layout: TableLayout, names: Sequence[str], dates: Iterable[str]
 ) -> DateOrder | None:
-    dates = (item for cell in table.cells(*names) for item in split(cell))
     try:
         order = layout.date_order or find_date_order(dates, table.delimiter)
     except AmbiguousError as error:

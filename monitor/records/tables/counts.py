@@ -20,6 +20,7 @@ from monitor.records.types import CountRow, ExposureRow, Place
 
 _COUNTS = ("cases", "controls", "patients")
 _AMOUNTS = ("expected", "person_time", "ratio")
+_RECENT_SERIALS = range(32_874, 54_789)  # 1990 to 2049
 _ALL_STRATA = {"all", "overall", "all ages", "all sites", "all strata"}
 _EXCLUDE_IT = "Remove the row, or leave it out with the feed's `exclude`."
 
@@ -31,6 +32,8 @@ def count_rows(table: Table, layout: TableLayout) -> Iterator[CountRow | Exposur
     if not columns:
         return iter(())
     _refuse_mixed_periods(table, columns["period"])
+    if layout.serial_dates is None:
+        _refuse_likely_serials(table, columns["period"])
     _refuse_totals(table, columns)
     record = CountRow if layout.records == "counts" else ExposureRow
     if record is ExposureRow:
@@ -43,9 +46,9 @@ def count_rows(table: Table, layout: TableLayout) -> Iterator[CountRow | Exposur
 
 def _parse_columns(table: Table, layout: TableLayout) -> dict[str, Parsed]:
     mark = decimal_mark(table, layout, (*_COUNTS, "doses"), _AMOUNTS)
-    order = date_order(table, layout, ["period"])
+    order = date_order(table, layout, ["period"], table.cells("period"))
     parsers: dict[str, Callable[[str], Any]] = {
-        "period": partial(parse_period, order=order, serials=layout.serial_dates),
+        "period": partial(parse_period, order=order, serials=bool(layout.serial_dates)),
         "product": _name,
         "event": _name,
         "stratum": parse_text,
@@ -106,6 +109,17 @@ def _refuse_mixed_periods(table: Table, periods: Parsed) -> None:
         problem = f"is a {unit}, but the first period, {quoted(first)}, is a {first.unit}"
         raise table.error("period", row, CellError(problem, remedy))
     table.remarks["periods"] = first.unit
+
+
+def _refuse_likely_serials(table: Table, periods: Parsed) -> None:
+    """Numbers such as 44200, 44207 and 44214 are hardly a count of periods."""
+    numbers = sorted({period.ordinal for period in periods.values if period.unit == "number"})
+    if not numbers or numbers[0] not in _RECENT_SERIALS or numbers[-1] not in _RECENT_SERIALS:
+        return
+    if len(numbers) > 1 and np.diff(numbers).min() >= 7:
+        remedy = "Set the feed's `serial_dates` to true if it is a date, or to false."
+        raise table.error("period", 0, CellError("may be a spreadsheet's date", remedy))
+    table.remarks["periods"] = "number; if they are a spreadsheet's dates, set serial_dates: true"
 
 
 def _refuse_totals(table: Table, columns: dict[str, Parsed]) -> None:

@@ -3,12 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, chain, islice
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
 from typing import TextIO
 
 from monitor.errors import InputError
-from monitor.records.tables.grid import CHUNK_ROWS, Chunk, Grid, Row
+from monitor.records.tables.grid import Chunk, ColumnChunk, Grid, Row, in_chunks
 from monitor.records.tables.header import (
     SEARCHED_ROWS,
     find_header,
@@ -22,22 +23,22 @@ from monitor.records.types import SetAside
 MAX_LINE = 2**20
 
 _DECLARED = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
-_LINE_END = re.compile(r"\r\n?|\n")
+_FIRST_BLOCK = 2**17  # a file within twice this is read sooner than pyarrow is imported
+_BLOCK = 2**21
 _HEADER_LINES = 20  # a header's cells may be wrapped
 _REQUOTE = 'Put quotes around the whole cell, and write a quote inside it as "".'
 
 
 def delimited_grid(stream: TextIO, file: str, layout: TableLayout) -> Grid:
-    lines = chain.from_iterable(_blocks(stream, file))
-    head = list(islice(lines, SEARCHED_ROWS))
+    lines = _Lines(stream, file)
+    head = lines.peek(SEARCHED_ROWS)
     if not any(line.strip() for line in head):
         raise InputError("The file is empty.", "Give it a header line and rows.", file=file)
     delimiter, rows = _choose_delimiter(head, layout)
     index = find_header(rows, layout)
-    first_line = index + 1 + _lines_in(rows[index])
+    lines.skip(index + _lines_in(rows[index]))
     faults: list[SetAside] = []
-    body = chain(head[first_line - 1 :], lines)
-    chunks = _chunks(body, delimiter, file, first_line, faults)
+    chunks = _chunks(lines, delimiter, len(rows[index]), faults)
     name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), delimiter)
     remarks = {"container": "delimited text", "delimiter": name}
     grid = Grid(file, rows[index], index + 1, chunks, remarks, "line", delimiter, faults)
@@ -45,30 +46,48 @@ def delimited_grid(stream: TextIO, file: str, layout: TableLayout) -> Grid:
     return grid
 
 
-def _blocks(stream: TextIO, file: str) -> Iterator[Iterable[str]]:
-    """The lines, many at a time, so that checking them costs next to nothing."""
-    line = 1
-    while block := stream.read(2**16):
-        rest = stream.readline(MAX_LINE)
+class _Lines:
+    """The text still to be read, a line or a block of whole lines at a time."""
+
+    def __init__(self, stream: TextIO, file: str) -> None:
+        self.file = file
+        self.number = 1  # of the next line
+        self.waiting: deque[str] = deque()
+        self._stream = stream
+
+    def __iter__(self) -> Iterator[str]:
+        while self.waiting or self.put_back(self.read_block(_FIRST_BLOCK)):
+            self.number += 1
+            yield self.waiting.popleft()
+
+    def peek(self, count: int) -> list[str]:
+        while len(self.waiting) < count and self.put_back(self.read_block(_FIRST_BLOCK)):
+            pass
+        return list(islice(self.waiting, count))
+
+    def skip(self, count: int) -> None:
+        deque(islice(self, count), maxlen=0)
+
+    def put_back(self, block: str) -> bool:
+        self.waiting.extend(io.StringIO(block, newline=""))
+        return bool(block)
+
+    def read_block(self, size: int) -> str:
+        block = self._stream.read(size)
+        rest = self._stream.readline(MAX_LINE)
         block += rest
         if "\0" in block:
-            raise InputError(
-                "This is not a table: it holds bytes that are not text.",
-                "Save it as CSV, xlsx, JSON or Parquet.",
-                file=file,
-                line=line + len(_LINE_END.findall(block.partition("\0")[0])),
-            )
-        # Ctrl-Z ends files from DOS and some SQL tools.
-        lines = io.StringIO(block.removesuffix("\x1a"), newline="").readlines()
-        line += len(lines)
+            cause = "This is not a table: it holds bytes that are not text."
+            raise self._error(block.partition("\0")[0], cause)
         if len(rest) == MAX_LINE:
-            raise InputError(
-                f"The line is longer than {MAX_LINE // 2**20} MiB.",
-                "Save the table with one row on each line.",
-                file=file,
-                line=line - 1,
-            )
-        yield lines
+            raise self._error(block.rstrip(), f"The line is longer than {MAX_LINE // 2**20} MiB.")
+        return block.removesuffix("\x1a")  # Ctrl-Z ends files from DOS and some SQL tools
+
+    def _error(self, before: str, cause: str) -> InputError:
+        line = self.number + len(self.waiting) + _lines_in([before]) - 1
+        return InputError(
+            cause, "Save it as CSV, xlsx, JSON or Parquet.", file=self.file, line=line
+        )
 
 
 def _choose_delimiter(head: list[str], layout: TableLayout) -> tuple[str, list[Row]]:
@@ -100,26 +119,32 @@ def _lines_in(row: Row) -> int:
 
 
 def _chunks(
-    lines: Iterable[str], delimiter: str, file: str, first_line: int, faults: list[SetAside]
-) -> Iterator[Chunk]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    lines: _Lines, delimiter: str, width: int, faults: list[SetAside]
+) -> Iterator[Chunk | ColumnChunk]:
     while True:
-        start = first_line + reader.line_num
-        rows: list[Row] = []
-        failure = ""
-        try:
-            rows.extend(islice(reader, CHUNK_ROWS))
-        except csv.Error as error:
-            failure = str(error)
-        end = first_line + reader.line_num
-        if start == end:
+        yield from in_chunks(_waiting_rows(lines, delimiter, faults))
+        block = lines.read_block(_BLOCK)
+        if len(block) >= _FIRST_BLOCK:
+            from monitor.records.tables.arrow import plain_rows
+
+            if chunk := plain_rows(block, lines.number, delimiter, width):
+                lines.number = chunk.lines.stop
+                yield chunk
+                continue
+        if not lines.put_back(block):
             return
-        starts: Sequence[int] = range(start, end + 1)
-        if failure or end - start != len(rows):
-            starts = list(accumulate(map(_lines_in, rows), initial=start))
-        yield Chunk(starts[:-1], rows)
-        if failure:
-            faults.append(_fault(failure, file, starts[-1], last_line=end - 1))
+
+
+def _waiting_rows(
+    lines: _Lines, delimiter: str, faults: list[SetAside]
+) -> Iterator[tuple[int, Row]]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    while lines.waiting:
+        line = lines.number
+        try:
+            yield line, next(reader)
+        except csv.Error as error:
+            faults.append(_fault(str(error), lines.file, line, last_line=lines.number - 1))
 
 
 def _fault(failure: str, file: str, line: int, last_line: int) -> SetAside:

@@ -1,13 +1,16 @@
 """Rows of cells under a header: what every kind of file is turned into."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from monitor.records.types import SetAside
 
 Row = Sequence[str]
+Encoded = tuple[list[str], NDArray[Any]]  # cells, and for each row an index into them
 
 CHUNK_ROWS = 500  # few enough to stay in the processor's cache and out of the collector's way
 
@@ -17,6 +20,18 @@ class Chunk(NamedTuple):
     rows: Sequence[Row]
 
 
+class ColumnChunk(NamedTuple):
+    """Rows that all have the header's width, to be fetched a column at a time."""
+
+    lines: range
+    column: Callable[[int], Encoded]
+
+    def by_row(self, width: int) -> Chunk:
+        columns = map(self.column, range(width))
+        cells = (map(cells.__getitem__, codes.tolist()) for cells, codes in columns)
+        return Chunk(self.lines, list(zip(*cells, strict=True)))
+
+
 @dataclass(frozen=True)
 class Grid:
     """`chunks` can be read once, and adds to `faults` the rows that it cannot split."""
@@ -24,7 +39,7 @@ class Grid:
     file: str
     header: Row
     header_line: int | None  # None where rows carry their own names, as in JSON
-    chunks: Iterator[Chunk]
+    chunks: Iterator[Chunk | ColumnChunk]
     remarks: dict[str, str]
     unit: str = "row"
     delimiter: str | None = None

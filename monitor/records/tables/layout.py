@@ -89,7 +89,7 @@ class TableLayout(Settings):
     delimiter: Annotated[Mark, BeforeValidator(_delimiter)] | None = None
     decimal: Annotated[DecimalMark, BeforeValidator(_decimal_mark)] | None = None
     date_order: DateOrder | None = None
-    serial_dates: bool = Field(False, description="Read a period such as 44241 as a date.")
+    serial_dates: bool | None = Field(None, description="Read a period such as 44241 as a date.")
     sheet: Text | None = Field(None, description="The sheet of a workbook.")
     json_list: Text | None = Field(None, description="The key of the rows, such as data.rows.")
     members: Text | None = Field(None, description="Which files of a zip to read, as a glob.")

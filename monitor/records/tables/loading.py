@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import count, dropwhile
 from operator import itemgetter
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.records.cells import trimmed
 from monitor.records.tables.columns import Column, Mask, Table
-from monitor.records.tables.grid import Chunk, Grid, Row
+from monitor.records.tables.grid import Chunk, ColumnChunk, Grid, Row
 from monitor.records.types import SetAside
 
 MAX_ROWS = 20_000_000
@@ -30,7 +30,10 @@ def load(grid: Grid, places: Collection[int], anchor: int) -> Table:
     """The columns at these places, keyed by place. `anchor` is one that every good row fills."""
     gatherer = _Gatherer(grid, places, anchor)
     for chunk in grid.chunks:
-        gatherer.add(chunk)
+        if isinstance(chunk, ColumnChunk):
+            gatherer.add_columns(chunk)
+        else:
+            gatherer.add_rows(chunk)
         if len(gatherer.lines) + len(grid.faults) > MAX_ROWS:
             raise InputError(
                 f"The table has more than {MAX_ROWS:,} rows.", "Split it.", file=grid.file
@@ -52,12 +55,30 @@ class _Gatherer:
         self.lone: list[_LoneCell] = []  # those since the last full row
         self.after_blank = False
 
-    def add(self, chunk: Chunk) -> None:
+    def add_columns(self, chunk: ColumnChunk) -> None:
+        columns = {place: chunk.column(place) for place in self.distinct}
+        if not self._all_filled(columns[self.anchor][0]):
+            self.add_rows(chunk.by_row(self.width))
+            return
+        self._note_full_rows(len(chunk.lines))
+        self.lines.frombytes(np.arange(chunk.lines.start, chunk.lines.stop, dtype="q").tobytes())
+        for place, (cells, indices) in columns.items():
+            codes = np.fromiter(map(self.distinct[place].__getitem__, cells), "i", len(cells))
+            self.codes[place].frombytes(codes[indices].tobytes())
+
+    def _all_filled(self, anchors: Iterable[str]) -> bool:
+        """Whether rows are sure to be neither empty nor notes, which sit in the first column."""
+        return self.anchor > 0 and all(map(str.strip, anchors))
+
+    def _note_full_rows(self, rows: int) -> None:
+        self.lone, self.after_blank = [], False
+        self.widths.extend(array("i", [self.width]) * rows)
+
+    def add_rows(self, chunk: Chunk) -> None:
         lines, rows = chunk
         regular = set(map(len, rows)) == {self.width}
-        if regular and all(map(str.strip, map(itemgetter(self.anchor), rows))) and self.anchor:
-            self.lone, self.after_blank = [], False
-            self.widths.extend(array("i", [self.width]) * len(rows))
+        if regular and self._all_filled(map(itemgetter(self.anchor), rows)):
+            self._note_full_rows(len(rows))
         else:
             lines, rows = self._sift(chunk)
         if not rows:
@@ -121,6 +142,7 @@ class _Gatherer:
         columns = {}
         for place, cells in self.distinct.items():
             column = Column(trimmed(grid.header[place]), list(cells), np.asarray(self.codes[place]))
+            cells.clear()  # a million ids need not be held twice
             columns[str(place)] = column if kept.all() else column.keeping(kept)
         remarks = dict(grid.remarks)
         if grid.header_line:

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, BinaryIO
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from monitor.errors import InputError
-from monitor.records.cells import as_cell
-from monitor.records.tables.grid import Chunk, Grid
+from monitor.records.tables.arrow import encoded
+from monitor.records.tables.grid import ColumnChunk, Encoded, Grid
 
 MAX_GROUP_BYTES = 2**30
 
@@ -40,24 +40,13 @@ def _damage_reported(file: str) -> Iterator[None]:
         ) from error
 
 
-def _chunks(source: Any, file: str) -> Iterator[Chunk]:
+def _chunks(source: Any, file: str) -> Iterator[ColumnChunk]:
+    def column(batch: Any, place: int) -> Encoded:
+        with _damage_reported(file):
+            return encoded(batch.column(place))
+
     first = 1
     with _damage_reported(file):
         for batch in source.iter_batches(_BATCH_ROWS, use_threads=False):
-            rows = list(zip(*map(_cells, batch.columns), strict=True))
-            yield Chunk(range(first, first + len(rows)), rows)
-            first += len(rows)
-
-
-def _cells(column: Any) -> list[str]:
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
-    if pa.types.is_temporal(column.type):
-        column = column.cast(pa.string())  # Python's types cannot hold nanoseconds
-    if pa.types.is_float32(column.type):
-        column = column.cast(pa.string()).cast(pa.float64())  # 0.1, not 0.10000000149
-    if not (pa.types.is_primitive(column.type) or column.type in (pa.string(), pa.large_string())):
-        return list(map(as_cell, column.to_pylist()))
-    encoded = column.dictionary_encode(null_encoding="encode")
-    distinct = list(map(as_cell, encoded.dictionary.to_pylist()))
-    return list(map(distinct.__getitem__, np.asarray(encoded.indices).tolist()))
+            yield ColumnChunk(range(first, first + len(batch)), partial(column, batch))
+            first += len(batch)

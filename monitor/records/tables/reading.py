@@ -23,18 +23,20 @@ def read_tables(documents: Iterable[Document], layout: TableLayout) -> Iterator[
 
 
 def _parts(document: Document, layout: TableLayout) -> Iterator[Iterable[Reading]]:
-    members = unpack([document])
-    skipped = [m for m in members if m is not document and not _is_wanted(m, layout)]
-    if len(skipped) == len(members):
+    tables = []
+    for member in unpack([document]):
+        if member is document or _is_wanted(member, layout):
+            tables.append(member)
+        else:
+            yield [Remark(member.name, "skipped", "not a table to read")]
+    if not tables:
         raise InputError(
             "The archive holds no table to read.",
             "Check what it holds, and the feed's `members`.",
             file=document.name,
         )
-    yield [Remark(member.name, "skipped", "not a table to read") for member in skipped]
-    for member in members:
-        if member not in skipped:
-            yield from _table_parts(member, layout)
+    for table in tables:
+        yield from _table_parts(table, layout)
 
 
 def _is_wanted(member: Document, layout: TableLayout) -> bool:

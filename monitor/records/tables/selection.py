@@ -32,7 +32,7 @@ def select(document: Document, layout: TableLayout) -> Table:
             key: places[key] if key in places else locate(grid, layout, key)
             for key, _ in (*layout.where, *layout.exclude, *layout.recode)
         }
-        anchor = max(places[name] for name in layout.required)
+        anchor = next((places[name] for name in layout.required if places[name]), 0)
         table = load(grid, {*places.values(), *filters.values()}, anchor)
     table.remarks.update(_column_remarks(grid, layout, places, filters))
     table = _filtered(table, layout, {key: str(place) for key, place in filters.items()})
@@ -87,7 +87,7 @@ def _filtered(table: Table, layout: TableLayout, places: dict[str, str]) -> Tabl
     for key, pairs in layout.recode:
         column, new = columns[places[key]], {_key(old): cell for old, cell in pairs}
         table.remarks[f"recoded {key}"] = f"{_has(column, tuple(new)).sum():,} rows"
-        columns[places[key]] = column._replace(cells=[new.get(_key(c), c) for c in column.cells])
+        columns[places[key]] = column.recoded([new.get(_key(c), c) for c in column.cells])
     return replace(table, columns=columns)
 
 

@@ -4,7 +4,8 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain, islice
 from typing import BinaryIO
 
@@ -29,25 +30,26 @@ MAX_BYTES = 2**30
 MAX_CELLS = 20_000_000
 
 _CELL_REFERENCE = re.compile(rb"""\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
-_AS_CSV = "Save the table as CSV."
+_DAMAGE = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
 
 
 def workbook_grid(document: Document, layout: TableLayout) -> Grid:
-    try:
-        with open_seekable(document) as stream:
-            _check_size(stream, document.name)
-            stream.seek(0)
-            with CalamineWorkbook.from_filelike(stream) as workbook:
-                names = _sheet_names(workbook, document.name, layout)
-                sheets = (workbook.get_sheet_by_name(name) for name in names)
-                sheet = _choose_sheet(sheets, document.name, layout)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(
-            "This is not a workbook, or it is damaged or has a password.",
-            "Save it again as xlsx or CSV, without a password.",
-            file=document.name,
-        ) from error
-    rows = _rows(sheet)
+    with open_seekable(document) as stream, _damage_reported(document.name):
+        _check_size(stream, document.name)
+        stream.seek(0)
+        with CalamineWorkbook.from_filelike(stream) as workbook:
+            names = _sheet_names(workbook, document.name, layout)
+            sheets = (workbook.get_sheet_by_name(name) for name in names)
+            sheet = _choose_sheet(sheets, document.name, layout)
+    rows = _rows(sheet, document.name)
     head = list(islice(rows, SEARCHED_ROWS))
     index = find_header(head, layout)
     chunks = in_chunks(enumerate(chain(head[index + 1 :], rows), index + 2))
@@ -57,9 +59,28 @@ def workbook_grid(document: Document, layout: TableLayout) -> Grid:
     return grid
 
 
+@contextmanager
+def _damage_reported(file: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except BaseException as error:
+        # A panic in calamine's Rust code is no Exception, and its class cannot be imported.
+        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(
+            "This is not a workbook, or it is damaged or has a password.",
+            "Save it again as xlsx or CSV, without a password.",
+            file=file,
+        ) from error
+
+
 def _check_size(stream: BinaryIO, file: str) -> None:
     """Calamine makes room for a sheet's whole rectangle, so one far cell could end the process."""
-    too_large = InputError("The workbook is larger than 1 GiB unpacked.", _AS_CSV, file=file)
+    too_large = InputError(
+        "The workbook is larger than 1 GiB unpacked.", "Save it as CSV.", file=file
+    )
     if stream.seek(0, io.SEEK_END) > MAX_BYTES:
         raise too_large
     if not zipfile.is_zipfile(stream):
@@ -71,7 +92,7 @@ def _check_size(stream: BinaryIO, file: str) -> None:
             if name.lower().endswith(".xml") and _area(archive, name) > MAX_CELLS:
                 raise InputError(
                     f"A sheet spans more than {MAX_CELLS:,} cells.",
-                    f"Delete any stray cell far from the table. Or: {_AS_CSV}",
+                    "Delete any stray cell far from the table, or save the table as CSV.",
                     file=file,
                 )
 
@@ -112,7 +133,7 @@ def _choose_sheet(sheets: Iterator[CalamineSheet], file: str, layout: TableLayou
     """The one sheet with the required columns, or else the nearest miss."""
     best, best_likeness = None, (-1, 0)
     for sheet in sheets:
-        head = islice(_rows(sheet), SEARCHED_ROWS)
+        head = islice(_rows(sheet, file), SEARCHED_ROWS)
         found = max((likeness(row, layout) for row in head), default=(-1, 0))
         if best and found[0] == best_likeness[0] == len(layout.required):
             raise InputError(
@@ -127,7 +148,12 @@ def _choose_sheet(sheets: Iterator[CalamineSheet], file: str, layout: TableLayou
     return best
 
 
-def _rows(sheet: CalamineSheet) -> Iterator[Row]:
+def _values(sheet: CalamineSheet, file: str) -> Iterator[Sequence[object]]:
+    with _damage_reported(file):
+        yield from sheet.iter_rows()
+
+
+def _rows(sheet: CalamineSheet, file: str) -> Iterator[Row]:
     """The rows from row 1. A label or date merged over several rows is given to each."""
     if sheet.start is None:
         return
@@ -136,7 +162,7 @@ def _rows(sheet: CalamineSheet) -> Iterator[Row]:
     for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
         merged.setdefault(top, []).append((column - left, bottom))
     running: dict[int, tuple[str, int]] = {}
-    for number, values in enumerate(sheet.iter_rows()):
+    for number, values in enumerate(_values(sheet, file)):
         row = list(map(as_cell, values))
         for column, (label, bottom) in running.items():
             if number <= bottom:
