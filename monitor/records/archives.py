@@ -31,7 +31,15 @@ _MAX_DIRECTORY_BYTES = MAX_MEMBERS * 1024
 _OFFICE_MEMBERS = {"[Content_Types].xml", "META-INF/manifest.xml"}
 _CLUTTER = {"__macosx", "thumbs.db", "desktop.ini"}
 _UNPACK_IT = "Unpack it yourself and give the files that you need."
-_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, struct.error)
+_DAMAGE: tuple[type[Exception], ...] = (
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    zlib.error,
+    EOFError,
+    struct.error,
+    NotImplementedError,
+    OverflowError,
+)
 
 
 def unpack(documents: Iterable[Document]) -> list[Document]:
@@ -175,12 +183,11 @@ def _zip_member(document: Document, archive: zipfile.ZipFile, member: zipfile.Zi
 
 @contextmanager
 def _damage_reported(file: str, *others: type[Exception]) -> Iterator[None]:
-    damage = (*_DAMAGE, NotImplementedError, OverflowError, *others)
     try:
         yield
     except InputError:
         raise
-    except damage as error:
+    except _DAMAGE + others as error:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise  # the disk's fault; EINVAL is a seek to an offset that the archive made up
         raise InputError(
