@@ -1,5 +1,7 @@
 """The example plugin, installed as a package of its own and found by entry point."""
 
+import json
+import os
 import subprocess
 import sys
 from importlib.metadata import entry_points
@@ -11,6 +13,21 @@ from monitor.plugin import DeliveryError, FeedError
 from monitor.testing import FeedDriver, configure, sample_alert
 
 EXAMPLE = Path(__file__).parents[2] / "plugins" / "example"
+
+CONFIG = """
+feeds:
+  weekly: {type: journal, path: counts.jsonl, every: 10s}
+notifiers:
+  archive: {type: folder, path: alerts}
+watches:
+  fever:
+    product: A
+    event: fever
+    feed: weekly
+    design: {type: expected}
+    methods: {primary: {type: maxsprt, horizon: 10}}
+    notify: [archive]
+"""
 
 
 @pytest.fixture(scope="module")
@@ -53,3 +70,15 @@ def test_the_notifier_leaves_one_file_however_often_it_is_retried(installed, tmp
     notifier.send(sample_alert())
     [path] = (tmp_path / "alerts").iterdir()
     assert path.read_text().startswith("Safety signal")
+
+
+def test_the_service_runs_both_from_a_config(installed, tmp_path):
+    (tmp_path / "aemonitor.yaml").write_text(CONFIG)
+    command = [Path(sys.executable).with_name("aemonitor"), "run", tmp_path / "aemonitor.yaml"]
+    for period, cases in ((1, 0), (2, 20)):
+        row = {"period": period, "product": "A", "event": "fever", "cases": cases, "expected": 1}
+        with (tmp_path / "counts.jsonl").open("a") as journal:
+            print(json.dumps(row), file=journal)
+        subprocess.run([*command, "--once"], env=os.environ | {"PYTHONPATH": installed}, check=True)
+    [alert] = (tmp_path / "alerts").iterdir()
+    assert alert.read_text().startswith("Safety signal: fever after A")

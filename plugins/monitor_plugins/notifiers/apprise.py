@@ -50,6 +50,9 @@ class AppriseNotifier(Notifier):
     ]
     timeout: Timeout = timedelta(seconds=15)
 
+    def recipients(self) -> list[str]:
+        return [_recipient(url) for url in self.urls]
+
     def send(self, alert: Alert) -> None:
         reached, failed = set(alert.reached), []
         for number, url in enumerate(self.urls, start=1):

@@ -74,13 +74,14 @@ class EmailNotifier(Notifier):
             )
         return self
 
+    def recipients(self) -> list[str]:
+        return list(dict.fromkeys(mailbox(text).addr_spec for text in self.to))
+
     def send(self, alert: Alert) -> None:
-        recipients = [mailbox(text) for text in self.to]
-        addresses = dict.fromkeys(recipient.addr_spec for recipient in recipients)
-        due = [address for address in addresses if address not in alert.reached]
+        due = [address for address in self.recipients() if address not in alert.reached]
         if not due:
             return
-        message = compose(alert, mailbox(self.sender), recipients)
+        message = compose(alert, mailbox(self.sender), [mailbox(text) for text in self.to])
         with Deadline(self.timeout) as deadline:
             try:
                 refused = self._submit(message, due, deadline)

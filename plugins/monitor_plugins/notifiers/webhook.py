@@ -45,6 +45,9 @@ class WebhookNotifier(Notifier):
             )
         return secret
 
+    def recipients(self) -> list[str]:
+        return [httpx2.URL(self.url.get_secret_value()).host]
+
     def send(self, alert: Alert) -> None:
         body = _body(alert)
         try:

@@ -40,6 +40,7 @@ def test_a_retry_leaves_out_the_urls_that_were_reached_and_shows_none(caplog):
         notifier(server, "/s3cr3t-b", "/s3cr3t-a").send(sample_alert(reached=error.reached))
     assert [request.path[-1] for request in server.requests] == ["a", "b", "a"]
     assert not error.permanent
+    assert set(notifier(server, "/s3cr3t-b").recipients()) == error.reached
     assert "s3cr3t" not in f"{error} {error.reached} {caplog.text}"
 
 

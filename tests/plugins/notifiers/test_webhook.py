@@ -77,6 +77,11 @@ def test_retry_after_may_be_a_date():
         assert failure(server).retry_after == pytest.approx(3600, abs=60)
 
 
+def test_the_audit_trail_gets_the_host_alone():
+    notifier = configure(WebhookNotifier, {"url": f"https://user:s3cr3t@example.org{PATH}?k=1"})
+    assert notifier.recipients() == ["example.org"]
+
+
 def test_a_redirect_is_not_followed():
     with HttpServer(Reply(307, headers={"Location": "/elsewhere"})) as server:
         assert "Redirects are not followed" in str(failure(server))
