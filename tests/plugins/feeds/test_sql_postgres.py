@@ -1,41 +1,16 @@
 import json
-import os
-import shutil
-import socket
-import subprocess
-import tempfile
-from glob import glob
-from pathlib import Path
 
+import psycopg
 import pytest
 
 from monitor.plugin import FeedError
 from monitor.testing import FeedDriver, configure
 from monitor_plugins.feeds.sql import SqlFeed
 
-psycopg = pytest.importorskip("psycopg")
-
 
 @pytest.fixture(scope="module")
-def postgres_url():
-    found = shutil.which("initdb") or max(glob("/usr/lib/postgresql/*/bin/initdb"), default=None)
-    if not found:
-        pytest.skip("PostgreSQL is not installed")
-    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
-
-        def run(program, *arguments):
-            command = [Path(found).with_name(program), "-D", f"{folder}/data", *arguments]
-            subprocess.run(command, check=True, user=user, cwd=folder, stdout=subprocess.DEVNULL)
-
-        if user:
-            shutil.chown(folder, user)
-        run("initdb", "--no-sync", "--auth=trust", "--username=test", "--encoding=UTF8")
-        run("pg_ctl", "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F")
-        yield f"postgresql://test:s3cr3t@127.0.0.1:{port}/postgres"
-        run("pg_ctl", "stop", "-m", "immediate")
+def postgres_url(postgres):
+    return postgres.new_database()
 
 
 @pytest.fixture
