@@ -32,8 +32,6 @@ class BayesRule(EvidenceRule):
     normalised: bool = False
     """Rescale the prior of `greater` to sum to 1 over excess risks. The paper does not."""
 
-    needs_likelihood = True
-
     @property
     def gives_e_values(self) -> bool:
         """Whether 1 / `statistic` is an e-value at any stopping time, fit for e-BH."""

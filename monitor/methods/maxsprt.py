@@ -60,6 +60,10 @@ class MaxSprt(Rule):
             )
         return self
 
+    @property
+    def needs_likelihood(self) -> bool:
+        return self.spending is None
+
     def check(self, design: Design) -> None:
         super().check(design)
         if design.type == "historical":

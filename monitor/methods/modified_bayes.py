@@ -15,7 +15,7 @@ from monitor.stats.bayes_factors import TIE, bounded_exp
 from monitor.stats.no_decision import Region, no_decision_region
 from monitor.stats.null_counts import NullCount, Tables
 
-_cached_region = lru_cache(maxsize=4096)(no_decision_region)
+cached_region = lru_cache(maxsize=4096)(no_decision_region)
 
 
 class ModifiedBayes(BayesRule):
@@ -53,4 +53,4 @@ class ModifiedBayes(BayesRule):
         assert not isinstance(null, Tables)
         if null.variance > MOST_VARIANCE:
             return None
-        return _cached_region(self.test_for(design), null)
+        return cached_region(self.test_for(design), null)

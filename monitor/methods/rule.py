@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable
 from math import ceil, log
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from monitor.designs import Design, Totals
 from monitor.errors import InputError, SettingError
@@ -36,8 +36,10 @@ class PlannedLook(NamedTuple):
 class Rule(Method):
     """A method that comes down to "signal at this many cases" on a count that adds up."""
 
-    needs_likelihood: ClassVar[bool] = False
-    """Whether the statistic needs the null count's cumulant function on `reports`."""
+    @property
+    def needs_likelihood(self) -> bool:
+        """Whether the limits depend on the likelihood, which on `reports` costs more to keep."""
+        return True
 
     @abstractmethod
     def boundary(self, design: Design, null: NullCount, information: float) -> Limits:

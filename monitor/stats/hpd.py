@@ -120,7 +120,7 @@ def numerical_hpd(
         if not 0 <= outside < len(nodes):
             return inf * (outside - inside)
         ends = nodes[[inside, outside]]
-        for _ in range(4):
+        for _ in range(2):
             grid = np.linspace(ends[0], ends[1], 33)
             excess = log_density(grid) - log_stretch(grid) - level
             i = min(max(int((excess >= 0).sum()), 1), 32)
@@ -135,8 +135,10 @@ def numerical_hpd(
 
     def surplus_outside(level: float) -> float:
         if level >= heights.max():
-            return 1.0
+            return -log(OUTSIDE)
         inner, inner_weights = panels(np.clip(edges, *ends_at(level)))
-        return float(1 - (inner_weights * np.exp(log_density(inner) - top)).sum() / whole) - OUTSIDE
+        inside = (inner_weights * np.exp(log_density(inner) - top)).sum() / whole
+        miss = log(max(1 - inside, 1e-12) / OUTSIDE)
+        return miss if abs(miss) > 1e-8 else 0.0
 
-    return ends_at(rising_root(surplus_outside, float(heights[logs.argmax()]) - 2, 0.25))
+    return ends_at(rising_root(surplus_outside, float(heights[logs.argmax()]) - 1.92, 0.05))

@@ -135,8 +135,19 @@ class Tables:
         return result
 
     def llr(self, cases: float) -> float:
-        """The Poisson log-likelihood ratio of the observed to the expected count."""
-        return Poisson(self.mean).llr(cases)
+        """The log-likelihood ratio, maximised over a common odds ratio.
+
+        Without the grid it is the Poisson approximation, of observed to expected.
+        """
+        if self.grid is None or cases <= self.mean:
+            return Poisson(self.mean).llr(cases)
+        cases, tilts = min(cases, self.most), _GRID
+        values = cases * tilts - self.grid
+        for _ in range(4):
+            best = int(values.argmax())
+            tilts = np.linspace(tilts[max(best - 1, 0)], tilts[min(best + 1, len(tilts) - 1)], 65)
+            values = cases * tilts - self.cumulant(tilts)
+        return max(float(values.max()), 0.0)
 
 
 def table_cumulant(size: int, rows: int, columns: int, odds_ratio: float) -> Floats:

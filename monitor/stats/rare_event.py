@@ -78,12 +78,15 @@ class SecondPeriod:
             onward = special.betainc(np.maximum(count - seen, 1), k + 1 + seen, share)
             return float((-np.diff(tail) * np.where(seen < count, onward, 1.0)).sum())
         chance = 0.0
-        for risk, weight in zip(*self._risks((first, earlier), (count, patients)), strict=True):
-            low, high = window(earlier * risk, earlier * risk, 45.0, min(first - 1, earlier))
-            seen = np.arange(low, high + 2)
-            if low <= high and weight > 1e-25:
-                mass = -np.diff(_binomial_tail(seen, earlier, risk))
-                chance += weight * (mass * _binomial_tail(count - seen[:-1], more, risk)).sum()
+        nodes = np.column_stack(self._risks((first, earlier), (count, patients)))
+        for block in np.array_split(nodes, 40):
+            risks, weights = block[:, :1], block[:, 1:]
+            least, most = earlier * risks[0, 0], earlier * risks[-1, 0]
+            low, high = window(least, least, 45.0)[0], window(most, most, 45.0, first - 1)[1]
+            if low <= high and weights.max() > 1e-25:
+                seen = np.arange(low, high + 2, dtype=np.float64)
+                mass = -np.diff(_binomial_tail(seen, earlier, risks))
+                chance += (weights * mass * _binomial_tail(count - seen[:-1], more, risks)).sum()
         return float(chance)
 
     def _beta_binomial_tail(self, count: int, patients: int) -> float:
@@ -124,9 +127,9 @@ def _around(a: float, b: float) -> Floats:
     return result
 
 
-def _binomial_tail(counts: Floats, trials: int, risk: float) -> Floats:
+def _binomial_tail(counts: Floats, trials: int, risks: Floats) -> Floats:
     inside = np.clip(counts, 1, trials)
-    tail = special.betainc(inside, trials - inside + 1, risk)
+    tail = special.betainc(inside, trials - inside + 1, risks)
     return np.where(counts < 1, 1.0, np.where(counts > trials, 0.0, tail))
 
 

@@ -55,7 +55,7 @@ def test_with_unequal_exposure_the_null_is_beta_binomial_on_the_second_periods_p
 
 @pytest.mark.parametrize(
     ("k", "n", "rr", "count", "patients"),
-    [(0, 20, 2, 4, 20), (3, 50, 0.5, 6, 80), (2, 10**6, 3, 30, 2 * 10**6), (9, 10, 4, 7, 9)],
+    [(0, 20, 2, 4, 20), (3, 50, 0.5, 6, 80), (2, 10**6, 2, 9, 2 * 10**6), (9, 10, 4, 7, 9)],
 )
 def test_the_non_null_tail_is_the_integral_that_defines_it(k, n, rr, count, patients):
     top = min(1, 1 / rr, 200 / n)
