@@ -9,14 +9,22 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+)
 
 from monitor.errors import SettingError, quoted
 
 T = TypeVar("T")
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
-_DURATION_PART = re.compile(r"(\d{1,9}(?:\.\d+)?) *(ms|[smhdw]) *")
+_DURATION_PART = re.compile(r"(\d{1,12}(?:\.\d+)?) *(ms|[smhdw]) *")
 _LONGEST_SECONDS = 100 * 365 * 86400
 
 
@@ -63,7 +71,11 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+Duration = Annotated[
+    timedelta,
+    BeforeValidator(parse_duration),
+    PlainSerializer(lambda time: f"{time.total_seconds():.3f}s", when_used="json"),
+]
 ConfigPath = Annotated[Path, AfterValidator(_from_config_folder)]
 """A path that, when relative, starts at the folder of the config file that names it."""
 OneOrMany = Annotated[tuple[T, ...], BeforeValidator(_as_list)]

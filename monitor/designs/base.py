@@ -4,7 +4,8 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from monitor.designs.totals import Totals
-from monitor.records.types import CountRow
+from monitor.errors import SettingError
+from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive, Settings
 
 
@@ -18,9 +19,18 @@ class Design(Settings):
     unit: ClassVar[str]
     """What the design's information counts."""
 
+    def check_case_feeds(self, kinds: set[RecordKind]) -> None:
+        """Raise SettingError unless these kinds of record, none of them counts, give totals."""
+        raise SettingError(
+            f"The design {self.type} needs count rows.", "Choose another design or feed."
+        )
+
 
 class CountDesign(Design):
     """A design that can run on count rows."""
+
+    def check_count_feeds(self) -> None:
+        """Raise SettingError if a setting has no meaning for count rows."""
 
     @abstractmethod
     def missing_column(self, row: CountRow) -> str | None:

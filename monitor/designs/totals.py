@@ -1,7 +1,8 @@
 """What a design hands to a method."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 
 class Margins(NamedTuple):
@@ -30,3 +31,5 @@ class Totals:
     """`controls`: cases plus controls under each ratio, in order of first use."""
     margins: tuple[Margins, ...] = ()
     """`reports`: every table judged so far. Later totals only append to it."""
+    details: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The design's own fields of the look, such as `prr`."""

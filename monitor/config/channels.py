@@ -1,0 +1,115 @@
+"""Feeds and notifiers: the service's own keys beside those of a plugin."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, Field
+
+from monitor.config.nodes import Node, UnsetError
+from monitor.config.plugins import load_plugin
+from monitor.config.schedule import Schedule
+from monitor.config.validation import check_keys, keys_of, validate
+from monitor.plugin import Feed, Format, Notifier, Receiver
+from monitor.settings import Duration, OneOrMany, Settings, Text
+
+AlertType = Literal[
+    "signal.raised",
+    "signal.revised",
+    "signal.reminder",
+    "signal.escalated",
+    "watch.ended",
+    "watch.failing",
+    "watch.refused",
+    "watch.recovered",
+    "data.suspect",
+    "design.biased",
+    "feed.rejected",
+    "feed.failing",
+    "feed.stale",
+    "feed.recovered",
+    "delivery.failing",
+    "config.rejected",
+    "summary",
+    "heartbeat",
+    "test",
+]
+ALERT_TYPES: tuple[AlertType, ...] = get_args(AlertType)
+
+DEFAULT_DIGEST_ABOVE = 20
+
+
+class FeedSettings(Schedule):
+    type: str
+    format: str | None = None
+    cumulative: bool = False
+    stale_after: Duration | None = None
+    failing_after: int = Field(1, ge=1)
+    """Polls that must fail in a row before `feed.failing` is sent."""
+    max_set_aside: float = Field(0.05, ge=0, le=1)
+    """The share of a report file's rows that may be set aside before the file is rejected."""
+    notify: OneOrMany[Text] | None = None
+
+
+class NotifierSettings(Settings):
+    type: str
+    types: OneOrMany[AlertType] | None = None
+    digest_above: int | None = Field(None, ge=1)
+    mask_below: int | None = Field(None, ge=2)
+
+
+@dataclass(frozen=True)
+class FeedConfig:
+    name: str
+    settings: FeedSettings
+    source: Feed | Receiver
+    format: Format
+
+
+@dataclass(frozen=True)
+class NotifierConfig:
+    name: str
+    settings: NotifierSettings
+    channel: Notifier
+
+    def takes(self, alert_type: str) -> bool:
+        return self.settings.types is None or alert_type in self.settings.types
+
+    @property
+    def digest_above(self) -> int | None:
+        """A program wants every alert by itself; a person does not want a flood."""
+        default = DEFAULT_DIGEST_ABOVE if self.channel.for_people else None
+        return self.settings.digest_above or default
+
+
+def read_feed(name: str, node: Node, secrets: bool) -> FeedConfig:
+    node.items(f"The feed {name}")
+    source = load_plugin(node.at("type"), "feed")
+    default = Node(source.default_format, node.file, node.line, node.column)
+    reader = load_plugin(node.get("format") or default, "format")
+    check_keys(node, keys_of(FeedSettings) | keys_of(source) | keys_of(reader), "A feed")
+    return FeedConfig(
+        name,
+        validate(node.only(keys_of(FeedSettings)), FeedSettings),
+        _plugin_settings(node, source, secrets),
+        validate(node.only(keys_of(reader)), reader),
+    )
+
+
+def read_notifier(name: str, node: Node, secrets: bool) -> NotifierConfig:
+    node.items(f"The notifier {name}")
+    channel = load_plugin(node.at("type"), "notifier")
+    check_keys(node, keys_of(NotifierSettings) | keys_of(channel), "A notifier")
+    return NotifierConfig(
+        name,
+        validate(node.only(keys_of(NotifierSettings)), NotifierSettings),
+        _plugin_settings(node, channel, secrets),
+    )
+
+
+def _plugin_settings(node: Node, plugin: type[BaseModel], secrets: bool) -> Any:
+    try:
+        return validate(node.only(keys_of(plugin)), plugin)
+    except UnsetError:
+        if secrets:
+            raise
+        return plugin.model_construct()  # a reading command never calls it

@@ -1,0 +1,168 @@
+"""A config file, its includes and the environment, to one validated Config."""
+
+import glob
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import SecretStr
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
+
+from monitor.config.channels import FeedConfig, NotifierConfig, read_feed, read_notifier
+from monitor.config.definitions import Definitions, read_definitions
+from monitor.config.document import read_yaml
+from monitor.config.http import HttpSettings
+from monitor.config.nodes import Node, UnsetError
+from monitor.config.review import ReviewSettings, ScheduledAlert
+from monitor.config.validation import check_keys, keys_of, validate, validate_as
+from monitor.config.watches import Surroundings, Watch, WatchEntry, check_names, expand, read_entry
+from monitor.errors import InputError, quoted
+from monitor.settings import OneOrMany, Settings, Text
+
+_SECTIONS = ("feeds", "notifiers", "definitions", "watches")
+
+
+class LogSettings(Settings):
+    format: Literal["auto", "json", "text"] = "auto"
+    """`auto` is text on a terminal and JSON anywhere else."""
+    level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+class ServiceSettings(Settings):
+    database: SecretStr = SecretStr("sqlite:///aemonitor.db")
+    http: HttpSettings = HttpSettings()
+    log: LogSettings = LogSettings()
+    heartbeat: ScheduledAlert | None = None
+    summary: ScheduledAlert | None = None
+    review: ReviewSettings = ReviewSettings()
+
+
+class _Environment(BaseSettings):
+    """The settings that a variable such as AEMONITOR_HTTP__LISTEN overrides."""
+
+    model_config = SettingsConfigDict(env_prefix="AEMONITOR_", env_nested_delimiter="__")
+
+    database: str | None = None
+    http: dict[str, Any] = {}
+    log: dict[str, Any] = {}
+    heartbeat: dict[str, Any] = {}
+    summary: dict[str, Any] = {}
+    review: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    settings: ServiceSettings
+    feeds: dict[str, FeedConfig]
+    notifiers: dict[str, NotifierConfig]
+    definitions: Definitions
+    entries: dict[str, WatchEntry]
+    watches: dict[str, Watch]
+
+    @property
+    def folder(self) -> Path:
+        return self.path.absolute().parent
+
+
+def load(path: str | Path, *, secrets: bool = True) -> Config:
+    """Read and validate a config, or raise InputError with the file and line.
+
+    With `secrets` false, as for commands that only read, the variables and files that feeds,
+    notifiers and HTTP tokens name need not exist.
+    """
+    path = Path(path)
+    root = _with_includes(read_yaml(path))
+    settings = _read_settings(root, secrets)
+    notifiers = {
+        name: read_notifier(name, node, secrets)
+        for name, node in root.at("notifiers").items("`notifiers`").items()
+    }
+    feeds = {}
+    for name, node in root.at("feeds").items("`feeds`").items():
+        if "/" in name:
+            raise node.error("A feed's name is part of a URL.", "Rename it without the slash.")
+        feeds[name] = read_feed(name, node, secrets)
+        check_names(node.at("notify"), notifiers, "notifier")
+    for block, key in ("heartbeat", "notify"), ("summary", "notify"), ("review", "escalate_to"):
+        check_names(root.at(block).at(key), notifiers, "notifier")
+
+    around = Surroundings(feeds, notifiers, read_definitions(root.at("definitions")))
+    entries = {
+        name: read_entry(name, node, root.at("defaults"), around)
+        for name, node in root.at("watches").items("`watches`").items()
+    }
+    watches: dict[str, Watch] = {}
+    for entry in entries.values():
+        for watch in expand(entry, around):
+            if watches.setdefault(watch.id, watch) is not watch:
+                raise entry.node.error(
+                    f"Two watches have the id {quoted(watch.id)}.", "Rename one."
+                )
+    if not (feeds or watches):
+        # An empty or half-saved file must not retire every running watch.
+        raise root.error(
+            "The config has no feeds and no watches.", "`aemonitor init DIR` writes a starter."
+        )
+    return Config(path, settings, feeds, notifiers, around.definitions, entries, watches)
+
+
+def _with_includes(root: Node) -> Node:
+    check_keys(root, {*_SECTIONS, "defaults", "include", *keys_of(ServiceSettings)}, "The config")
+    include = root.at("include")
+    if include.value is None:
+        return root
+    sections = {key: dict(root.at(key).items(f"`{key}`")) for key in _SECTIONS}
+    for path in _included_files(include):
+        part = read_yaml(path)
+        check_keys(part, _SECTIONS, "An included file")
+        for key, entries in sections.items():
+            for name, node in part.at(key).items(f"`{key}`").items():
+                if (first := entries.setdefault(name, node)) is not node:
+                    raise node.error(
+                        f"{quoted(name)} is a duplicate of {first.file}, line {first.line}.",
+                        "Remove or rename one of the two.",
+                    )
+    merged = {key: root.at(key).having(entries) for key, entries in sections.items()}
+    return root.having(root.items("") | merged)
+
+
+def _included_files(include: Node) -> list[Path]:
+    folder = Path(include.file).parent
+    found: dict[Path, Path] = {}
+    for pattern in validate_as(include, OneOrMany[Text]):
+        names = sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+        if not names:
+            raise include.error(f"No file matches {quoted(pattern)}.", "Correct or remove it.")
+        found |= {(folder / name).resolve(): folder / name for name in names}
+    found.pop(Path(include.file).resolve(), None)
+    return list(found.values())
+
+
+def _read_settings(root: Node, secrets: bool) -> ServiceSettings:
+    try:
+        overrides = EnvSettingsSource(_Environment)()
+    except SettingsError as error:
+        raise InputError(
+            f"An AEMONITOR_ variable cannot be read: {error}.",
+            "Set one value in each, as in AEMONITOR_HTTP__LISTEN.",
+        ) from None
+    node = _overridden(root.only(keys_of(ServiceSettings)), overrides, "AEMONITOR")
+    if not secrets:
+        try:
+            node.at("http").plain()
+        except UnsetError:
+            node = node.only(keys_of(ServiceSettings) - {"http"})
+    return validate(node, ServiceSettings)
+
+
+def _overridden(node: Node, override: Any, variable: str) -> Node:
+    if not isinstance(override, dict):
+        text = ",".join(map(str, override)) if isinstance(override, list) else str(override)
+        return Node(text.replace("${", "$${"), f"the environment variable {variable}")
+    joint = "_" if variable == "AEMONITOR" else "__"
+    changes = {
+        key: _overridden(node.at(key), value, f"{variable}{joint}{key.upper()}")
+        for key, value in override.items()
+    }
+    return node.having(node.items("This block") | changes)

@@ -1,0 +1,72 @@
+"""The part of a watch that its error guarantee rests on, and that is frozen once it runs."""
+
+import json
+from collections.abc import Mapping
+from datetime import timedelta
+from functools import lru_cache
+from typing import Any, Literal
+
+from pydantic import SerializeAsAny, field_validator
+
+from monitor.designs import DESIGNS, Design
+from monitor.designs.filters import CaseFilter
+from monitor.designs.terms import Terms
+from monitor.methods import METHODS
+from monitor.methods.base import Method
+from monitor.records.periods import CalendarUnit
+from monitor.settings import Duration, Settings
+
+
+class Protocol(Settings):
+    """Self-contained: with the ledger, it is all that `verify` needs to repeat every look."""
+
+    product: Terms
+    event: Terms
+    feeds: tuple[str, ...]
+    records: Literal["counts", "cases"] = "counts"
+    cumulative: tuple[str, ...] = ()
+    """The feeds whose rows are running totals."""
+    design: SerializeAsAny[Design]
+    methods: dict[str, SerializeAsAny[Method]]
+    """Each with `alert` at its default, since who is told may change at any time."""
+    settle: Duration | None = None
+    period: CalendarUnit = "week"
+    filter: CaseFilter = CaseFilter()
+
+    @field_validator("design", mode="before")
+    @classmethod
+    def _as_design(cls, design: Any) -> Any:
+        return _typed(design, DESIGNS)
+
+    @field_validator("methods", mode="before")
+    @classmethod
+    def _as_methods(cls, methods: Mapping[str, Any]) -> Any:
+        return {key: _typed(method, METHODS) for key, method in methods.items()}
+
+    @property
+    def timed(self) -> bool:
+        """Whether time alone can make a look."""
+        return self.records == "cases" or (self.settle or timedelta()) > timedelta()
+
+    def to_json(self) -> str:
+        return self.model_dump_json()
+
+    @staticmethod
+    def from_json(text: str) -> "Protocol":
+        return Protocol.model_validate(json.loads(text))
+
+    def differences(self, other: "Protocol") -> list[str]:
+        """The config keys in which two protocols differ."""
+        return [key for key in Protocol.model_fields if getattr(self, key) != getattr(other, key)]
+
+
+def _typed(settings: Any, types: Mapping[str, type[Settings]]) -> Any:
+    if not isinstance(settings, dict):
+        return settings
+    return _shared(types[settings["type"]], json.dumps(settings))
+
+
+@lru_cache(maxsize=4096)
+def _shared(model: type[Settings], text: str) -> Settings:
+    """One object for the many watches that have the same settings."""
+    return model.model_validate(json.loads(text))
