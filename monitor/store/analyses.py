@@ -1,0 +1,195 @@
+"""Analyses, how far each has come, and the batches that each has yet to take in."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from sqlalchemy import (
+    BigInteger,
+    Connection,
+    bindparam,
+    delete,
+    exists,
+    func,
+    insert,
+    select,
+    true,
+    update,
+)
+
+from monitor.store.database import insert_new
+from monitor.store.encoding import chunks, to_json
+from monitor.store.schema.analysis import analyses, marks, progress
+from monitor.store.schema.ledger import head
+
+NO_DATA = "no-data"
+
+
+@dataclass(frozen=True, slots=True)
+class StoredAnalysis:
+    id: int
+    watch: str
+    entry: str
+    version: int
+    product: str
+    event: str
+    protocol: str
+    start_batch: int
+    started_at: datetime
+    active: bool
+    checkpoint: str | None = None
+
+
+class Position(NamedTuple):
+    """Where an analysis stands in the ledger."""
+
+    analysis: int
+    through_batch: int | None
+    state: str | None
+    error: str | None
+
+
+_POSITION = select(*(progress.c[name] for name in Position._fields))
+_HAS_MARKS = exists().where(marks.c.analysis == progress.c.analysis)
+
+
+def stored(
+    connection: Connection, *, active_only: bool = False, watch: str | None = None
+) -> list[StoredAnalysis]:
+    """Analyses, the oldest first."""
+    query = select(analyses).order_by(analyses.c.id)
+    if active_only:
+        query = query.where(analyses.c.active == true())
+    if watch is not None:
+        query = query.where(analyses.c.watch == watch)
+    return [StoredAnalysis(*row) for row in connection.execute(query).all()]
+
+
+def next_id(connection: Connection) -> int:
+    return (connection.scalar(select(func.max(analyses.c.id))) or 0) + 1
+
+
+def add(connection: Connection, new: Sequence[StoredAnalysis]) -> None:
+    """Start analyses, each marked for its first step. The head must be locked."""
+    blank = {"standing": NO_DATA, "closeness": 0.0, "looks": 0}
+    for some in chunks(new):
+        connection.execute(insert(analyses), [asdict(analysis) for analysis in some])
+        connection.execute(insert(progress), [{"analysis": a.id, **blank} for a in some])
+        mark(connection, [(analysis.id, analysis.start_batch) for analysis in some])
+    if new:
+        outdate_roster(connection)
+
+
+def set_active(connection: Connection, ids: Sequence[int], active: bool) -> None:
+    for some in chunks(ids):
+        connection.execute(update(analyses).where(analyses.c.id.in_(some)), {"active": active})
+    if ids:
+        outdate_roster(connection)
+
+
+def outdate_roster(connection: Connection) -> None:
+    """Make every instance read the analyses again, and drop the looks that it has not stored."""
+    connection.execute(update(head).values(roster=head.c.roster + 1))
+
+
+def set_checkpoints(connection: Connection, ids: Sequence[int]) -> None:
+    """Have `verify` start from where these analyses stand now. The head must be locked."""
+    own = update(analyses).where(analyses.c.id == bindparam("_id"))
+    rows = [
+        {"_id": analysis, "checkpoint": to_json([position.through_batch, position.state])}
+        for analysis, position in positions(connection, ids).items()
+    ]
+    if rows:
+        connection.execute(own, rows)
+    outdate_roster(connection)
+
+
+def mark(connection: Connection, pairs: Iterable[tuple[int, int]]) -> None:
+    """Note (analysis, batch) pairs that are to be judged."""
+    for some in chunks([{"analysis": analysis, "batch": batch} for analysis, batch in pairs]):
+        connection.execute(insert_new(connection, marks), some)
+
+
+def claim(
+    connection: Connection, limit: int, failed_since: datetime, now: datetime
+) -> list[Position]:
+    """Active analyses with batches to take in, which no other instance is judging.
+
+    One that failed between `failed_since` and `now` is left until later.
+    """
+    resting = progress.c.failed_at.is_not(None) & progress.c.failed_at.between(failed_since, now)
+    query = (
+        _POSITION.join_from(progress, analyses)
+        .where(progress.c.analysis.in_(select(marks.c.analysis)))
+        .where(analyses.c.active == true(), ~resting)
+        .order_by(progress.c.analysis)
+        .limit(limit)
+        .with_for_update(skip_locked=True, key_share=True, of=progress)
+    )
+    return [Position(*row) for row in connection.execute(query).all()]
+
+
+def positions(connection: Connection, ids: Sequence[int]) -> dict[int, Position]:
+    return {
+        row.analysis: Position(*row)
+        for some in chunks(ids)
+        for row in connection.execute(_POSITION.where(progress.c.analysis.in_(some))).all()
+    }
+
+
+def marked(connection: Connection, ids: Collection[int], limit: int) -> dict[int, list[int]]:
+    """The first `limit` marks of these analyses, as each batch's analyses, in batch order."""
+    query = (
+        select(marks.c.batch, marks.c.analysis)
+        .where(marks.c.analysis.in_(ids))
+        .order_by(marks.c.batch, marks.c.analysis)
+        .limit(limit)
+    )
+    found = defaultdict(list)
+    for batch, analysis in connection.execute(query).all():
+        found[batch].append(analysis)
+    return found
+
+
+def save(connection: Connection, changes: Mapping[int, Mapping[str, Any]]) -> None:
+    """Update columns of `progress`, and drop the marks that a new `through_batch` covers."""
+    alike = defaultdict(list)
+    for analysis, values in changes.items():
+        alike[tuple(values)].append({"_analysis": analysis, **values})
+    for columns, rows in alike.items():
+        own = bindparam("_analysis", type_=BigInteger)
+        connection.execute(update(progress).where(progress.c.analysis == own), rows)
+        if "through_batch" in columns:
+            covered = marks.c.analysis == own, marks.c.batch <= bindparam("through_batch")
+            connection.execute(delete(marks).where(*covered), rows)
+
+
+def backlog(connection: Connection) -> int:
+    """Active analyses that have batches to take in."""
+    query = select(func.count()).where(
+        analyses.c.id.in_(select(marks.c.analysis)), analyses.c.active == true()
+    )
+    return connection.scalar(query) or 0
+
+
+def any_awake(connection: Connection, today: date) -> bool:
+    """Whether time alone has given an analysis something to judge."""
+    query = (
+        select(progress.c.analysis)
+        .join_from(progress, analyses)
+        .where(progress.c.wake <= today, analyses.c.active == true(), ~_HAS_MARKS)
+    )
+    return connection.execute(query.limit(1)).first() is not None
+
+
+def retry_failed(connection: Connection) -> None:
+    """Let analyses that could not be judged be tried again at once."""
+    failed = select(progress.c.analysis).where(progress.c.failed_at.is_not(None))
+    free = failed.with_for_update(skip_locked=True, key_share=True)
+    connection.execute(update(progress).where(progress.c.analysis.in_(free)), {"failed_at": None})
+
+
+def with_looks(connection: Connection) -> set[int]:
+    return set(connection.scalars(select(progress.c.analysis).where(progress.c.looks > 0)))

@@ -1,0 +1,177 @@
+"""Batches: the ledger's order of events."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from monitor.records.types import SetAside
+from monitor.store import audit
+from monitor.store.encoding import chunks
+from monitor.store.schema.ledger import batches, head, set_aside
+
+CLOCK = "clock"
+
+
+@dataclass(frozen=True, slots=True)
+class StoredBatch:
+    id: int
+    feed: str | None
+    kind: str
+    name: str
+    key: str | None
+    fingerprint: str | None
+    stored_at: datetime
+    new: int
+    revised: int
+    unchanged: int
+    set_aside: int
+    voided_by: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Appended:
+    """What a batch's records did to the ledger."""
+
+    new: int = 0
+    revised: int = 0
+    unchanged: int = 0
+    digest: str = ""
+    """Of the rows appended. The audit trail keeps it, and `verify` computes it again."""
+    touched: frozenset[int] = frozenset()
+    """The analyses that have to take the batch in."""
+
+
+def begin(
+    connection: Connection,
+    now: datetime,
+    feed: str | None,
+    kind: str,
+    name: str,
+    key: str | None = None,
+    fingerprint: str | None = None,
+) -> int:
+    """Give a new batch the next number. `finish` must follow in the same transaction."""
+    number = audit.lock_head(connection).batch + 1
+    connection.execute(update(head), {"batch": number})
+    row = {"feed": feed, "kind": kind, "name": name, "key": key, "fingerprint": fingerprint}
+    counts = dict.fromkeys(("new", "revised", "unchanged", "set_aside"), 0)
+    connection.execute(insert(batches), {"id": number, "stored_at": now, **row, **counts})
+    return number
+
+
+def finish(
+    connection: Connection,
+    number: int,
+    appended: Appended,
+    *,
+    aside: Sequence[SetAside] = (),
+    actor: str = audit.SERVICE,
+    details: dict[str, Any] | None = None,
+) -> None:
+    """Record what a batch held, in its row and in the audit trail."""
+    counts = {
+        "new": appended.new,
+        "revised": appended.revised,
+        "unchanged": appended.unchanged,
+        "set_aside": len(aside),
+    }
+    done = update(batches).where(batches.c.id == number).returning(batches)
+    batch = StoredBatch(**connection.execute(done, counts).mappings().one())
+    for rows in chunks(aside):
+        connection.execute(insert(set_aside), [{"batch": number, **r._asdict()} for r in rows])
+    data = described(batch) | {"digest": appended.digest} | (details or {})
+    subject = f"feed:{batch.feed}" if batch.feed else CLOCK
+    audit.record(connection, batch.stored_at, [audit.Deed("batch.stored", subject, data, actor)])
+
+
+def described(batch: StoredBatch) -> dict[str, Any]:
+    """The parts of a batch that never change, as the audit trail and commands give them."""
+    return {
+        "batch": batch.id,
+        "feed": batch.feed,
+        "kind": batch.kind,
+        "name": batch.name,
+        "key": batch.key,
+        "stored_at": batch.stored_at.isoformat(),
+        "new": batch.new,
+        "revised": batch.revised,
+        "unchanged": batch.unchanged,
+        "set_aside": batch.set_aside,
+    }
+
+
+def with_key(connection: Connection, feed: str, key: str) -> StoredBatch | None:
+    query = select(batches).where(batches.c.feed == feed, batches.c.key == key)
+    row = connection.execute(query).first()
+    return StoredBatch(*row) if row else None
+
+
+def numbered(connection: Connection, numbers: Iterable[int]) -> dict[int, StoredBatch]:
+    return {
+        row.id: StoredBatch(*row)
+        for some in chunks(sorted(numbers))
+        for row in connection.execute(select(batches).where(batches.c.id.in_(some))).all()
+    }
+
+
+def latest(
+    connection: Connection, feeds: Sequence[str] | None = None, limit: int | None = None
+) -> list[StoredBatch]:
+    """Batches of records, the newest first."""
+    query = select(batches).where(batches.c.kind != CLOCK).order_by(batches.c.id.desc())
+    if feeds is not None:
+        query = query.where(batches.c.feed.in_(feeds))
+    return [StoredBatch(*row) for row in connection.execute(query.limit(limit)).all()]
+
+
+def numbers_after(
+    connection: Connection, after: int, feeds: Sequence[str], clock: bool
+) -> list[int]:
+    """The later batches that changed these feeds' records, or marked time if `clock` is set."""
+    changed = batches.c.feed.in_(feeds) & (batches.c.new + batches.c.revised > 0)
+    wanted = changed | (batches.c.kind == CLOCK) if clock else changed
+    query = select(batches.c.id).where(batches.c.id > after, wanted).order_by(batches.c.id)
+    return list(connection.scalars(query))
+
+
+def count(connection: Connection, through: int) -> int:
+    return connection.scalar(select(func.count()).where(batches.c.id <= through)) or 0
+
+
+def mark_voided(connection: Connection, voided: int, by: int) -> None:
+    connection.execute(update(batches).where(batches.c.id == voided), {"voided_by": by})
+
+
+def voided_numbers(connection: Connection, feed: str) -> set[int]:
+    """The feed's voided batches, and the batches that undid them."""
+    query = select(batches.c.id, batches.c.voided_by).where(
+        batches.c.feed == feed, batches.c.voided_by.is_not(None)
+    )
+    return {number for row in connection.execute(query).all() for number in row}
+
+
+def rows_set_aside(
+    connection: Connection, feed: str | None = None, batch: int | None = None
+) -> list[dict[str, Any]]:
+    query = (
+        select(batches.c.feed, *(column for column in set_aside.c if column.name != "id"))
+        .join_from(set_aside, batches)
+        .order_by(set_aside.c.id)
+    )
+    if feed is not None:
+        query = query.where(batches.c.feed == feed)
+    if batch is not None:
+        query = query.where(set_aside.c.batch == batch)
+    return [dict(row) for row in connection.execute(query).mappings().all()]
+
+
+def totals_by_feed(connection: Connection) -> dict[str, dict[str, int]]:
+    sums = func.count(), func.sum(batches.c.new), func.sum(batches.c.set_aside)
+    query = select(batches.c.feed, *sums).group_by(batches.c.feed)
+    return {
+        feed: {"batches": number, "records": int(records), "set_aside": int(aside)}
+        for feed, number, records, aside in connection.execute(query).all()
+    }

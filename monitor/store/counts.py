@@ -1,0 +1,184 @@
+"""The ledger of count and exposure rows."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, insert, select, update
+
+from monitor.records.periods import Period, PeriodUnit
+from monitor.store.encoding import chunks, digest_of, to_json
+from monitor.store.schema.ledger import counts, series
+
+
+class Series(NamedTuple):
+    """A feed's product and event, as they were first spelt. Exposure has the event ""."""
+
+    id: int
+    feed: str
+    product_key: str
+    event_key: str
+    product: str
+    event: str
+    first_batch: int
+
+
+class Key(NamedTuple):
+    series: int
+    unit: PeriodUnit
+    ordinal: int
+    stratum: str
+
+    @property
+    def period(self) -> Period:
+        return Period(self.unit, self.ordinal)
+
+
+class Values(NamedTuple):
+    cases: int | None = None
+    controls: int | None = None
+    expected: float | None = None
+    person_time: float | None = None
+    patients: int | None = None
+    ratio: float | None = None
+    doses: float | None = None
+
+
+WITHDRAWN = Values()
+
+
+class Version(NamedTuple):
+    """A row as one batch gave it."""
+
+    key: Key
+    batch: int
+    values: Values
+    repeated_in: int | None = None
+
+
+_COLUMNS = [column.name for column in counts.c]
+_ORDER = counts.c.series, counts.c.unit, counts.c.period, counts.c.stratum, counts.c.batch
+
+
+def series_after(connection: Connection, last_id: int) -> list[Series]:
+    query = select(series).where(series.c.id > last_id).order_by(series.c.id)
+    return [Series(*row) for row in connection.execute(query).all()]
+
+
+def add_series(connection: Connection, new: Iterable[Series]) -> None:
+    if rows := [one._asdict() for one in new]:
+        connection.execute(insert(series), rows)
+
+
+def append(connection: Connection, batch: int, rows: Sequence[tuple[Key, Values]]) -> None:
+    for some in chunks(rows):
+        flat = [(*key, batch, *values, None) for key, values in some]
+        connection.execute(insert(counts), [dict(zip(_COLUMNS, row, strict=True)) for row in flat])
+
+
+def note_repeats(connection: Connection, batch: int, repeated: Sequence[Version]) -> None:
+    same_row = [column == bindparam(f"_{column.name}") for column in _ORDER]
+    statement = update(counts).where(*same_row).values(repeated_in=batch)
+    names = [f"_{column.name}" for column in _ORDER]
+    for some in chunks(repeated):
+        rows = [dict(zip(names, (*row.key, row.batch), strict=True)) for row in some]
+        connection.execute(statement, rows)
+
+
+def history(
+    connection: Connection, series_ids: Collection[int], *conditions: ColumnElement[bool]
+) -> list[Version]:
+    """Every version of these series' rows, each row's oldest first."""
+    found: list[Version] = []
+    for some in chunks(sorted(series_ids)):
+        query = select(counts).where(counts.c.series.in_(some), *conditions).order_by(*_ORDER)
+        found += map(_version, connection.execute(query).all())
+    return found
+
+
+def current(
+    connection: Connection,
+    series_ids: Collection[int],
+    as_of: int,
+    *,
+    first: Period | None = None,
+    last: Period | None = None,
+) -> dict[Key, Version]:
+    """The rows that stood once batch `as_of` was stored, from period `first` to `last`."""
+    conditions = [counts.c.batch <= as_of]
+    if first:
+        conditions += [counts.c.unit == first.unit, counts.c.period >= first.ordinal]
+    if last:
+        conditions.append(counts.c.period <= last.ordinal)
+    latest = {row.key: row for row in history(connection, series_ids, *conditions)}
+    return {key: row for key, row in latest.items() if row.values != WITHDRAWN}
+
+
+def row_counts(connection: Connection, series_ids: Collection[int]) -> dict[int, int]:
+    """How many rows stand in each of these series that has any."""
+    later = counts.alias("later")
+    same_row = (later.c[column.name] == column for column in _ORDER[:4])
+    superseded = exists().where(*same_row, later.c.batch > counts.c.batch)
+    query = select(counts.c.series, func.count()).where(counts.c.cases.is_not(None), ~superseded)
+    return {
+        one: rows
+        for some in chunks(sorted(series_ids))
+        for one, rows in connection.execute(
+            query.where(counts.c.series.in_(some)).group_by(counts.c.series)
+        ).all()
+    }
+
+
+def in_batch(
+    connection: Connection, batch: int, series_ids: Collection[int] | None = None
+) -> list[Version]:
+    query = select(counts).where(counts.c.batch == batch)
+    if series_ids is None:
+        return [_version(row) for row in connection.execute(query).all()]
+    return [
+        _version(row)
+        for some in chunks(sorted(series_ids))
+        for row in connection.execute(query.where(counts.c.series.in_(some))).all()
+    ]
+
+
+def series_given_by(connection: Connection, batch: int) -> set[int]:
+    """The series of the rows that a batch brought, or was the last to repeat."""
+    given = (counts.c.batch == batch) | (counts.c.repeated_in == batch)
+    return set(connection.scalars(select(counts.c.series).where(given).distinct()))
+
+
+def batches_touching(connection: Connection, series_ids: Collection[int], after: int) -> set[int]:
+    query = select(counts.c.batch).where(counts.c.batch > after).distinct()
+    return {
+        batch
+        for some in chunks(sorted(series_ids))
+        for batch in connection.scalars(query.where(counts.c.series.in_(some)))
+    }
+
+
+def units_ever_used(
+    connection: Connection, series_ids: Collection[int]
+) -> dict[int, set[PeriodUnit]]:
+    """At least two of each series' kinds of period, if it has more than one."""
+    own = counts.c.series == series.c.id
+    ends = [select(end(counts.c.unit)).where(own).scalar_subquery() for end in (func.min, func.max)]
+    query = select(series.c.id, *ends)
+    return {
+        row[0]: {unit for unit in row[1:] if unit}
+        for some in chunks(sorted(series_ids))
+        for row in connection.execute(query.where(series.c.id.in_(some))).all()
+    }
+
+
+def digest(rows: Iterable[tuple[Series, Key, Values]]) -> str:
+    """Of a batch's rows, in any order."""
+    return digest_of(
+        sorted(
+            to_json([one.feed, one.product_key, one.event_key, *key, *values])
+            for one, key, values in rows
+        )
+    )
+
+
+def _version(row: Sequence[Any]) -> Version:
+    return Version(Key(*row[:4]), row[4], Values(*row[5:12]), row[12])

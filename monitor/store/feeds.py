@@ -1,0 +1,83 @@
+"""How each feed is doing: its cursor, its polls, and the batches that it had rejected."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, false, func, insert, select, update
+
+from monitor.store.database import insert_new
+from monitor.store.encoding import to_json
+from monitor.store.schema.ledger import feeds, rejections
+
+
+@dataclass(frozen=True, slots=True)
+class FeedState:
+    name: str
+    since: datetime
+    cursor: Any = None
+    last_poll: datetime | None = None
+    next_poll: datetime | None = None
+    last_data: datetime | None = None
+    failures: int = 0
+    error: str | None = None
+    waiting: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Rejection:
+    name: str
+    at: datetime
+    message: str
+
+
+def register(connection: Connection, now: datetime, names: Iterable[str]) -> None:
+    if rows := [{"name": name, "since": now, "failures": 0} for name in names]:
+        connection.execute(insert_new(connection, feeds), rows)
+
+
+def states(connection: Connection) -> dict[str, FeedState]:
+    return {
+        row["name"]: FeedState(**{**row, "cursor": json.loads(row["cursor"] or "null")})
+        for row in connection.execute(select(feeds)).mappings().all()
+    }
+
+
+def change(connection: Connection, name: str, **values: Any) -> None:
+    if "cursor" in values:
+        values["cursor"] = to_json(values["cursor"])
+    connection.execute(update(feeds).where(feeds.c.name == name), values)
+
+
+def reject(
+    connection: Connection, now: datetime, feed: str, name: str, key: str, message: str
+) -> bool:
+    """Record a rejection, unless the same batch stands rejected for the same reason."""
+    same = rejections.c.feed == feed, rejections.c.key == key, rejections.c.message == message
+    if connection.execute(select(rejections.c.id).where(*same)).first():
+        return False
+    row = {"feed": feed, "key": key, "name": name, "at": now, "message": message, "mended": False}
+    connection.execute(insert(rejections), row)
+    return True
+
+
+def mend(connection: Connection, feed: str, name: str) -> None:
+    open_ones = rejections.c.feed == feed, rejections.c.mended == false(), rejections.c.name == name
+    connection.execute(update(rejections).where(*open_ones), {"mended": True})
+
+
+def unmended(connection: Connection, feed: str, limit: int) -> list[Rejection]:
+    query = (
+        select(rejections.c.name, rejections.c.at, rejections.c.message)
+        .where(rejections.c.feed == feed, rejections.c.mended == false())
+        .order_by(rejections.c.id.desc())
+        .limit(limit)
+    )
+    return [Rejection(*row) for row in connection.execute(query).all()]
+
+
+def rejection_counts(connection: Connection) -> dict[str, int]:
+    query = select(rejections.c.feed, func.count()).group_by(rejections.c.feed)
+    return dict(connection.execute(query).all())

@@ -1,0 +1,105 @@
+"""Stored looks, and the watches' standing that sums them up."""
+
+import json
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, Select, func, insert, select, true
+
+from monitor.store.encoding import chunks, digest_of, to_json
+from monitor.store.schema.analysis import analyses, looks, progress
+
+
+class StoredLook(NamedTuple):
+    analysis: int
+    look: int
+    method: str
+    batch: int
+    body: str
+
+    def line(self) -> str:
+        return to_json(self[:4]) + self.body
+
+
+_ORDER = looks.c.analysis, looks.c.look, looks.c.place
+_STANDINGS = (
+    select(
+        analyses.c.watch,
+        analyses.c.id.label("analysis"),
+        *(analyses.c[name] for name in ("version", "product", "event")),
+        *(progress.c[name] for name in ("standing", "looks", "period", "cases", "expected", "rr")),
+        progress.c.waiting,
+        progress.c.error,
+    )
+    .join_from(analyses, progress)
+    .where(analyses.c.active == true())
+    .order_by(analyses.c.id)
+)
+
+
+def add(connection: Connection, entry: int, new: Sequence[StoredLook]) -> None:
+    rows = [{"entry": entry, "place": n, **look._asdict()} for n, look in enumerate(new)]
+    connection.execute(insert(looks), rows)
+
+
+def digest(made: Iterable[StoredLook]) -> int:
+    """Of a set of looks: the sum of their hashes, so that `verify` can add them up in any order."""
+    return sum(int(digest_of([look.line()]), 16) for look in made) % 2**256
+
+
+def of_analyses(connection: Connection, ids: Collection[int]) -> list[tuple[StoredLook, int]]:
+    """Each look with its audit entry, in order."""
+    query = select(*(looks.c[name] for name in StoredLook._fields), looks.c.entry)
+    rows = connection.execute(query.where(looks.c.analysis.in_(ids)).order_by(*_ORDER)).all()
+    return [(StoredLook(*row[:5]), row.entry) for row in rows]
+
+
+def bodies(
+    connection: Connection, ids: Sequence[int], through_entry: int | None = None
+) -> Iterator[dict[str, Any]]:
+    """The looks of these analyses, as commands print them."""
+    for some in chunks(ids, 200):
+        for look, entry in of_analyses(connection, some):
+            if through_entry is None or entry <= through_entry:
+                yield json.loads(look.body)
+
+
+def page(
+    connection: Connection, watch: str | None, limit: int, offset: int
+) -> tuple[list[dict[str, Any]], int]:
+    """Some looks of the active analyses, and how many there are in all."""
+    query = select(looks.c.body).join_from(looks, analyses).where(analyses.c.active == true())
+    if watch is not None:
+        query = query.where(analyses.c.watch == watch)
+    some = connection.scalars(query.order_by(*_ORDER).limit(limit).offset(offset)).all()
+    return [json.loads(body) for body in some], count(connection, query)
+
+
+def latest(connection: Connection, ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:
+    """Each analysis's last look under every method."""
+    last = (looks.c.analysis == progress.c.analysis) & (looks.c.look == progress.c.looks)
+    query = select(looks.c.analysis, looks.c.body).join_from(progress, looks, last)
+    found: dict[int, list[dict[str, Any]]] = {analysis: [] for analysis in ids}
+    for some in chunks(ids):
+        wanted = query.where(progress.c.analysis.in_(some)).order_by(*_ORDER)
+        for analysis, body in connection.execute(wanted).all():
+            found[analysis].append(json.loads(body))
+    return found
+
+
+def standings(
+    connection: Connection, limit: int | None = None, offset: int = 0
+) -> tuple[list[dict[str, Any]], int]:
+    """Some active watches in brief, and how many there are in all."""
+    rows = connection.execute(_STANDINGS.limit(limit).offset(offset)).mappings().all()
+    return [dict(row) for row in rows], count(connection, _STANDINGS)
+
+
+def standing_counts(connection: Connection) -> dict[str, int]:
+    query = _STANDINGS.with_only_columns(progress.c.standing, func.count()).order_by(None)
+    rows = connection.execute(query.group_by(progress.c.standing)).all()
+    return dict(rows)
+
+
+def count(connection: Connection, query: Select[Any]) -> int:
+    return connection.scalar(select(func.count()).select_from(query.order_by(None).subquery())) or 0

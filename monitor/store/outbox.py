@@ -1,0 +1,152 @@
+"""The outbox: alerts, and one delivery of each for each of its notifiers."""
+
+import json
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, Row, func, insert, or_, select, update
+
+from monitor.store import audit
+from monitor.store.encoding import chunks, to_json
+from monitor.store.schema.outbox import alerts, deliveries
+
+PENDING, DELIVERED, FAILED = "pending", "delivered", "failed"
+DIGEST = "digest"
+
+
+class NewAlert(NamedTuple):
+    type: str
+    subject: str
+    """What it is about, as the audit trail names it."""
+    data: Mapping[str, Any]
+    notifiers: Sequence[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    id: int
+    alert: str
+    notifier: str
+    status: str
+    attempts: int
+    waited: float
+    last_attempt: datetime | None
+    next_attempt: datetime | None
+    error: str | None
+    reached: frozenset[str]
+    digest: str | None
+    type: str
+    subject: str
+    created_at: datetime
+    data: dict[str, Any]
+
+
+_DELIVERIES = select(
+    deliveries, alerts.c.type, alerts.c.subject, alerts.c.created_at, alerts.c.data
+).join_from(deliveries, alerts)
+_FRESH: dict[str, Any] = {"status": PENDING, "attempts": 0, "waited": 0.0}
+
+
+def post(connection: Connection, now: datetime, new: Sequence[NewAlert]) -> list[str]:
+    """Put alerts in the outbox, in the transaction that gave cause for them."""
+    ids = [f"msg_{uuid.uuid4().hex}" for _ in new]
+    rows, each, deeds = [], [], []
+    for alert, (kind, subject, data, notifiers) in zip(ids, new, strict=True):
+        rows.append(
+            {
+                "id": alert,
+                "type": kind,
+                "subject": subject,
+                "created_at": now,
+                "data": to_json(data),
+            }
+        )
+        each += [{"alert": alert, "notifier": notifier, **_FRESH} for notifier in notifiers]
+        told = {"alert": alert, "type": kind, "notifiers": list(notifiers), "data": data}
+        deeds.append(audit.Deed("alert.created", subject, told))
+    if rows:
+        audit.record(connection, now, deeds)
+        connection.execute(insert(alerts), rows)
+    if each:
+        connection.execute(insert(deliveries), each)
+    return ids
+
+
+def _is_due(now: datetime, by: datetime | None = None) -> ColumnElement[bool]:
+    clock_went_back = deliveries.c.last_attempt > now
+    timely = or_(
+        deliveries.c.next_attempt.is_(None),
+        deliveries.c.next_attempt <= (by or now),
+        clock_went_back,
+    )
+    return (deliveries.c.status == PENDING) & deliveries.c.digest.is_(None) & timely
+
+
+def notifiers_due(connection: Connection, now: datetime) -> set[str]:
+    return set(connection.scalars(select(deliveries.c.notifier).where(_is_due(now)).distinct()))
+
+
+def due(
+    connection: Connection, now: datetime, notifier: str, limit: int, by: datetime | None = None
+) -> list[Delivery]:
+    """Those due now, or `by` an earlier time: signals first, and otherwise the oldest."""
+    query = _DELIVERIES.where(_is_due(now, by), deliveries.c.notifier == notifier)
+    query = query.order_by(alerts.c.type != "signal.raised", deliveries.c.id).limit(limit)
+    return [_delivery(row) for row in connection.execute(query).all()]
+
+
+def change(connection: Connection, delivery: Delivery, **values: Any) -> None:
+    """Update a delivery. The alerts that a digest carries share its status."""
+    if "reached" in values:
+        values["reached"] = to_json(sorted(values["reached"]))
+    connection.execute(update(deliveries).where(deliveries.c.id == delivery.id), values)
+    if delivery.type == DIGEST:
+        carried = update(deliveries).where(deliveries.c.digest == delivery.alert)
+        connection.execute(carried, {"status": values["status"]})
+
+
+def fold(connection: Connection, carried: Sequence[Delivery], digest: str) -> None:
+    for some in chunks([delivery.id for delivery in carried]):
+        connection.execute(update(deliveries).where(deliveries.c.id.in_(some)), {"digest": digest})
+
+
+def restart(connection: Connection, alert: str, notifier: str) -> None:
+    """Have an alert delivered anew, to every recipient, by one of its notifiers or by another."""
+    own = deliveries.c.alert == alert, deliveries.c.notifier == notifier
+    values = _FRESH | dict.fromkeys(("next_attempt", "digest", "reached"))
+    if not connection.execute(update(deliveries).where(*own), values).rowcount:
+        connection.execute(insert(deliveries), {"alert": alert, "notifier": notifier, **_FRESH})
+
+
+def listed(
+    connection: Connection,
+    *,
+    alert: str | None = None,
+    statuses: Sequence[str] | None = None,
+    subjects: Sequence[str] | None = None,
+    limit: int | None = None,
+) -> list[Delivery]:
+    """Deliveries, the newest first."""
+    query = _DELIVERIES.order_by(deliveries.c.id.desc()).limit(limit)
+    if alert is not None:
+        query = query.where(deliveries.c.alert == alert)
+    if statuses is not None:
+        query = query.where(deliveries.c.status.in_(statuses))
+    if subjects is not None:
+        query = query.where(alerts.c.subject.in_(subjects))
+    return [_delivery(row) for row in connection.execute(query).all()]
+
+
+def status_counts(connection: Connection) -> dict[str, int]:
+    query = select(deliveries.c.status, func.count()).group_by(deliveries.c.status)
+    found = dict(connection.execute(query).all())
+    return {status: found.get(status, 0) for status in (PENDING, DELIVERED, FAILED)}
+
+
+def _delivery(row: Row[Any]) -> Delivery:
+    fields = row._asdict()
+    reached = frozenset(json.loads(fields["reached"] or "[]"))
+    return Delivery(**{**fields, "reached": reached, "data": json.loads(fields["data"])})

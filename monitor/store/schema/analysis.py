@@ -1,0 +1,93 @@
+"""What the watches have made of the ledger."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from monitor.store.schema.base import Serial, Utc, metadata
+
+# One run of a watch under one protocol. A new version, or a voided batch, starts another.
+analyses = Table(
+    "analyses",
+    metadata,
+    Column("id", Serial, primary_key=True, autoincrement=False),
+    Column("watch", Text, nullable=False, index=True),
+    Column("entry", Text, nullable=False),  # its key under `watches:`
+    Column("version", Integer, nullable=False),
+    Column("product", Text, nullable=False),
+    Column("event", Text, nullable=False),
+    Column("protocol", Text, nullable=False),
+    Column("start_batch", BigInteger, nullable=False),
+    Column("started_at", Utc, nullable=False),
+    Column("active", Boolean, nullable=False),
+    Column("checkpoint", Text),  # where `verify` starts, once an erasure hides earlier records
+)
+
+# Kept apart from `analyses`, because an instance holds these rows locked while it judges.
+progress = Table(
+    "progress",
+    metadata,
+    Column("analysis", Serial, ForeignKey("analyses.id"), primary_key=True, autoincrement=False),
+    Column("through_batch", BigInteger),  # null until the analysis has taken its first step
+    Column("wake", Date),
+    Column("waiting", Text),
+    Column("error", Text),
+    Column("failed_at", Utc),
+    # The latest look in brief, so that an overview reads no looks.
+    Column("standing", Text, nullable=False),
+    Column("closeness", Double, nullable=False),
+    Column("looks", Integer, nullable=False),
+    Column("period", Text),
+    Column("cases", BigInteger),
+    Column("expected", Double),
+    Column("rr", Double),
+    Column("state", Text),
+    Index(None, "standing", "closeness"),
+    Index(None, "wake"),
+)
+
+# Batches that an analysis has yet to take in. Written with the batch, deleted with its looks.
+marks = Table(
+    "marks",
+    metadata,
+    Column("analysis", BigInteger, primary_key=True),
+    Column("batch", BigInteger, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+looks = Table(
+    "looks",
+    metadata,
+    Column("analysis", BigInteger, ForeignKey("analyses.id"), primary_key=True),
+    Column("look", Integer, primary_key=True),
+    Column("method", Text, primary_key=True),
+    Column("place", Integer, nullable=False),  # orders a look's methods as the config does
+    Column("batch", BigInteger, nullable=False),
+    Column("entry", BigInteger, nullable=False),  # the audit entry that holds its digest
+    Column("body", Text, nullable=False),
+)
+
+signals = Table(
+    "signals",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("analysis", BigInteger, ForeignKey("analyses.id"), nullable=False),
+    Column("method", Text, nullable=False),
+    Column("look", Integer, nullable=False),
+    Column("watch", Text, nullable=False),
+    Column("raised_at", Utc, nullable=False),
+    Column("status", Text, nullable=False, index=True),
+    Column("revised", Boolean, nullable=False),  # revised data have fallen under the limit
+    Column("data", Text, nullable=False),
+    UniqueConstraint("analysis", "method"),
+)

@@ -1,0 +1,135 @@
+"""What has arrived, and from where."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from monitor.store.schema.base import Serial, Utc, metadata
+
+# One row. Locking it orders batches and audit entries, so that none commits out of turn.
+head = Table(
+    "head",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("batch", BigInteger, nullable=False),
+    Column("entry", BigInteger, nullable=False),
+    Column("hash", Text, nullable=False),
+    Column("roster", BigInteger, nullable=False),  # rises when work in hand becomes out of date
+)
+
+audit = Table(
+    "audit",
+    metadata,
+    Column("entry", Serial, primary_key=True, autoincrement=False),
+    Column("at", Utc, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("software", Text, nullable=False),
+    Column("data", Text, nullable=False),
+    Column("hash", Text, nullable=False),
+    Index(None, "subject"),
+)
+
+feeds = Table(
+    "feeds",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("since", Utc, nullable=False),
+    Column("cursor", Text),
+    Column("last_poll", Utc),
+    Column("next_poll", Utc),
+    Column("last_data", Utc),
+    Column("failures", Integer, nullable=False),
+    Column("error", Text),
+    Column("waiting", Text),
+)
+
+batches = Table(
+    "batches",
+    metadata,
+    Column("id", Serial, primary_key=True, autoincrement=False),
+    Column("feed", Text),  # null in a batch that only marks the passing of time
+    Column("kind", Text, nullable=False),  # a kind of record, or "clock"
+    Column("name", Text, nullable=False),
+    Column("key", Text),
+    Column("fingerprint", Text),  # of a request's body, to tell a repeat from a reused key
+    Column("stored_at", Utc, nullable=False),
+    Column("new", BigInteger, nullable=False),
+    Column("revised", BigInteger, nullable=False),
+    Column("unchanged", BigInteger, nullable=False),
+    Column("set_aside", BigInteger, nullable=False),
+    Column("voided_by", BigInteger),
+    UniqueConstraint("feed", "key"),
+    Index(None, "feed", "id"),
+)
+
+rejections = Table(
+    "rejections",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("feed", Text, nullable=False),
+    Column("key", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("at", Utc, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("mended", Boolean, nullable=False),  # a batch of that name has been stored since
+    Index(None, "feed", "key"),
+    Index(None, "feed", "mended"),
+)
+
+set_aside = Table(
+    "set_aside",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("batch", BigInteger, ForeignKey("batches.id"), nullable=False, index=True),
+    Column("file", Text, nullable=False),
+    Column("line", BigInteger),
+    Column("column", Text),
+    Column("reason", Text, nullable=False),
+)
+
+# A feed's product and event. Exposure rows have no event.
+series = Table(
+    "series",
+    metadata,
+    Column("id", Serial, primary_key=True, autoincrement=False),
+    Column("feed", Text, nullable=False),
+    Column("product_key", Text, nullable=False),
+    Column("event_key", Text, nullable=False),
+    Column("product", Text, nullable=False),
+    Column("event", Text, nullable=False),
+    Column("first_batch", BigInteger, nullable=False),
+    UniqueConstraint("feed", "product_key", "event_key"),
+)
+
+# Count and exposure rows. A revision is appended, and the latest batch's row counts.
+counts = Table(
+    "counts",
+    metadata,
+    Column("series", BigInteger, ForeignKey("series.id"), primary_key=True),
+    Column("unit", Text, primary_key=True),
+    Column("period", BigInteger, primary_key=True),
+    Column("stratum", Text, primary_key=True),
+    Column("batch", BigInteger, ForeignKey("batches.id"), primary_key=True),
+    Column("cases", BigInteger),  # null where the row is withdrawn
+    Column("controls", BigInteger),
+    Column("expected", Double),
+    Column("person_time", Double),
+    Column("patients", BigInteger),
+    Column("ratio", Double),
+    Column("doses", Double),
+    # The latest batch that gave the same values again, so that voiding the first keeps them.
+    Column("repeated_in", BigInteger),
+    Index(None, "batch", "series"),
+    sqlite_with_rowid=False,
+)
