@@ -1,0 +1,192 @@
+"""The one engine behind the service, `replay` and `verify`: batches in, looks out."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple
+
+from monitor.designs import Totals
+from monitor.designs.advance import Advance, Moment
+from monitor.designs.counts import save_totals
+from monitor.errors import InputError
+from monitor.methods import estimate
+from monitor.methods.base import Judgement
+from monitor.service.ledger_view import LedgerView
+from monitor.service.roster import Analysis
+from monitor.store import batches
+from monitor.store.database import DatabaseError
+
+Look = dict[str, Any]
+
+_FIRST_STATE: dict[str, Any] = {
+    "version": 1,
+    "since": None,  # the last batch taken in
+    "error": None,  # why the batches after it could not be judged
+    "design": None,
+    "methods": {},
+    "looks": 0,
+    "totals": None,
+    "signalled": {},  # for each method that has: whether its cases are still over the limit
+    "wake": None,
+    "waiting": None,
+}
+
+
+class Finding(NamedTuple):
+    """Something to tell people: a type of alert, and its data."""
+
+    type: str
+    data: dict[str, Any]
+
+
+@dataclass
+class Run:
+    """An analysis on its way through some batches, and what it has made so far."""
+
+    analysis: Analysis
+    through_batch: int | None
+    state: dict[str, Any]
+    looks: list[tuple[int, Look]] = field(default_factory=list)
+    """Each with the batch that made it."""
+    findings: list[Finding] = field(default_factory=list)
+    crash: Exception | None = None
+    """An unexpected error, after which the same batch is tried again later."""
+
+    @classmethod
+    def resume(cls, analysis: Analysis, through_batch: int | None, state: str | None) -> "Run":
+        return cls(analysis, through_batch, json.loads(state) if state else dict(_FIRST_STATE))
+
+
+def take_in(view: LedgerView, plan: Mapping[int, Sequence[Run]]) -> None:
+    """Take each run through its batches, one at a time and in order.
+
+    Batches are never merged, so the looks do not depend on when the service got round to them.
+    """
+    stored = batches.numbered(view.connection, plan)
+    for batch in sorted(plan):
+        runs = [run for run in plan[batch] if run.crash is None]
+        view.open_batch(batch, (run.analysis for run in runs))
+        today = stored[batch].stored_at.date() if batch else date.min
+        only_time = batch > 0 and stored[batch].kind == batches.CLOCK
+        for run in runs:
+            starting = run.through_batch is None
+            try:
+                if starting or not only_time or _is_awake(run, today):
+                    _step(view, run, batch, today)
+                run.through_batch = batch
+            except DatabaseError:
+                raise
+            except Exception as error:
+                run.crash = error
+
+
+def _is_awake(run: Run, today: date) -> bool:
+    return run.state["wake"] is not None and date.fromisoformat(run.state["wake"]) <= today
+
+
+def _step(view: LedgerView, run: Run, batch: int, today: date) -> None:
+    """A step changes the run only if all of it succeeds."""
+    state = run.state
+    moment = Moment(batch, today, state["since"], catching_up=state["error"] is not None)
+    try:
+        advance = view.advance(run.analysis, state["design"], moment)
+        state, looks, findings = _judge(run.analysis, state, advance)
+    except InputError as error:
+        # The data are at fault, so trying again is no use. A later batch may put them right.
+        run.state = run.state | {"error": str(error), "wake": None}
+        return
+    run.state = state | {
+        "since": batch,
+        "error": None,
+        "design": advance.state,
+        "wake": advance.wake and advance.wake.isoformat(),
+        "waiting": advance.waiting,
+    }
+    run.looks += [(batch, look) for look in looks]
+    if advance.suspect:
+        findings.insert(0, Finding("data.suspect", {"batch": batch, "reasons": advance.suspect}))
+    run.findings += findings
+
+
+def _judge(
+    analysis: Analysis, state: dict[str, Any], advance: Advance
+) -> tuple[dict[str, Any], list[Look], list[Finding]]:
+    design = analysis.protocol.design
+    methods, signalled = dict(state["methods"]), dict(state["signalled"])
+    number, latest = state["looks"], state["totals"]
+    looks, findings = [], []
+    for index, totals in enumerate(advance.totals):
+        number += 1
+        revision = advance.revised and index == 0
+        rr, interval = estimate(design, totals)
+        for key, method in analysis.protocol.methods.items():
+            judgement, methods[key] = method.step(design, methods.get(key), totals)
+            look = _look(analysis.watch, key, number, totals, rr, interval, judgement)
+            looks.append(look)
+            if judgement.decision == "signal":
+                findings.append(Finding("signal.raised", look))
+                signalled[key] = "over"
+            elif judgement.decision == "ended":
+                findings.append(Finding("watch.ended", look))
+            elif key in signalled:
+                fewer = totals.cases < latest["cases"]
+                before = signalled[key]
+                signalled[key] = _since_signal(before, judgement.crossed, revision, fewer)
+                if signalled[key] == "revised" != before:
+                    findings.append(Finding("signal.revised", look))
+        latest = save_totals(totals)
+    changes = {"methods": methods, "signalled": signalled, "looks": number, "totals": latest}
+    return state | changes, looks, findings
+
+
+def _since_signal(before: str, crossed: bool, revision: bool, fewer_cases: bool) -> str:
+    """Where the cases stand after a signal.
+
+    The limit rises as information accrues, so they can be "under" it with no revision at all.
+    They are "revised" once a change to judged data has put or kept them there.
+    """
+    if crossed:
+        return "over"
+    if before == "revised" or (revision and (before == "over" or fewer_cases)):
+        return "revised"
+    return "under"
+
+
+def expected_cases(look: Look) -> float | None:
+    """The cases that a look would show with a relative risk of 1, under any design that knows."""
+    expected: float | None = look.get("conditional_expected", look["expected"])
+    return expected
+
+
+def _look(
+    watch: str,
+    method: str,
+    number: int,
+    totals: Totals,
+    rr: float | None,
+    interval: tuple[float | None, float | None] | None,
+    judgement: Judgement,
+) -> Look:
+    # Under `controls` no count is expected beforehand: there is one only given the events seen.
+    conditional = {} if totals.controls is None else {"conditional_expected": totals.expected}
+    return {
+        "watch": watch,
+        "method": method,
+        "look": number,
+        "period": totals.period,
+        "cases": totals.cases,
+        "controls": totals.controls,
+        "expected": None if conditional else totals.expected,
+        "information": totals.information,
+        "rr": rr,
+        "rr_interval": interval and list(interval),
+        "statistic": judgement.statistic,
+        "threshold": judgement.threshold,
+        "cases_to_signal": judgement.cases_to_signal,
+        "false_alarm": judgement.false_alarm,
+        "decision": judgement.decision,
+        **conditional,
+        **judgement.details,
+        **totals.details,
+    }

@@ -1,0 +1,81 @@
+"""Logs on standard error: one line for each event, as JSON or as text, with secrets hidden."""
+
+import logging
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+import structlog
+from structlog.typing import EventDict, Processor, WrappedLogger
+
+from monitor.config.loading import LogSettings
+from monitor.store.database import DatabaseError, explain
+
+# These log whole URLs, headers or messages, which can hold a secret.
+_INDISCREET = ("httpx2", "httpcore2", "apprise", "urllib3", "mail.log")
+_TALKATIVE = ("alembic", "apscheduler", "uvicorn", "matplotlib", "asyncio")
+
+
+def configure(settings: LogSettings, mask: Callable[[str], str] = str) -> None:
+    as_json = settings.format == "json" or (settings.format == "auto" and not sys.stderr.isatty())
+
+    def hide(logger: WrappedLogger, level: str, event: EventDict) -> EventDict:
+        return {key: mask(v) if isinstance(v, str) else v for key, v in event.items()}
+
+    shared: list[Processor] = [
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso", utc=True),
+    ]
+    render: Processor = (
+        structlog.processors.JSONRenderer()
+        if as_json
+        else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), repr_native_str=True)
+    )
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(
+            foreign_pre_chain=shared,
+            processors=[
+                structlog.stdlib.ProcessorFormatter.remove_processors_meta,
+                _brief_exception,
+                hide,
+                render,
+            ],
+        )
+    )
+    logging.basicConfig(handlers=[handler], level=settings.level.upper(), force=True)
+    for name in _TALKATIVE:
+        logging.getLogger(name).setLevel(logging.ERROR)
+    for name in _INDISCREET:
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    structlog.configure(
+        processors=[
+            structlog.stdlib.filter_by_level,
+            *shared,
+            structlog.stdlib.ProcessorFormatter.wrap_for_formatter,
+        ],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+    )
+
+
+def describe(error: BaseException) -> str:
+    """An unexpected error in one line. Mask it before it is stored or sent."""
+    if isinstance(error, DatabaseError):
+        return f"Database error: {explain(error)}"
+    return f"{type(error).__name__}: {explain(error)}"[:500]
+
+
+def origin(error: BaseException) -> str:
+    """Where an error came from, without the values that a traceback can show."""
+    frames = traceback.extract_tb(error.__traceback__)[-8:]
+    return " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
+
+
+def _brief_exception(logger: WrappedLogger, level: str, event: EventDict) -> EventDict:
+    info = event.pop("exc_info", None)
+    error = sys.exception() if info is True else info[1] if isinstance(info, tuple) else info
+    if isinstance(error, BaseException):
+        event.setdefault("error", describe(error))
+        event["origin"] = origin(error)
+    return event

@@ -1,0 +1,68 @@
+"""Who is told of what, and telling them of a trouble once for each episode."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import structlog
+from sqlalchemy import Connection
+
+from monitor.config import Config
+from monitor.service.runtime import Runtime
+from monitor.store import episodes, outbox
+from monitor.store.outbox import NewAlert
+
+log = structlog.get_logger()
+
+
+def taking(config: Config, kind: str, names: Iterable[str] | None = None) -> list[str]:
+    """Those of the named notifiers, or of all, whose `types` allow this type of alert."""
+    chosen = config.notifiers if names is None else dict.fromkeys(names)
+    return [name for name in chosen if config.notifiers[name].takes(kind)]
+
+
+def _with_specialists(config: Config, kind: str, names: Iterable[str] | None) -> list[str]:
+    """A notifier that asks for a notice by its type gets it about every feed and watch."""
+    asking = [name for name, one in config.notifiers.items() if kind in (one.settings.types or ())]
+    return taking(config, kind, None if names is None else [*names, *asking])
+
+
+def about_watch(
+    config: Config, kind: str, entry: str, watch: str, data: Mapping[str, Any]
+) -> NewAlert:
+    """An alert to the watch's notifiers. Its findings go to nobody else."""
+    names = config.entries[entry].notify if entry in config.entries else None
+    operational = kind in ("watch.failing", "watch.refused", "watch.recovered")
+    route = _with_specialists if operational else taking
+    return NewAlert(kind, f"watch:{watch}", {"watch": watch, **data}, route(config, kind, names))
+
+
+def about_feed(config: Config, kind: str, feed: str, data: Mapping[str, Any]) -> NewAlert:
+    """A notice to the feed's own notifiers, or else those of its watches, or else all."""
+    names: Iterable[str] | None = config.feeds[feed].settings.notify
+    if names is None:
+        entries = [entry for entry in config.entries.values() if feed in entry.settings.feed]
+        names = [name for entry in entries for name in entry.notify] or None
+    notifiers = _with_specialists(config, kind, names)
+    return NewAlert(kind, f"feed:{feed}", {"feed": feed, **data}, notifiers)
+
+
+def send(runtime: Runtime, connection: Connection, *alerts: NewAlert) -> list[str]:
+    for alert in alerts:
+        if not alert.notifiers:
+            log.warning("no notifier takes this alert", type=alert.type, subject=alert.subject)
+    return outbox.post(connection, runtime.now(), alerts)
+
+
+def announce(runtime: Runtime, connection: Connection, alert: NewAlert) -> None:
+    """Send a notice with a `reason`, unless its episode has been announced and is not over."""
+    reason = alert.data["reason"]
+    if episodes.begin(connection, runtime.now(), alert.type, alert.subject, reason):
+        log.error(alert.type, subject=alert.subject, reason=reason)
+        send(runtime, connection, alert)
+
+
+def feed_recovered(runtime: Runtime, connection: Connection, feed: str, trouble: str) -> None:
+    """End a feed's episode of `feed.failing` or `feed.stale`, if it has one."""
+    if episode := episodes.end(connection, trouble, f"feed:{feed}"):
+        data = {"after": trouble, "since": episode.since.isoformat()}
+        send(runtime, connection, about_feed(runtime.config, "feed.recovered", feed, data))

@@ -1,0 +1,147 @@
+"""Polling a feed, and keeping its state true whatever its plugin does."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+import structlog
+
+from monitor.config import FeedConfig
+from monitor.errors import IncompleteError, InputError
+from monitor.plugin import Batch, Feed, FeedError, Poll
+from monitor.service import intake, notices
+from monitor.service.logs import describe
+from monitor.service.runtime import Runtime
+from monitor.store import audit, feeds
+from monitor.store.database import DatabaseError
+from monitor.store.feeds import FeedState
+
+log = structlog.get_logger()
+
+RETRY_SOON = timedelta(minutes=5)  # after a poll that failed or found a file unfinished
+
+
+@dataclass
+class Outcome:
+    rejected: list[InputError] = field(default_factory=list)
+    """Batches that this poll was the first to reject."""
+    waiting: list[str] = field(default_factory=list)
+    error: str | None = None
+    cut_short: bool = False
+
+
+def is_due(state: FeedState, now: datetime) -> bool:
+    clock_went_back = state.last_poll is not None and state.last_poll > now
+    return state.next_poll is None or state.next_poll <= now or clock_went_back
+
+
+class Poller:
+    """One feed's polls in this process."""
+
+    def __init__(self, runtime: Runtime, feed: FeedConfig) -> None:
+        self.runtime = runtime
+        self.feed = feed
+        self.last_progress: float | None = None
+        """While a poll runs: the monotonic time at which it last yielded."""
+        self._memory: dict[str, Any] = {}
+        self._known: set[str | None] = set()  # keys stored or rejected, not to be read again
+
+    def poll(self, *, once: bool = False, only_if_due: bool = False) -> Outcome:
+        database, outcome = self.runtime.database, Outcome()
+        with database.turn(f"feed:{self.feed.name}") as mine:
+            with database.read() as connection:
+                state = feeds.states(connection)[self.feed.name]
+            if not mine or (only_if_due and not is_due(state, self.runtime.now())):
+                return outcome
+            poll = Poll(
+                state.cursor, once, self.feed.format.group, outcome.waiting.append, self._memory
+            )
+            try:
+                self.last_progress = time.monotonic()
+                self._take_all(poll, outcome)
+            except (Exception, SystemExit) as error:
+                self._fail(error, outcome)
+            finally:
+                self.last_progress = None
+            if not outcome.cut_short:
+                self._record(state, outcome)
+        return outcome
+
+    def close(self) -> None:
+        for value in self._memory.values():
+            with suppress(Exception):
+                value.close()
+        self._memory.clear()
+
+    def _take_all(self, poll: Poll, outcome: Outcome) -> None:
+        assert isinstance(self.feed.source, Feed)
+        offered = iter(self.feed.source.poll(poll))
+        met = set()
+        try:
+            for batch in offered:
+                met.add(batch.key)
+                outcome.cut_short = self.runtime.stopping.is_set()
+                if outcome.cut_short or not self._take(batch, outcome):
+                    break
+                self.last_progress = time.monotonic()
+        finally:
+            getattr(offered, "close", lambda: None)()
+            self._known &= met
+
+    def _take(self, batch: Batch, outcome: Outcome) -> bool:
+        """Deal with a batch, and say whether the poll may go past it."""
+        free = batch.cursor is None  # a cursor that passed an untaken batch would lose it
+        if free and batch.key in self._known:
+            return True
+        dealt_with = True
+        try:
+            intake.take(self.runtime, self.feed, batch)
+        except InputError as error:
+            if isinstance(error, IncompleteError) and not batch.skip_if_bad:
+                outcome.waiting.append(str(error))
+                return free
+            dealt_with = batch.skip_if_bad
+            if intake.reject(self.runtime, self.feed, batch, error):
+                outcome.rejected.append(error)
+        except Exception as error:
+            self._fail(error, outcome)
+            # After a fault of ours, a later file must not be judged ahead of this one.
+            return free and not isinstance(error, DatabaseError | OSError | MemoryError)
+        if free and batch.key:
+            self._known.add(batch.key)
+        return free or dealt_with
+
+    def _fail(self, error: BaseException, outcome: Outcome) -> None:
+        expected = isinstance(error, FeedError | InputError)
+        outcome.error = self.runtime.hide(str(error) if expected else describe(error))
+        trace = None if expected else error
+        log.error("poll failed", feed=self.feed.name, error=outcome.error, exc_info=trace)
+
+    def _record(self, before: FeedState, outcome: Outcome) -> None:
+        runtime, name, now = self.runtime, self.feed.name, self.runtime.now()
+        next_poll = self.feed.settings.next_after(now)
+        failures = before.failures + 1 if outcome.error else 0
+        waiting = runtime.hide(" ".join(dict.fromkeys(outcome.waiting))) or None
+        if waiting and waiting != before.waiting:
+            log.info("feed is waiting", feed=name, reason=waiting)
+        with runtime.database.write() as connection:
+            audit.lock_head(connection)
+            feeds.change(
+                connection,
+                name,
+                last_poll=now,
+                next_poll=min(next_poll, now + RETRY_SOON) if failures or waiting else next_poll,
+                failures=failures,
+                error=outcome.error,
+                waiting=waiting,
+            )
+            if name not in runtime.config.feeds:
+                return
+            if not failures:
+                notices.feed_recovered(runtime, connection, name, "feed.failing")
+            elif failures >= self.feed.settings.failing_after:
+                data = {"reason": outcome.error}
+                alert = notices.about_feed(runtime.config, "feed.failing", name, data)
+                notices.announce(runtime, connection, alert)

@@ -1,0 +1,28 @@
+"""A round of analysis: everything that stored batches, and the passing of time, call for."""
+
+from monitor.service.judging import judge_some
+from monitor.service.runtime import Runtime
+from monitor.store import analyses, audit, batches
+
+
+def judge_all(runtime: Runtime) -> None:
+    """Judge until nothing is left that this instance can take."""
+    mark_time(runtime)
+    while not runtime.stopping.is_set() and (judge_some(runtime) or mark_time(runtime)):
+        runtime.to_deliver.set()
+
+
+def mark_time(runtime: Runtime) -> bool:
+    """Put the date in the ledger if a period has settled, so that `verify` can repeat its look."""
+    now = runtime.now()
+    with runtime.database.read() as connection:
+        if not analyses.any_awake(connection, now.date()):
+            return False
+    with runtime.database.write() as connection:
+        audit.lock_head(connection)
+        if analyses.any_awake(connection, now.date()):
+            timed = [a.id for a in runtime.roster(connection).analyses.values() if a.protocol.timed]
+            batch = batches.begin(connection, now, None, batches.CLOCK, now.date().isoformat())
+            batches.finish(connection, batch, batches.Appended())
+            analyses.mark(connection, [(analysis, batch) for analysis in timed])
+    return True

@@ -1,0 +1,92 @@
+"""What every part of the service works with: the config, the database and the time."""
+
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection
+
+from monitor.config import Config
+from monitor.service.roster import Catalogue, Roster
+from monitor.service.secrets import Mask
+from monitor.store import audit
+from monitor.store.database import Database, parse_url
+from monitor.store.migrations import migrate
+
+Clock = Callable[[], datetime]
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+class Runtime:
+    def __init__(self, config: Config, database: Database, now: Clock = utc_now) -> None:
+        self.config = config
+        self._mask = Mask.of(config)
+        self.database = database
+        self.now = now
+        self.catalogue = Catalogue()
+        self.caches: dict[str, Any] = {}
+        """What a part of the service keeps between calls, and can always build again."""
+        self.stopping = threading.Event()
+        self.to_judge = threading.Event()
+        self.to_deliver = threading.Event()
+        self._roster = Roster(-1, ())
+
+    def adopt(self, config: Config) -> None:
+        self._mask = self._mask | Mask.of(config)
+        self.config = config
+
+    def hide(self, text: str) -> str:
+        """The text without any secret of this config, or of one that it replaced."""
+        return self._mask(text)
+
+    def roster(self, connection: Connection) -> Roster:
+        """The active analyses. Never call this in a transaction that has changed them."""
+        self._roster = roster = self._roster.refreshed(
+            connection, audit.read_head(connection).roster
+        )
+        return roster
+
+
+def database_url(config: Config) -> URL:
+    return parse_url(config.settings.database.get_secret_value(), config.folder)
+
+
+@contextmanager
+def serving(config: Config, now: Clock = utc_now) -> Iterator[Runtime]:
+    """The runtime of the service itself, of which a SQLite file allows one."""
+    with closing(Database(database_url(config))) as database, database.sole_service():
+        migrate(database)
+        yield Runtime(config, database, now)
+
+
+@contextmanager
+def beside(config: Config) -> Iterator[Runtime]:
+    """The runtime of a command, which works whether or not the service runs.
+
+    It creates no SQLite file: where there is none yet, the command sees an empty store.
+    """
+    with closing(Database(database_url(config))) as database:
+        if database.path and not database.path.exists():
+            with scratch(config) as runtime:
+                yield runtime
+        else:
+            migrate(database)
+            yield Runtime(config, database)
+
+
+@contextmanager
+def scratch(config: Config) -> Iterator[Runtime]:
+    """A runtime on a store that is thrown away."""
+    with (
+        tempfile.TemporaryDirectory(prefix="aemonitor-") as folder,
+        closing(Database(parse_url("sqlite:///scratch.db", Path(folder)))) as database,
+    ):
+        migrate(database)
+        yield Runtime(config, database)

@@ -1,0 +1,192 @@
+"""What each type of alert says."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Data = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Message:
+    subject: str
+    paragraphs: Sequence[str]
+    facts: Sequence[tuple[str, str]] = ()
+    items: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    url: str | None = None
+
+
+def word(kind: str, data: Data) -> Message:
+    return _WORDINGS[kind](data)
+
+
+def percent(probability: float) -> str:
+    """Two significant figures, so that a small probability never reads as zero.
+
+    >>> percent(0.045774), percent(0.000585), percent(0.6237), percent(1)
+    ('4.6%', '0.059%', '62%', '100%')
+    """
+    return f"{float(f'{100 * probability:.2g}'):.12f}".rstrip("0").rstrip(".") + "%"
+
+
+def figure(value: float) -> str:
+    """About three significant figures.
+
+    >>> figure(1.4773), figure(0.978914), figure(1234.5), figure(130)
+    ('1.48', '0.979', '1,234', '130')
+    """
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def comparison(look: Data) -> str:
+    """The cases, what they are compared with, and the relative risk."""
+    if below := look.get("masked_below"):
+        return f"The counts are masked, because one of them is under {below}."
+    reports = look.get("design") == "reports"
+    text = counted(look["cases"], "report" if reports else "case")
+    if look["controls"] is not None:
+        text += f" against {look['controls']:,} in the comparison window"
+    elif look["expected"] is not None:
+        text += f" against {figure(look['expected'])} expected"
+    else:
+        text += f" in {figure(look['information'])} patients"
+    if look["rr"] is not None:
+        text += f": {'reporting ratio' if reports else 'relative risk'} {figure(look['rr'])}"
+    return f"{text}."
+
+
+def _pair(data: Data) -> str:
+    return f"{data['event']} after {data['product']}"
+
+
+def _facts(look: Data) -> list[tuple[str, str]]:
+    facts = [
+        ("Watch", look["watch"]),
+        ("Method", f"{look['method']}: {look['rule']}"),
+        ("Look", f"{look['look']}, with data up to {look['period']}"),
+    ]
+    if look["cases_to_signal"] is not None:
+        facts.append(("Cases to signal", f"{look['cases_to_signal']:,}"))
+    if look["statistic"] is not None and look["threshold"] is not None:
+        facts.append(("Statistic", f"{look['statistic']:.4g}, threshold {look['threshold']:.4g}"))
+    if look["rr_interval"]:
+        low, high = ("unbounded" if end is None else figure(end) for end in look["rr_interval"])
+        facts.append(("95% interval", f"{low} to {high}, not adjusted for stopping"))
+    return facts
+
+
+def _signal(data: Data) -> Message:
+    chance = (
+        f"With no excess risk, this rule had a {percent(data['false_alarm'])} chance of a false "
+        "alarm by now. A signal calls for review; it does not show cause."
+    )
+    paragraphs = [comparison(data), chance]
+    subject = f"Safety signal: {_pair(data)}"
+    return Message(subject, paragraphs, _facts(data), notes=data["caveats"], url=data["url"])
+
+
+def _revised(data: Data) -> Message:
+    lead = (
+        "Revised data have put the cases back under the limit. "
+        "The signal stands until a reviewer closes it."
+    )
+    subject = f"Signal revised: {_pair(data)}"
+    return Message(subject, [lead, comparison(data)], _facts(data), url=data["url"])
+
+
+def _ended(data: Data) -> Message:
+    lead = (
+        f"The method {data['method']} has ended without crossing its boundary, and will not alert "
+        "again. That does not rule out a small risk. To go on, start a new version of the watch."
+    )
+    subject = f"Surveillance ended: {_pair(data)}"
+    return Message(subject, [lead, comparison(data)], _facts(data), url=data["url"])
+
+
+def _suspect(data: Data) -> Message:
+    advice = (
+        "The data were judged as given. If they are wrong, send the corrected rows. If they have "
+        f"also used up the horizon, void batch {data['batch']} with `aemonitor void`."
+    )
+    subject = f"Data look wrong: {_pair(data)}"
+    return Message(subject, [" ".join(data["reasons"]), advice], url=data["url"])
+
+
+def _notice(subject: str, *paragraphs: str) -> Callable[[Data], Message]:
+    """A wording whose {names} are filled in from the data. Users' text is never a template."""
+    return lambda data: Message(
+        subject.format_map(data),
+        [text.format_map(data) for text in paragraphs],
+        url=data.get("url"),
+    )
+
+
+def _feed_recovered(data: Data) -> Message:
+    what = "is bringing new data" if data["after"] == "feed.stale" else "can be polled"
+    return Message(f"Feed recovered: {data['feed']}", [f"The feed {data['feed']} {what} again."])
+
+
+def _delivery_failing(data: Data) -> Message:
+    outlook = (
+        f"It is given up. Mend the cause, then run `aemonitor alerts --resend {data['alert']}`."
+        if data["given_up"]
+        else "It will be retried for three days."
+    )
+    lead = (
+        f"An alert of type {data['alert_type']} has not reached {data['notifier']} after "
+        f"{counted(data['attempts'], 'attempt')}: {data['reason']}"
+    )
+    return Message(f"Alerts are not reaching {data['notifier']}", [lead, outlook])
+
+
+def _digest(data: Data) -> Message:
+    signals = data["counts"].get("signal.raised", 0)
+    subject = f"Digest of {counted(len(data['alerts']), 'alert')}"
+    if signals:
+        subject = f"{counted(signals, 'safety signal')} in a {subject.lower()}"
+    messages = [word(alert["type"], alert["data"]) for alert in data["alerts"]]
+    items = [" ".join([f"{m.subject}.", *m.paragraphs, m.url or ""]).strip() for m in messages]
+    notes = list(dict.fromkeys(note for message in messages for note in message.notes))
+    lead = "These alerts were due at the same time, so they come in one message."
+    return Message(subject, [lead], items=items, notes=notes)
+
+
+_WORDINGS: dict[str, Callable[[Data], Message]] = {
+    "signal.raised": _signal,
+    "signal.revised": _revised,
+    "watch.ended": _ended,
+    "data.suspect": _suspect,
+    "watch.failing": _notice(
+        "Watch cannot be judged: {watch}",
+        "{reason}",
+        "Until this is mended, the watch cannot warn you. Its data are still being stored.",
+    ),
+    "watch.refused": _notice("Change to a watch refused: {watch}", "{reason}"),
+    "watch.recovered": _notice("Watch recovered: {watch}", "The watch is being judged again."),
+    "feed.rejected": _notice(
+        "Batch rejected: {name} in feed {feed}", "{reason}", "Nothing from this batch was stored."
+    ),
+    "feed.failing": _notice(
+        "Feed failing: {feed}", "{reason}", "Polling goes on. You will be told when it recovers."
+    ),
+    "feed.stale": _notice(
+        "Feed has gone quiet: {feed}", "{reason}", "Its watches cannot warn you without data."
+    ),
+    "feed.recovered": _feed_recovered,
+    "delivery.failing": _delivery_failing,
+    "config.rejected": _notice(
+        "New config refused", "{reason}", "The service goes on with the config that it had."
+    ),
+    "heartbeat": _notice(
+        "Heartbeat: aemonitor is running",
+        "Watches: {watches}. Open troubles: {troubles}.",
+        "The audit trail ends at entry {audit_entry}, with hash {audit_hash}.",
+    ),
+    "test": _notice("Test message from aemonitor", "The notifier {notifier} works."),
+    "digest": _digest,
+}
