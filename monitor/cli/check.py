@@ -1,0 +1,40 @@
+"""`aemonitor check`."""
+
+from pathlib import Path
+
+import click
+
+from monitor.cli.options import config_argument, json_option, load_quietly
+from monitor.cli.output import print_json, print_note
+from monitor.service.checking import check
+from monitor.service.wording import counted
+
+
+@click.command()
+@config_argument
+@json_option
+def command(path: Path, as_json: bool) -> None:
+    """Validate a config, warn of unsound designs, and refuse changes to running watches."""
+    config = load_quietly(path, secrets=True)
+    result = check(config)
+    if as_json:
+        refused = [str(error) for error in result.refused]
+        counts = {"watches": len(config.watches), "feeds": len(config.feeds)}
+        found = {"warnings": result.warnings, "notes": result.notes, "errors": refused}
+        print_json({"ok": not refused, **counts, **found})
+    else:
+        for warning in result.warnings:
+            print_note(f"Warning: {warning}")
+        for note in result.notes:
+            print_note(note)
+    for error in result.refused:
+        print_note(f"Error: {error}", err=True)
+    if result.refused:
+        raise click.exceptions.Exit(2)
+    if not as_json:
+        feeds, notifiers = (
+            counted(len(config.feeds), "feed"),
+            counted(len(config.notifiers), "notifier"),
+        )
+        watches = f"{len(config.watches):,} watch{'' if len(config.watches) == 1 else 'es'}"
+        print_note(f"{path} is valid: {watches}, {feeds}, {notifiers}.")

@@ -1,0 +1,33 @@
+"""Looks as tables, one for each watch and method."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import click
+
+from monitor.cli.output import print_table
+
+_COLUMNS = (
+    *("look", "period", "cases", "controls", "expected", "rr", "statistic", "threshold"),
+    *("posterior_null", "p_value", "verdict", "cases_to_signal", "false_alarm", "decision"),
+)
+
+
+def print_looks(looks: Iterable[dict[str, Any]]) -> None:
+    tables = defaultdict(list)
+    for look in looks:
+        analysis = f" (analysis {look['analysis']})" if "analysis" in look else ""
+        tables[f"{look['watch']}{analysis}: {look['method']}"].append(look)
+    for number, (title, rows) in enumerate(tables.items()):
+        columns = [name for name in _COLUMNS if any(row.get(name) is not None for row in rows)]
+        click.echo("\n" if number else "", nl=False)
+        print_table(columns, ([_short(row.get(name)) for name in columns] for row in rows), title)
+    if not tables:
+        click.echo("No looks yet.")
+
+
+def _short(value: Any) -> Any:
+    if isinstance(value, float):
+        return round(value, 2) if abs(value) >= 10 else float(f"{value:.4g}")
+    return value

@@ -1,0 +1,79 @@
+"""The `aemonitor` command. Each subcommand is the module of its name, imported only when run."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from monitor.errors import InputError
+
+# The summaries stand here so that `--help` imports neither scipy nor the web stack.
+COMMANDS = {
+    "demo": "Run the whole service on the H1N1 vaccine data.",
+    "init": "Write a starter config and sample data.",
+    "check": "Validate a config, and warn of unsound designs.",
+    "plan": "Boundary, power and time to signal, before any data.",
+    "inspect": "Show how a file is understood, and what each watch counts.",
+    "replay": "Run the engine on files, storing and sending nothing.",
+    "run": "Run the service.",
+    "status": "Show how watches, feeds and alerts stand.",
+    "looks": "Print the stored looks.",
+    "signals": "List signals.",
+    "review": "Record a decision on a signal.",
+    "report": "Write a printable HTML report.",
+    "export": "Write looks, signals or watches as CSV or xlsx.",
+    "alerts": "List alerts, and send them again.",
+    "test-notifier": "Send a test alert by the real path.",
+    "batches": "List the stored batches.",
+    "set-aside": "List the rows that were set aside.",
+    "void": "Take a batch back, and start its watches anew.",
+    "rule-out": "Rule a case out after chart review.",
+    "erase": "Erase one person's case.",
+    "audit": "Export the audit trail.",
+    "verify": "Compute every stored look again, and check the audit trail.",
+    "backup": "Copy the store while the service runs.",
+    "restore": "Put a backup, or a SQLite store, into an empty database.",
+}
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"monitor.cli.{cmd_name.replace('-', '_')}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(0)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except OSError as error:
+            raise click.ClickException(str(error)) from None
+        except Exception as error:
+            from monitor.store.database import DatabaseError, explain
+
+            if isinstance(error, DatabaseError):
+                raise click.ClickException(f"The database failed: {explain(error)}") from None
+            raise
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="aemonitor")
+def main() -> None:
+    """Sequential drug and vaccine safety monitoring.
+
+    Exit status: 0 done, signal or not; 2 bad usage, config or input; 1 anything else.
+    """

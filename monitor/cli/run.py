@@ -1,0 +1,50 @@
+"""`aemonitor run`."""
+
+from pathlib import Path
+
+import click
+
+from monitor.cli.options import config_argument
+from monitor.cli.output import print_note
+from monitor.config import load
+from monitor.service import logs
+from monitor.service.once import run_once
+from monitor.service.runtime import Runtime, serving
+from monitor.service.stop_signals import catch_signals
+from monitor.store import looks, outbox
+
+
+@click.command()
+@config_argument
+@click.option(
+    "--once", is_flag=True, help="Poll each feed, judge, try each due delivery, and exit."
+)
+def command(path: Path, once: bool) -> None:
+    """Run the service until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
+    caught = None if once else catch_signals()
+    config = load(path)
+    with serving(config) as runtime:
+        logs.configure(config.settings.log, runtime.hide)
+        if caught is None:
+            raise click.exceptions.Exit(_once(runtime))
+
+        from monitor.web.server import attend, running
+
+        with running(runtime) as service:
+            attend(service, caught)
+
+
+def _once(runtime: Runtime) -> int:
+    result = run_once(runtime)
+    with runtime.database.read() as connection:
+        watches, alerts = looks.standing_counts(connection), outbox.status_counts(connection)
+    print_note(f"Watches: {_counts(watches)}. Alerts: {_counts(alerts)}.")
+    for note in result.waiting:
+        print_note(note, err=True)
+    for problem in *result.bad_input, *result.failures:
+        print_note(f"Error: {problem}", err=True)
+    return 2 if result.bad_input else 1 if result.failures else 0
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{number:,} {name}" for name, number in counts.items() if number) or "none"
