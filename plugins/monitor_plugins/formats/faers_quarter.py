@@ -95,7 +95,7 @@ class FaersQuarter:
             raise IncompleteError(
                 f"It lacks {bare:,} reports of {demo.document.name} and has {strays:,} rows of "
                 "others, so one of the two is cut short or damaged.",
-                "Waiting for the whole files. For an excerpt, set the format's excerpt to true.",
+                "Waiting for the whole files. For an excerpt, set the feed's `excerpt` to true.",
                 file=table.document.name,
             )
 
@@ -127,15 +127,16 @@ class FaersQuarter:
 
     def _read_products(self) -> dict[int, tuple[_Drug, ...]]:
         table, starts = self._tables["DRUG"], self._read_starts()
-        drugs = Column(table.tally, "drugname", _drug_names)
+        drugs = Column(table.tally, "drugname", _undated_drug)
         roles = Column(table.tally, "role_cod", _role)
         found: dict[int, tuple[_Drug, ...]] = {}
         for key, (_, drug, ingredients, role, sequence) in self._joined(table):
-            if not (names := drugs[ingredients, drug]):
+            product = drugs[ingredients, drug, roles[role] or "unknown"]
+            if product is None:
                 table.tally.set_aside("drugname", "The row names no drug.")
                 continue
-            given = starts.get(f"{key}${sequence}")
-            product: _Drug = (names, roles[role] or "unknown", given, None)
+            if given := starts.get(f"{key}${sequence}"):
+                product = (product[0], product[1], given, None)
             if product not in found.setdefault(key, (product,)):
                 found[key] = table.extended(found[key], (product,))
         return found
@@ -198,9 +199,10 @@ def _version(key: int, case: int, cell: str) -> int:
     return _number(cell, "caseversion")
 
 
-def _drug_names(cells: tuple[str, str]) -> Names:
-    ingredients, drug = cells
-    return fields.names([*fields.with_parts(ingredients), drug])
+def _undated_drug(cells: tuple[str, str, Role]) -> _Drug | None:
+    ingredients, drug, role = cells
+    names = fields.names([*fields.with_parts(ingredients), drug])
+    return (names, role, None, None) if names else None
 
 
 def _role(cell: str) -> Role | None:

@@ -135,6 +135,6 @@ def _target(resource: Node) -> Target:
         fields.names([*concept_names(concepts), *(text(r, "display") for r in references)]),
         tuple(filter(None, (text(reference, "reference") for reference in references))),
         next(filter(None, (text(resource, *path) for path in _STARTS)), ""),
-        next((int(dose) for dose in doses if re.fullmatch(r"[1-9]\d?", dose)), None),
+        next((int(float(dose)) for dose in doses if re.fullmatch(r"[1-9]\d?(\.0)?", dose)), None),
         text(resource, "status") in ("not-done", "not-taken"),
     )

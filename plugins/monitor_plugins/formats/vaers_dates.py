@@ -56,7 +56,7 @@ class Dates:
         if doubtful and order not in self._shown:
             raise InputError(
                 f"The dates do not seem to put the {'month' if order == 'mdy' else 'day'} first.",
-                "Use the file as VAERS wrote it, or set the format's date_order to dmy or mdy.",
+                "Use the file as VAERS wrote it, or set the feed's `date_order` to dmy or mdy.",
                 file=file,
             )
 

@@ -166,7 +166,7 @@ class VaersSet:
                     f"{len(extra):,} others, such as {min(lacking + extra) // _ORDERS}. "
                     "The files are from different downloads, or one is cut short.",
                     "Waiting for all three files of one download. If they are, "
-                    "raise the format's setting unmatched.",
+                    "raise the feed's `unmatched`.",
                     file=table.document.name,
                 )
 
