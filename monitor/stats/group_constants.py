@@ -9,9 +9,10 @@ from functools import lru_cache
 from math import ceil, log, pi, sqrt
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from monitor.stats.maxsprt import Floats
+from monitor.stats.monotone import rising_root
 
 Looks = int | tuple[float, ...]
 """A number of equal groups, or the information at each look, rising, in any unit."""
@@ -88,9 +89,8 @@ def _density(nodes: Floats, points: Floats, mass: Floats, spread: float) -> Floa
 
 
 def _constant(times: Floats, shape: Floats, alpha: float) -> float:
-    def excess(constant: float) -> float:
-        return log(first_crossings(times, constant * shape).sum() / alpha)
+    def slack(constant: float) -> float:
+        miss = log(alpha / first_crossings(times, constant * shape).sum())
+        return miss if abs(miss) > 1e-10 else 0.0
 
-    # The answer lies between the constants of one look and of Bonferroni's bound.
-    low, high = -special.ndtri(alpha) - 0.01, -special.ndtri(alpha / len(times)) + 0.01
-    return float(optimize.brentq(excess, low, high, xtol=1e-10))
+    return rising_root(slack, -float(special.ndtri(alpha)), 0.5)

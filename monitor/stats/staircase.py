@@ -113,6 +113,8 @@ class Staircase:
     prompt: NDArray[np.bool_] | None = None
     floors: Ints | None = None
     """Surveillance stops without a signal at this many cases or fewer. -1 is no floor."""
+    spared: Ints | None = None
+    """Counts under this go on despite the floor, as where a two-sided test sees too few cases."""
 
     def power(self, counts: Counts) -> float:
         """The probability of a signal."""
@@ -164,11 +166,7 @@ class Staircase:
                 crossed.append(mass[room:])
                 mass = mass[:room]
                 if self.floors is not None and self.floors[start + index] >= least:
-                    stopped = int(self.floors[start + index]) + 1 - least
-                    accepted[start + index] = mass[:stopped].sum()
-                    least, mass = least + stopped, mass[stopped:]
-                    if not len(mass):
-                        return crossed, accepted
+                    accepted[start + index], least, mass = self._accept(start + index, least, mass)
                 if len(kernel) > 40:
                     least, mass = _trimmed(least, mass)
             if start + _BLOCK < len(spans):
@@ -176,6 +174,16 @@ class Staircase:
                 if len(mass) == 1 and mass[0] <= _NEGLIGIBLE:
                     break
         return crossed, accepted
+
+    def _accept(self, step: int, least: int, mass: Floats) -> tuple[float, int, Floats]:
+        """The mass that the step's floor stops, and the distribution that goes on."""
+        assert self.floors is not None
+        first = 0 if self.spared is None else max(0, int(self.spared[step]) - least)
+        stopped = mass[first : int(self.floors[step]) + 1 - least]
+        total = float(stopped.sum())
+        stopped[:] = 0
+        skipped = 0 if first else min(len(stopped), len(mass) - 1)
+        return total, least + skipped, mass[skipped:]
 
 
 def _trimmed(least: int, mass: Floats) -> tuple[int, Floats]:

@@ -1,0 +1,239 @@
+"""The least horizon at which a method has a given power."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import asin, ceil, floor, log, sqrt
+from typing import Any
+
+from scipy import special
+
+from monitor.designs import Design, Historical, TwoPeriod
+from monitor.errors import SettingError
+from monitor.methods import MaxSprt, Method, RareEvent
+from monitor.methods.increments import is_binomial
+from monitor.planning.courses import counts_at
+from monitor.planning.layout import Assumed, lay_out
+from monitor.planning.request import validated
+from monitor.stats.monotone import least_count, rising_root
+
+_MOST_FLAT_CASES = 100_000
+_MOST_CASES = 10_000
+_MOST_HISTORICAL_CASES = 2_000
+_PATIENCE = 40
+_TEETH = (
+    "Power does not rise smoothly with the horizon, since limits are whole numbers. The search "
+    "went on for {span:.3g} {unit} under this horizon, in steps of {step:.3g}, and found no other."
+)
+
+
+@dataclass
+class Search:
+    """The power of one method at any horizon, and the search for the least that is enough."""
+
+    design: Design
+    kind: type[Method]
+    values: dict[str, Any]
+    assumed: Assumed
+    rr: float
+    target: float
+    powers: dict[float, float] = field(default_factory=dict)
+
+    def run(self) -> tuple[Method, tuple[str, ...]]:
+        """The method with its least horizon, and what the user should know of the search."""
+        if self.rr <= self.design.null_rr:
+            raise SettingError(
+                f"At rr {self.rr:g} there is no excess risk, so no horizon gives more power than "
+                "the chance of a false alarm.",
+                f"Give an rr above {self.design.null_rr:g}.",
+                key="rr",
+            )
+        example = self.method(self._shortest)
+        alpha = getattr(example, "alpha", None) or 0.05
+        flat = isinstance(example, MaxSprt) and self._is_flat(example)
+        most = self._longest(_MOST_FLAT_CASES if flat else _MOST_CASES)
+        needed = self._single_test(alpha)
+        if example.promised_alpha(self.design) or isinstance(example, RareEvent):
+            self._refuse_the_hopeless(example, alpha, needed, most)
+        if flat and self._whole:
+            return self.method(self._by_frozen_boundaries(int(most))), ()
+        horizon = self._crossing(min(most, max(self._shortest, 1.5 * needed)), most)
+        if flat:
+            return self.method(horizon), ()
+        step = max(0.05 / self._rate, horizon / 400)
+        step = max(1, floor(step)) if self._whole else step
+        horizon = self._under_the_teeth(horizon, step)
+        span = min(horizon, _PATIENCE * step)
+        note = _TEETH.format(span=span, unit=self.design.unit, step=step)
+        return self.method(horizon), () if step == 1 and span == horizon else (note,)
+
+    def method(self, horizon: float, **changes: float) -> Method:
+        return validated(self.kind, {**self.values, **changes, "horizon": horizon})
+
+    def power(self, horizon: float) -> float:
+        if horizon not in self.powers:
+            self.powers[horizon] = self._power(horizon)
+        return self.powers[horizon]
+
+    def _power(self, horizon: float, **changes: float) -> float:
+        if horizon < self._shortest:
+            return 0.0
+        method = self.method(horizon, **changes)
+        if self._objection(method) in ("alpha", "min_events"):  # too short for any signal
+            return 0.0
+        method.check(self.design)
+        return lay_out(self.design, method, self.assumed).course.power(self.rr)
+
+    def _objection(self, method: Method) -> str | None:
+        try:
+            method.check(self.design)
+        except SettingError as error:
+            return error.key
+        return None
+
+    def _is_flat(self, rule: MaxSprt) -> bool:
+        unpaused = rule.looks == self.assumed.batches == "continuous"
+        return unpaused and not rule.spending and self.design.type != "reports"
+
+    @property
+    def _whole(self) -> bool:
+        return self.design.type != "expected"
+
+    @cached_property
+    def _shortest(self) -> float:
+        delay = getattr(self.method(10**12), "delay", 0.0)
+        return max(1, ceil(delay)) if self._whole else max(1e-9, delay)
+
+    @property
+    def _rate(self) -> float:
+        """Cases for each unit of information with no excess risk."""
+        design = self.design
+        if isinstance(design, TwoPeriod):
+            return design.null_rr * (design.baseline_cases + 1) / design.baseline_patients
+        if isinstance(design, Historical):
+            return 1.0
+        return counts_at(design, design.null_rr, self.assumed.share).rate
+
+    def _longest(self, cases: int) -> float:
+        """The longest horizon to try: so many expected cases, if the method allows it."""
+        cases = _MOST_HISTORICAL_CASES if self.design.type == "historical" else cases
+        most = max(self._shortest, min(floor(cases / self._rate), 10**12))
+        while most > 2 * self._shortest and self._objection(self.method(most)) == "horizon":
+            most = floor(0.9 * most)
+        return most
+
+    def _single_test(self, alpha: float) -> float:
+        """Roughly the information that one test at the end would need. No rule needs much less."""
+        spread = max(0.1, special.ndtri(self.target) - special.ndtri(alpha))
+        return float((spread / self._separation) ** 2)
+
+    @property
+    def _separation(self) -> float:
+        """How many standard deviations one unit of information puts between null and rr."""
+        null, excess = self._rate, self.rr / self.design.null_rr
+        if is_binomial(self.design) or self.design.type == "reports":
+            raised = counts_at(self.design, self.rr, self.assumed.share).rate
+            return 2 * max(1e-12, asin(sqrt(raised)) - asin(sqrt(null)))
+        return 2 * sqrt(null) * max(1e-12, sqrt(excess) - 1)
+
+    def _refuse_the_hopeless(
+        self, method: Method, alpha: float, needed: float, most: float
+    ) -> None:
+        design, earlier = self.design, None
+        if isinstance(design, Historical):
+            earlier = design.history_cases
+        elif isinstance(design, TwoPeriod) and getattr(method, "model", None) == "limit":
+            earlier = None if getattr(method, "mid_p", False) else design.baseline_cases + 1
+        if earlier:
+            # With endless new data, only the doubt about the earlier rate is left.
+            edge = special.gammainccinv(earlier, alpha) * design.null_rr / self.rr
+            if (ceiling := float(special.gammaincc(earlier, edge))) <= self.target:
+                raise self._unreachable(
+                    f"The earlier period has too few cases: no test, however long, passes a power "
+                    f"of {ceiling:.4g}."
+                )
+        if needed > 1.2 * most:
+            best = special.ndtr(self._separation * sqrt(most) + special.ndtri(alpha))
+            raise self._unreachable(
+                f"The search stops at {most:,.0f} {design.unit}, where even a single test has a "
+                f"power of only about {best:.2g}."
+            )
+
+    def _unreachable(self, reason: str) -> SettingError:
+        return SettingError(
+            f"No horizon reaches a power of {self.target:g} at rr {self.rr:g}. {reason}",
+            "Ask for less power, or a larger rr or alpha.",
+            key="power",
+        )
+
+    def _out_of_reach(self, most: float) -> SettingError:
+        horizon = max(self.powers, key=lambda tried: round(self.powers[tried], 4))
+        return self._unreachable(
+            f"The search stops at {most:,.0f} {self.design.unit}. The best that it saw is "
+            f"{self.powers[horizon]:.4g}, at a horizon of {horizon:,.10g}."
+        )
+
+    def _by_frozen_boundaries(self, most: int) -> int:
+        """The least whole horizon for a flat boundary, although power is saw-toothed.
+
+        A longer horizon never lowers the critical value. So the horizon at which a shorter one's
+        boundary would reach the power is a lower bound, and repeating that closes in from below.
+        """
+        horizon, guess = int(self._shortest), 1.2 * self._single_test(0.05)
+        while self.power(horizon) < self.target:
+            rule = self.method(horizon)
+            assert isinstance(rule, MaxSprt)
+            longer: int | None = horizon + 1
+            if self._objection(rule):
+                longer = least_count(lambda n: not self._objection(self.method(n)), horizon, most)
+            elif horizon < most:
+                enough = self._enough_with(rule.critical_value_for(self.design) or 0.0)
+                longer = least_count(enough, horizon + 1, most, max(guess, horizon))
+            if longer is None or longer > most:
+                self.power(min(most, 2 * horizon))
+                raise self._out_of_reach(most)
+            horizon, guess = longer, longer + (longer - horizon) / 8
+        return horizon
+
+    def _enough_with(self, value: float) -> Callable[[int], bool]:
+        return lambda horizon: self._power(horizon, critical_value=value) >= self.target
+
+    def _crossing(self, start: float, most: float) -> float:
+        """A horizon with the power, just above one without."""
+        high = ceil(start) if self._whole else start
+        while self.power(high) < self.target:
+            if high >= most:
+                raise self._out_of_reach(most)
+            high = min(most, 2 * high)
+        low = high
+        while self.power(low) >= self.target:
+            high, low = low, low // 2 if self._whole else max(low / 2, self._shortest)
+            if low == high:
+                return high
+        return self._between(low, high)
+
+    def _between(self, low: float, high: float) -> float:
+        if self._whole:
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (low, middle) if self.power(middle) >= self.target else (middle, high)
+            return high
+
+        def surplus(log_horizon: float) -> float:
+            power = min(max(self.power(2**log_horizon), 1e-300), 1 - 1e-16)
+            gap = float(special.ndtri(power) - special.ndtri(self.target))
+            return 0.0 if 0 <= gap < 2e-8 else gap - 1e-8
+
+        rising_root(surplus, log(low, 2), log(high / low, 2))
+        return min(tried for tried, power in self.powers.items() if power >= self.target)
+
+    def _under_the_teeth(self, horizon: float, step: float) -> float:
+        """Walk down from a horizon that is enough, until many in a row are not."""
+        tried = horizon
+        while tried > step and horizon - tried < _PATIENCE * step:
+            tried -= step
+            if self.power(tried) >= self.target:
+                horizon = tried
+        if horizon > step and self.power(horizon - step) < self.target:
+            return self._between(horizon - step, horizon)
+        return horizon

@@ -1,0 +1,173 @@
+"""`plan`: a method's boundary and operating characteristics, before any data."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from monitor.designs import Design
+from monitor.errors import InputError, SettingError
+from monitor.methods import METHODS, MaxSprt, Method
+from monitor.planning.courses import CountCourse
+from monitor.planning.horizon import Search
+from monitor.planning.layout import Assumed, lay_out
+from monitor.planning.request import Values, choose, plain, several, split, validated
+from monitor.planning.results import Plan, filled, performance_at, relative_risks
+from monitor.settings import Probability, Settings
+from monitor.stats.critical_values import LOWEST
+from monitor.stats.staircase import Staircase
+
+Batches = int | Sequence[float] | str
+
+
+class _Target(Settings):
+    power: Probability
+
+
+def plan(
+    method: str | Method,
+    design: str | Design,
+    *,
+    rr: float | Iterable[float] | None = None,
+    power: float | None = None,
+    batches: Batches | None = None,
+    share: float | None = None,
+    **settings: Any,
+) -> Plan:
+    """Work out a method's boundary on a design, and what it does at each relative risk.
+
+    `settings` are the method's and the design's, named as in a config. `power`, with one `rr`
+    and no horizon, finds the least horizon that gives it. `batches` says when data will come: a
+    number of equal batches, or the information after each. On `reports`, `share` is the
+    product's share of all reports.
+
+    Raises InputError, saying what is attainable, if the request cannot be met.
+
+    >>> found = plan("maxsprt", design="expected", horizon=10, rr=[2])
+    >>> round(found.critical_value, 6), round(found.performance[0].power, 6)
+    (3.467952, 0.685063)
+    >>> plan("maxsprt", design="controls", min_events=3, rr=3, power=0.8).horizon
+    36
+    """
+    own = (
+        choose(method, METHODS, "method") if isinstance(method, str) else type(method)
+    ).model_fields
+    if "looks" not in own and batches is None:  # such a method looks whenever data come
+        batches = settings.pop("looks", None)
+    if "power" in own:
+        settings["power"], power = power, None
+    (kind, values), (design_kind, design_values) = split(method, design, settings)
+    if design_kind.model_fields["type"].default == "historical":
+        design_values.setdefault("history_person_time", 1.0)  # no figure of a plan depends on it
+    design = validated(design_kind, design_values)
+    assumed = assumptions(design, batches, share)
+    if "rr" in own:
+        rr = several(values.get("rr", ()) if rr is None else rr)  # type: ignore[assignment]
+        values = {"rr": next(iter(several(rr)), None), **values}
+    risks = relative_risks(design, rr)
+    if power is not None:
+        target = validated(_Target, {"power": power}).power
+        return _for_power(design, kind, values, assumed, risks if rr is not None else (), target)
+    method = validated(kind, _with_horizon(kind, values, assumed))
+    method.check(design)
+    found = filled(design, method, lay_out(design, method, assumed), risks)
+    _refuse_an_unused_alpha(found)
+    return found
+
+
+def assumptions(design: Design, batches: Batches | None, share: float | None) -> Assumed:
+    if share is not None and design.type != "reports":
+        raise SettingError("share belongs to the reports design.", "Remove it.", key="share")
+    given = {"batches": plain("batches", batches), "share": share}
+    return validated(Assumed, {key: value for key, value in given.items() if value is not None})
+
+
+def _with_horizon(kind: type[Method], values: Values, assumed: Assumed) -> Values:
+    """The values, ending at the last listed look if they have no horizon of their own."""
+    values = {key: value for key, value in values.items() if value is not None}
+    horizon = kind.model_fields.get("horizon")
+    if horizon is None or "horizon" in values:
+        return values
+    for listed in (values.get("looks"), assumed.batches):
+        if isinstance(listed, list | tuple) and listed:
+            return {**values, "horizon": listed[-1]}
+    if horizon.is_required():
+        raise SettingError(
+            "horizon is missing.",
+            "Give the information at which surveillance ends, or a power and one rr to find it.",
+            key="horizon",
+        )
+    return values
+
+
+def _for_power(
+    design: Design,
+    kind: type[Method],
+    values: Values,
+    assumed: Assumed,
+    risks: tuple[float, ...],
+    target: float,
+) -> Plan:
+    if len(risks) != 1:
+        raise SettingError("power needs exactly one rr.", "Give the rr to detect.", key="rr")
+    if "horizon" in values:
+        raise SettingError("power and horizon each set the horizon.", "Keep one.", key="power")
+    if isinstance(values.get("looks"), list | tuple) or isinstance(assumed.batches, tuple):
+        raise SettingError(
+            "A list of looks fixes the horizon, so power cannot set it.",
+            "Give a number of equal groups instead.",
+            key="power",
+        )
+    values = {key: value for key, value in values.items() if value is not None}
+    search = Search(design, kind, values, assumed, risks[0], target)
+    Method.check(search.method(10**12), design)
+    method, notes = search.run()
+    found = filled(design, method, lay_out(design, method, assumed), risks)
+    return replace(found, assumptions=found.assumptions + notes)
+
+
+def _refuse_an_unused_alpha(found: Plan) -> None:
+    """A continuous boundary can attain any alpha up to the size at which every excess signals."""
+    rule = found.method
+    if not isinstance(rule, MaxSprt) or rule.critical_value or found.critical_value != LOWEST:
+        return
+    if found.design.type in ("expected", "historical") and not found.grouped:
+        raise SettingError(
+            f"alpha {rule.alpha:g} cannot be attained: even if any excess signals, the chance of "
+            f"a false alarm is only {found.false_alarm:.6g}.",
+            "Give an alpha under that, a longer horizon or a lower min_events.",
+            key="alpha",
+        )
+
+
+def to_continuous(group: Plan) -> Plan:
+    """The continuous rule that holds each group look's limit from the look before it.
+
+    It signals on exactly the same data, so alpha and power are unchanged, but never later:
+    Silva (2014), Theorem 1.
+
+    >>> group = plan("maxsprt", design="expected", horizon=14.75176, looks=5, rr=2)
+    >>> [round(p.performance[0].time_to_signal, 3) for p in (group, to_continuous(group))]
+    [7.086, 6.311]
+    """
+    course = group.course
+    if not group.grouped or not isinstance(course, CountCourse) or course.steps.floors is not None:
+        raise InputError(
+            "Only a plan with group looks and no lower boundary can be made continuous.",
+            "Give looks, on the design expected, controls, cohort or reports.",
+        )
+    # A count that has reached a later look's limit is already sure to signal.
+    limits = np.minimum.accumulate(course.steps.limits[::-1])[::-1]
+    steps = Staircase(course.steps.times, limits, np.ones(len(limits), dtype=bool))
+    course = replace(course, steps=steps)
+    return replace(
+        group,
+        course=course,
+        grouped=False,
+        performance=tuple(performance_at(course, row.rr) for row in group.performance),
+        assumptions=(
+            "Each group look's limit holds from the look before it, with a look at every case.",
+            group.assumptions[-1],
+        ),
+    )
