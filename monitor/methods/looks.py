@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from functools import lru_cache
 from itertools import pairwise
-from math import ceil, isclose
+from math import ceil, isclose, isfinite
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
@@ -19,8 +19,10 @@ def _parse(value: object) -> object:
         return value
     try:
         if isinstance(value, list | tuple):
-            return tuple(float(item) for item in value)
-        if not isinstance(value, bool) and (number := float(str(value))).is_integer():
+            points = tuple(float(item) for item in value)
+            if all(map(isfinite, points)):
+                return points
+        elif not isinstance(value, bool) and (number := float(str(value))).is_integer():
             return int(number)
     except (TypeError, ValueError):
         pass

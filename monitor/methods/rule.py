@@ -58,7 +58,7 @@ class Rule(Method):
         return None
 
     def limits(self, design: Design, information: float) -> Limits:
-        """`boundary` at a look with this information, for a plan. It needs no state."""
+        """`boundary` at a look with this information, on `expected`, `controls` or `cohort`."""
         totals = planned_totals(design, information)
         return self._harmful(design, follow(design, None, totals).null, totals.information)
 

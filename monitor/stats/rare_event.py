@@ -45,7 +45,7 @@ class SecondPeriod:
             return float(special.betainc(count, self.baseline_cases + 1, share))
         if self.rr == 1:
             return self._beta_binomial_tail(count, patients)
-        risks, weights = self._risks((count, patients))
+        risks, weights = self.risks((count, patients))
         return min(float((weights * special.betainc(count, patients - count + 1, risks)).sum()), 1)
 
     def exactly(self, count: int, patients: int) -> float:
@@ -78,7 +78,7 @@ class SecondPeriod:
             onward = special.betainc(np.maximum(count - seen, 1), k + 1 + seen, share)
             return float((-np.diff(tail) * np.where(seen < count, onward, 1.0)).sum())
         chance = 0.0
-        nodes = np.column_stack(self._risks((first, earlier), (count, patients)))
+        nodes = np.column_stack(self.risks((first, earlier), (count, patients)))
         for block in np.array_split(nodes, 40):
             risks, weights = block[:, :1], block[:, 1:]
             least, most = earlier * risks[0, 0], earlier * risks[-1, 0]
@@ -107,7 +107,7 @@ class SecondPeriod:
         ratios = j * (patients - drawn + j) / ((pool - j + 1) * (drawn - j + 1))
         return min(exp(top) + float(np.exp(top + np.log(ratios).cumsum()).sum()), 1.0)
 
-    def _risks(self, *limits: tuple[int, int]) -> tuple[Floats, Floats]:
+    def risks(self, *limits: tuple[int, int]) -> tuple[Floats, Floats]:
         """Nodes and weights over the second period's risk, dense where the limits bite."""
         a, b = self.baseline_cases + 1, self.baseline_patients - self.baseline_cases + 1
         most = min(1.0, self.rr)
@@ -119,6 +119,8 @@ class SecondPeriod:
         logs = special.xlogy(a - 1, risks) + special.xlog1py(b - 1, -risks / self.rr)
         weights = weights * np.exp(logs - logs.max())
         return risks, weights / weights.sum()
+
+    _risks = risks
 
 
 def _around(a: float, b: float) -> Floats:

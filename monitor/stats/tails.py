@@ -1,8 +1,7 @@
 """Beta and gamma densities and tails in logs, sound from one event to 10^12.
 
 scipy's own functions serve where they are right. Beyond that, the densities take the saddle-point
-form of Loader (2000), which has no cancellation, and the tails are the continued fractions of
-the NIST Digital Library of Mathematical Functions, 8.9 and 8.17.
+form, which has no cancellation, and the tails are the usual continued fractions.
 """
 
 from collections.abc import Callable

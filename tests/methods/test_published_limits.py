@@ -75,6 +75,19 @@ def test_binomial_maxsprt_at_every_event_attains_sequentials_alpha(ratio, settin
     assert not any(field(looks, "limit_raised"))
 
 
+@pytest.mark.parametrize(
+    ("shape", "budget"),
+    [
+        ("pocock", 0.025 * np.log(1 + (np.e - 1) / 2)),
+        ("obrien-fleming", 2 * stats.norm.sf(stats.norm.isf(0.0125) * np.sqrt(2))),
+    ],
+)
+def test_half_way_a_spending_limit_is_the_least_within_its_budget(shape, budget):
+    method = {"type": "maxsprt", "horizon": 20_000, "alpha": 0.025, "spending": shape}
+    (look,) = quiet(method, EXPECTED, [10_000])
+    assert look.cases_to_signal == stats.poisson.isf(budget, 10_000) + 1
+
+
 def test_cmaxsprt_spends_alpha_by_its_last_case():
     design = {"type": "historical", "history_cases": 20, "history_person_time": 1000}
     method = {"type": "maxsprt", "horizon": 20, "min_events": 2}

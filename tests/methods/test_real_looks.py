@@ -154,6 +154,13 @@ def test_a_revision_can_fall_back_under_the_limit_but_withdraws_no_signal():
     assert field(looks, "crossed") == [True, True, False]
 
 
+def test_between_group_looks_a_signal_is_held_against_the_last_limit():
+    watch = build({"type": "maxsprt", "horizon": 20, "looks": 4}, EXPECTED)
+    looks = judge(*watch, against_expected((15, 5.0), (16, 6.0), (6, 6.0)))
+    assert field(looks, "cases_to_signal")[1:] == [None, None]
+    assert field(looks, "crossed") == [True, True, False]
+
+
 def test_a_recoded_report_changes_the_count_against_the_standing_limit():
     (totals,) = report_totals([[(500, 40, 10)]], [2])
     looks = judge(*build(SPENDING, {"type": "reports"}), [totals, replace(totals, cases=5)])

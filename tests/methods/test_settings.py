@@ -54,6 +54,7 @@ def test_settings_read_from_text_come_back_equal_from_json_and_can_be_described(
         ({"type": "maxsprt", "horizon": 9, "looks": [5, 4, 9]}, EXPECTED, "does not rise"),
         ({"type": "maxsprt", "horizon": 9, "looks": [4, 8]}, EXPECTED, "End the list at"),
         ({"type": "maxsprt", "horizon": 9, "looks": "weekly"}, EXPECTED, "when to look"),
+        ({"type": "maxsprt", "horizon": 9, "looks": ["nan", 9]}, EXPECTED, "when to look"),
         ({"type": "maxsprt", "horizon": 9, "looks": 0}, EXPECTED, "from 1 to 10,000"),
         ({"type": "maxsprt", "horizon": 9, "spending": "power"}, EXPECTED, "needs rho"),
         (
