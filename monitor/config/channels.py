@@ -23,6 +23,7 @@ AlertType = Literal[
     "watch.recovered",
     "data.suspect",
     "design.biased",
+    "screen.full",
     "feed.rejected",
     "feed.failing",
     "feed.stale",

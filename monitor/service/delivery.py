@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Future
 from datetime import datetime, timedelta
+from typing import Any
 
 import structlog
 from sqlalchemy import Connection
@@ -17,6 +18,7 @@ from monitor.service.logs import describe
 from monitor.service.messages import compose
 from monitor.service.runtime import Runtime
 from monitor.store import audit, episodes, outbox
+from monitor.store.episodes import Timer
 from monitor.store.outbox import DELIVERED, DIGEST, FAILED, PENDING, Delivery, NewAlert
 
 log = structlog.get_logger()
@@ -27,57 +29,46 @@ LONGEST_RETRY_AFTER = 86400.0
 # Counted in seconds of backoff, not by the calendar, so that downtime or a clock jump uses none.
 GIVE_UP_AFTER = 3 * 86400.0
 REPORT_AFTER_ATTEMPTS = 3
+REPORT_A_WAIT_OF = 300.0
 HUNG_AFTER = 120.0
 LARGEST_DIGEST = 1000
+AT_ONCE = 20  # few, so that a new signal does not queue behind a long backlog
 
 # These speak of the moment: a heartbeat that came late would hide the silence before it.
 _PERISHABLE = ("test", "heartbeat")
 
 
 def deliver(runtime: Runtime, name: str, due_by: datetime | None = None) -> None:
-    """Try each of a notifier's due deliveries once."""
-    database = runtime.database
-    with database.turn(f"notifier:{name}") as mine:
-        notifier = runtime.config.notifiers.get(name)
-        tried: set[int] = set()
+    """Try a notifier's deliveries until none is due now, or was `due_by` an earlier time."""
+    with runtime.database.turn(f"notifier:{name}") as mine:
         while mine and not runtime.stopping.is_set():
-            with database.read() as connection:
-                due = outbox.due(connection, runtime.now(), name, LARGEST_DIGEST, due_by)
-            due = [delivery for delivery in due if delivery.id not in tried]
+            notifier = runtime.config.notifiers.get(name)
+            due = _due(runtime, name, due_by)
             if not due:
                 return
             if notifier and _fold_flood(runtime, notifier, due):
                 continue
-            # A few at a time, so that a new signal does not queue behind a long backlog.
-            for delivery in due[:20]:
-                if not runtime.stopping.is_set():
-                    tried.add(delivery.id)
-                    attempt(runtime, delivery)
+            for delivery in due[:AT_ONCE]:
+                # Any result but a plain success changes what is due.
+                if runtime.stopping.is_set() or attempt(runtime, delivery) or delivery.attempts:
+                    break
 
 
 def attempt(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
     """Send, and only then record the result."""
-    failure = None
-    try:
-        notifier = runtime.config.notifiers.get(delivery.notifier)
-        if notifier is None:
-            raise DeliveryError(
-                "This notifier is no longer in the config. "
-                "Put it back, or use `aemonitor alerts --resend ID --to NOTIFIER`."
-            )
-        _send_within_deadline(notifier, compose(runtime, notifier, delivery))
-    except DeliveryError as error:
-        failure = error
-    except (Exception, SystemExit) as error:
-        log.error("a notifier raised an error", notifier=delivery.notifier, exc_info=error)
-        failure = DeliveryError(describe(error))
+    # A result is kept until it is recorded, or a full disk would repeat the alert every second.
+    unrecorded: dict[object, DeliveryError | None] = runtime.caches.setdefault("unrecorded", {})
+    key = delivery.id, delivery.last_attempt
+    if key not in unrecorded:
+        unrecorded[key] = _send(runtime, delivery)
+    failure = unrecorded[key]
     with runtime.database.write() as connection:
         audit.lock_head(connection)
         if failure:
             _record_failure(runtime, connection, delivery, failure)
         else:
-            _record(runtime, connection, delivery, DELIVERED, None)
-            episodes.end(connection, "delivery.failing", f"notifier:{delivery.notifier}")
+            _record_success(runtime, connection, delivery)
+    del unrecorded[key]
     return failure
 
 
@@ -85,6 +76,34 @@ def backoff(attempts: int, retry_after: float | None) -> float:
     """Seconds until the next attempt: doubling, with jitter, and never sooner than asked."""
     wait = min(FIRST_WAIT * 2.0 ** min(attempts - 1, 32), LONGEST_WAIT) * random.uniform(0.5, 1)
     return max(wait, min(retry_after or 0.0, LONGEST_RETRY_AFTER))
+
+
+def _due(runtime: Runtime, name: str, due_by: datetime | None) -> list[Delivery]:
+    notifier, now = runtime.config.notifiers.get(name), runtime.now()
+    limit = LARGEST_DIGEST if notifier and notifier.digest_above else AT_ONCE
+    with runtime.database.read() as connection:
+        due = outbox.due(connection, now, name, limit, due_by)
+        pause = episodes.timer(connection, f"notifier:{name}")
+    if pause and pause.set_at - outbox.CLOCK_SKEW <= now < pause.due_at:
+        return [delivery for delivery in due if delivery.type == "test"]
+    return due
+
+
+def _send(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
+    notifier = runtime.config.notifiers.get(delivery.notifier)
+    if notifier is None:
+        return DeliveryError(
+            "This notifier is not in the config that the service runs on. "
+            "Add it and reload, or use `aemonitor alerts --resend ID --to NOTIFIER`."
+        )
+    try:
+        _send_within_deadline(notifier, compose(runtime, notifier, delivery))
+    except DeliveryError as error:
+        return error
+    except (Exception, SystemExit) as error:
+        log.error("a notifier raised an error", notifier=delivery.notifier, exc_info=error)
+        return DeliveryError(describe(error))
+    return None
 
 
 def _send_within_deadline(notifier: NotifierConfig, alert: Alert) -> None:
@@ -108,11 +127,23 @@ def _send_within_deadline(notifier: NotifierConfig, alert: Alert) -> None:
         raise error
 
 
+def _record_success(runtime: Runtime, connection: Connection, delivery: Delivery) -> None:
+    name = delivery.notifier
+    _record(runtime, connection, delivery, DELIVERED, None, next_attempt=None)
+    if delivery.attempts or delivery.type == "test":  # it works again, so the rest need not wait
+        outbox.hasten(connection, runtime.now(), name)
+    # One alert that is always refused makes one episode, however many others get through.
+    if not outbox.any_retrying(connection, name):
+        episodes.end(connection, "delivery.failing", f"notifier:{name}")
+
+
 def _record_failure(
     runtime: Runtime, connection: Connection, delivery: Delivery, failure: DeliveryError
 ) -> None:
-    reason, attempts = runtime.hide(str(failure)), delivery.attempts + 1
-    given_up = failure.permanent or delivery.waited >= GIVE_UP_AFTER or delivery.type in _PERISHABLE
+    now, attempts = runtime.now(), delivery.attempts + 1
+    reason = runtime.hide(str(failure) or "The notifier gave no reason.")
+    waited = delivery.waited + _backoff_served(delivery, now)
+    given_up = failure.permanent or waited >= GIVE_UP_AFTER or delivery.type in _PERISHABLE
     wait = backoff(attempts, failure.retry_after)
     _record(
         runtime,
@@ -121,9 +152,25 @@ def _record_failure(
         FAILED if given_up else PENDING,
         reason,
         reached=delivery.reached | failure.reached,
-        waited=delivery.waited + wait,
-        next_attempt=None if given_up else runtime.now() + timedelta(seconds=wait),
+        waited=waited,
+        next_attempt=None if given_up else now + timedelta(seconds=wait),
     )
+    if failure.retry_after:  # it speaks for the receiver, so the other deliveries wait too
+        until = now + timedelta(seconds=min(LONGEST_WAIT, failure.retry_after))
+        episodes.set_timer(connection, Timer(f"notifier:{delivery.notifier}", "", now, until))
+    if given_up or attempts >= REPORT_AFTER_ATTEMPTS or wait >= REPORT_A_WAIT_OF:
+        _report(runtime, connection, delivery, reason, given_up)
+
+
+def _backoff_served(delivery: Delivery, now: datetime) -> float:
+    if delivery.last_attempt is None or delivery.next_attempt is None:
+        return 0.0
+    return max(0.0, (min(now, delivery.next_attempt) - delivery.last_attempt).total_seconds())
+
+
+def _report(
+    runtime: Runtime, connection: Connection, delivery: Delivery, reason: str, given_up: bool
+) -> None:
     if delivery.type in ("delivery.failing", "test"):
         return  # the first could echo between notifiers, and somebody is watching the second
     config = runtime.config
@@ -132,17 +179,16 @@ def _record_failure(
         "notifier": delivery.notifier,
         "alert": delivery.alert,
         "alert_type": delivery.type,
-        "attempts": attempts,
+        "attempts": delivery.attempts + 1,
         "given_up": given_up,
         "reason": reason,
     }
     recipients = notices.taking(config, "delivery.failing", others)
     notice = NewAlert("delivery.failing", f"notifier:{delivery.notifier}", data, recipients)
-    if given_up or attempts >= REPORT_AFTER_ATTEMPTS:
-        fresh = episodes.begin(connection, runtime.now(), notice.type, notice.subject, reason)
-        # Giving up on a signal is news even in an episode that has been announced.
-        if fresh or (given_up and _carries_signal(delivery)):
-            notices.send(runtime, connection, notice)
+    fresh = episodes.begin(connection, runtime.now(), notice.type, notice.subject, reason)
+    # Giving up on a signal is news even in an episode that has been announced.
+    if fresh or (given_up and _carries_signal(delivery)):
+        notices.send(runtime, connection, notice)
 
 
 def _carries_signal(delivery: Delivery) -> bool:
@@ -155,7 +201,7 @@ def _record(
     delivery: Delivery,
     status: str,
     error: str | None,
-    **more: object,
+    **more: Any,
 ) -> None:
     now, attempts = runtime.now(), delivery.attempts + 1
     outbox.change(
@@ -175,8 +221,9 @@ def _record(
         "status": status,
         "error": error,
     }
-    notifier = runtime.config.notifiers.get(delivery.notifier)
-    told = {"recipients": notifier.channel.recipients() if notifier else []}
+    told = {"recipients": _recipients(runtime, delivery.notifier)}
+    if error and more["reached"]:
+        told["reached"] = sorted(map(runtime.hide, more["reached"]))
     # Each subject in a digest gets the entry, so that a watch's trail shows who was told.
     carried = delivery.data["alerts"] if delivery.type == DIGEST and status != PENDING else []
     deeds = [audit.Deed("delivery.attempted", delivery.subject, data | told)]
@@ -187,9 +234,16 @@ def _record(
     (log.warning if error else log.info)("delivery attempted", **data)
 
 
+def _recipients(runtime: Runtime, name: str) -> list[str]:
+    try:
+        return [runtime.hide(one) for one in runtime.config.notifiers[name].channel.recipients()]
+    except Exception:  # it has left the config, or its plugin is faulty
+        return []
+
+
 def _fold_flood(runtime: Runtime, notifier: NotifierConfig, due: Sequence[Delivery]) -> bool:
     """Replace a flood with one digest that lists it, signals first."""
-    flood = [delivery for delivery in due if delivery.type not in (DIGEST, "test")]
+    flood = [delivery for delivery in due if delivery.type not in (DIGEST, *_PERISHABLE)]
     if notifier.digest_above is None or len(flood) <= notifier.digest_above:
         return False
     data = {

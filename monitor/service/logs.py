@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import textwrap
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -21,7 +22,7 @@ def configure(settings: LogSettings, mask: Callable[[str], str] = str) -> None:
     as_json = settings.format == "json" or (settings.format == "auto" and not sys.stderr.isatty())
 
     def hide(logger: WrappedLogger, level: str, event: EventDict) -> EventDict:
-        return {key: mask(v) if isinstance(v, str) else v for key, v in event.items()}
+        return {key: _hidden(value, mask) for key, value in event.items()}
 
     shared: list[Processor] = [
         structlog.processors.add_log_level,
@@ -45,6 +46,7 @@ def configure(settings: LogSettings, mask: Callable[[str], str] = str) -> None:
         )
     )
     logging.basicConfig(handlers=[handler], level=settings.level.upper(), force=True)
+    logging.captureWarnings(True)
     for name in _TALKATIVE:
         logging.getLogger(name).setLevel(logging.ERROR)
     for name in _INDISCREET:
@@ -63,13 +65,24 @@ def describe(error: BaseException) -> str:
     """An unexpected error in one line. Mask it before it is stored or sent."""
     if isinstance(error, DatabaseError):
         return f"Database error: {explain(error)}"
-    return f"{type(error).__name__}: {explain(error)}"[:500]
+    # Cut between words, since half a secret would no longer be recognised.
+    return textwrap.shorten(
+        f"{type(error).__name__}: {explain(error)}", 500, placeholder=" …", break_on_hyphens=False
+    )
 
 
 def origin(error: BaseException) -> str:
     """Where an error came from, without the values that a traceback can show."""
     frames = traceback.extract_tb(error.__traceback__)[-8:]
     return " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
+
+
+def _hidden(value: object, mask: Callable[[str], str]) -> object:
+    if isinstance(value, dict):
+        return {str(key): _hidden(item, mask) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_hidden(item, mask) for item in value]
+    return value if value is None or isinstance(value, int | float) else mask(str(value))
 
 
 def _brief_exception(logger: WrappedLogger, level: str, event: EventDict) -> EventDict:

@@ -7,11 +7,14 @@ import structlog
 from sqlalchemy import Connection
 
 from monitor.config import Config
+from monitor.plugin import Feed
 from monitor.service.runtime import Runtime
 from monitor.store import episodes, outbox
 from monitor.store.outbox import NewAlert
 
 log = structlog.get_logger()
+
+_OPERATIONAL = ("watch.failing", "watch.refused", "watch.recovered", "screen.full", "design.biased")
 
 
 def taking(config: Config, kind: str, names: Iterable[str] | None = None) -> list[str]:
@@ -31,8 +34,7 @@ def about_watch(
 ) -> NewAlert:
     """An alert to the watch's notifiers. Its findings go to nobody else."""
     names = config.entries[entry].notify if entry in config.entries else None
-    operational = kind in ("watch.failing", "watch.refused", "watch.recovered")
-    route = _with_specialists if operational else taking
+    route = _with_specialists if kind in _OPERATIONAL else taking
     return NewAlert(kind, f"watch:{watch}", {"watch": watch, **data}, route(config, kind, names))
 
 
@@ -66,3 +68,31 @@ def feed_recovered(runtime: Runtime, connection: Connection, feed: str, trouble:
     if episode := episodes.end(connection, trouble, f"feed:{feed}"):
         data = {"after": trouble, "since": episode.since.isoformat()}
         send(runtime, connection, about_feed(runtime.config, "feed.recovered", feed, data))
+
+
+def end_moot_episodes(config: Config, connection: Connection) -> None:
+    """On adopting a config, end the troubles that it mends or no longer has a subject for."""
+    for episode in episodes.open_ones(connection):
+        name = episode.subject.partition(":")[2]
+        feed = config.feeds.get(name)
+        moot = {
+            "config.rejected": True,
+            "delivery.failing": name not in config.notifiers,
+            "feed.failing": feed is None or not isinstance(feed.source, Feed),
+            "feed.stale": feed is None or feed.settings.stale_after is None,
+        }
+        if moot.get(episode.type):
+            episodes.end(connection, episode.type, episode.subject)
+
+
+def failure_is_unheard(runtime: Runtime) -> bool:
+    """Whether a notifier fails with no other to say so. Only a missing heartbeat can then tell."""
+    config, heartbeat = runtime.config, runtime.config.settings.heartbeat
+    if heartbeat is None:
+        return False
+    with runtime.database.read() as connection:
+        troubles = episodes.open_ones(connection, "delivery.failing")
+    failing = {episode.subject.removeprefix("notifier:") for episode in troubles}
+    # One that carries the heartbeat shows its failure by itself, and needs it to recover.
+    silent = failing - set(taking(config, "heartbeat", heartbeat.notify))
+    return bool(silent) and failing.issuperset(taking(config, "delivery.failing"))

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from monitor.errors import InputError
 from monitor.plugin import Feed
-from monitor.service import delivery, protocols, rounds, upkeep
+from monitor.service import delivery, notices, polling, protocols, rounds, upkeep
 from monitor.service.polling import Poller
 from monitor.service.runtime import Runtime
-from monitor.store import episodes, outbox
+from monitor.store import episodes, feeds, outbox
 
 
 @dataclass
@@ -23,7 +23,11 @@ class Round:
 
 def run_once(runtime: Runtime) -> Round:
     result = Round(bad_input=protocols.synchronise(runtime))
+    with runtime.database.write() as connection:
+        notices.end_moot_episodes(runtime.config, connection)
+        states = feeds.states(connection)
     for feed in runtime.config.feeds.values():
+        polling.pull_back_times(runtime, states[feed.name])
         if isinstance(feed.source, Feed):
             with closing(Poller(runtime, feed)) as poller:
                 outcome = poller.poll(once=True)
@@ -36,7 +40,7 @@ def run_once(runtime: Runtime) -> Round:
     with runtime.database.read() as connection:
         failing = episodes.open_ones(connection, "watch.failing")
     result.failures += [f"{episode.subject}: {episode.reason}" for episode in failing]
-    if not result.failures:
+    if not (result.failures or notices.failure_is_unheard(runtime)):
         upkeep.send_heartbeat(runtime)
     deliver_all(runtime)
     return result

@@ -17,9 +17,11 @@ from monitor.service.runtime import Runtime
 from monitor.store import audit, feeds
 from monitor.store.database import DatabaseError
 from monitor.store.feeds import FeedState
+from monitor.store.outbox import CLOCK_SKEW
 
 log = structlog.get_logger()
 
+STUCK_AFTER = 1800.0
 RETRY_SOON = timedelta(minutes=5)  # after a poll that failed or found a file unfinished
 
 
@@ -35,6 +37,15 @@ class Outcome:
 def is_due(state: FeedState, now: datetime) -> bool:
     clock_went_back = state.last_poll is not None and state.last_poll > now
     return state.next_poll is None or state.next_poll <= now or clock_went_back
+
+
+def pull_back_times(runtime: Runtime, state: FeedState) -> None:
+    """Data stamped by a clock that ran ahead would keep a feed from ever going stale."""
+    now = runtime.now()
+    times = {"since": state.since, "last_data": state.last_data or now}
+    if ahead := {key: now for key, moment in times.items() if moment > now + CLOCK_SKEW}:
+        with runtime.database.write() as connection:
+            feeds.change(connection, state.name, **ahead)
 
 
 class Poller:
@@ -55,6 +66,7 @@ class Poller:
                 state = feeds.states(connection)[self.feed.name]
             if not mine or (only_if_due and not is_due(state, self.runtime.now())):
                 return outcome
+            began = self.runtime.now()
             poll = Poll(
                 state.cursor, once, self.feed.format.group, outcome.waiting.append, self._memory
             )
@@ -65,15 +77,29 @@ class Poller:
                 self._fail(error, outcome)
             finally:
                 self.last_progress = None
-            if not outcome.cut_short:
-                self._record(state, outcome)
+            if not (outcome.cut_short or self._is_replaced()):
+                self._record(state, began, outcome)
         return outcome
+
+    def report_if_stuck(self) -> None:
+        """For another thread to call, since a poll that hangs cannot report itself."""
+        runtime, name, since = self.runtime, self.feed.name, self.last_progress
+        if since and time.monotonic() - since > STUCK_AFTER and name in runtime.config.feeds:
+            reason = f"A poll has made no progress for {STUCK_AFTER / 60:g} minutes."
+            alert = notices.about_feed(runtime.config, "feed.failing", name, {"reason": reason})
+            with runtime.database.write() as connection:
+                notices.announce(runtime, connection, alert)
+            self.last_progress = None
 
     def close(self) -> None:
         for value in self._memory.values():
             with suppress(Exception):
                 value.close()
         self._memory.clear()
+
+    def _is_replaced(self) -> bool:
+        """Whether a reload has given the feed other settings, and another poller."""
+        return self.runtime.config.feeds.get(self.feed.name) is not self.feed
 
     def _take_all(self, poll: Poll, outcome: Outcome) -> None:
         assert isinstance(self.feed.source, Feed)
@@ -82,7 +108,7 @@ class Poller:
         try:
             for batch in offered:
                 met.add(batch.key)
-                outcome.cut_short = self.runtime.stopping.is_set()
+                outcome.cut_short = self.runtime.stopping.is_set() or self._is_replaced()
                 if outcome.cut_short or not self._take(batch, outcome):
                     break
                 self.last_progress = time.monotonic()
@@ -115,13 +141,13 @@ class Poller:
 
     def _fail(self, error: BaseException, outcome: Outcome) -> None:
         expected = isinstance(error, FeedError | InputError)
-        outcome.error = self.runtime.hide(str(error) if expected else describe(error))
+        outcome.error = self.runtime.hide((expected and str(error)) or describe(error))
         trace = None if expected else error
         log.error("poll failed", feed=self.feed.name, error=outcome.error, exc_info=trace)
 
-    def _record(self, before: FeedState, outcome: Outcome) -> None:
-        runtime, name, now = self.runtime, self.feed.name, self.runtime.now()
-        next_poll = self.feed.settings.next_after(now)
+    def _record(self, before: FeedState, began: datetime, outcome: Outcome) -> None:
+        runtime, name = self.runtime, self.feed.name
+        next_poll = self.feed.settings.next_after(began)
         failures = before.failures + 1 if outcome.error else 0
         waiting = runtime.hide(" ".join(dict.fromkeys(outcome.waiting))) or None
         if waiting and waiting != before.waiting:
@@ -131,14 +157,12 @@ class Poller:
             feeds.change(
                 connection,
                 name,
-                last_poll=now,
-                next_poll=min(next_poll, now + RETRY_SOON) if failures or waiting else next_poll,
+                last_poll=began,
+                next_poll=min(next_poll, began + RETRY_SOON) if failures or waiting else next_poll,
                 failures=failures,
                 error=outcome.error,
                 waiting=waiting,
             )
-            if name not in runtime.config.feeds:
-                return
             if not failures:
                 notices.feed_recovered(runtime, connection, name, "feed.failing")
             elif failures >= self.feed.settings.failing_after:

@@ -13,7 +13,14 @@ HIDDEN = "***"
 
 # Hiding a shorter value would garble ordinary words, and show what it is by what went missing.
 _SHORTEST = 6
-_URL_PASSWORD = re.compile(r"://[^/:@]*:([^@]+)@")
+
+# A message may quote the secret part of a URL or a header without the rest.
+_PARTS = (
+    re.compile(r"://[^/:@]*:([^@]+)@"),
+    re.compile(r"[?&](?:\w*(?:password|token|key|secret)|sig\w*)=([^&]+)", re.IGNORECASE),
+    re.compile(r"^https?://[^/]+(/.{16,})"),
+    re.compile(r"^(?:bearer |basic |token |whsec_)(\S+)", re.IGNORECASE),
+)
 
 
 @dataclass(frozen=True)
@@ -25,8 +32,8 @@ class Mask:
         plugins = [feed.source for feed in config.feeds.values()]
         channels = [notifier.channel for notifier in config.notifiers.values()]
         found = set(_secrets_in([config.settings.http, *plugins, *channels]))
-        urls = [*found, config.settings.database.get_secret_value()]
-        found |= {password for url in urls for password in _URL_PASSWORD.findall(url)}
+        wholes = [*found, config.settings.database.get_secret_value()]
+        found |= {part for whole in wholes for rule in _PARTS for part in rule.findall(whole)}
         spellings = {
             spell(s) for s in found for spell in (str, unquote, lambda s: quote(s, safe=""))
         }
@@ -36,9 +43,10 @@ class Mask:
         return Mask(self.secrets | other.secrets)
 
     def __call__(self, text: str) -> str:
+        """The text without secrets, and without what a database would refuse to store."""
         for secret in sorted(self.secrets, key=len, reverse=True):
             text = text.replace(secret, HIDDEN)
-        return text
+        return text.replace("\0", r"\x00").encode(errors="backslashreplace").decode()
 
     def __repr__(self) -> str:
         return "Mask()"

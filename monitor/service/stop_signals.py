@@ -2,6 +2,9 @@
 
 import queue
 import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 def catch_signals() -> "queue.SimpleQueue[int]":
@@ -10,3 +13,13 @@ def catch_signals() -> "queue.SimpleQueue[int]":
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         signal.signal(number, lambda number, frame: caught.put(number))
     return caught
+
+
+@contextmanager
+def unwinding_on_sigterm() -> Iterator[None]:
+    """Have SIGTERM end the process by an exception, so that unfinished files are removed."""
+    before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(1))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

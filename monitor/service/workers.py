@@ -47,7 +47,7 @@ class Worker:
             try:
                 self._job()
                 self.error = None
-            except Exception as error:
+            except BaseException as error:  # a plugin's SystemExit, or a panic in Rust
                 if self.error != describe(error):
                     log.error(
                         "a job failed, and will be tried again", job=self.name, exc_info=error

@@ -1,6 +1,7 @@
 """Connections, transactions and locks, alike on SQLite and PostgreSQL."""
 
 import fcntl
+import os
 import sqlite3
 import threading
 from collections import defaultdict
@@ -17,6 +18,15 @@ from monitor.errors import InputError
 from monitor.store.schema.outbox import turns
 
 BUSY_SECONDS = 30
+
+# So that a server that has vanished is noticed within a minute. The URL may say otherwise.
+_LIBPQ_DEFAULTS = {
+    "connect_timeout": 10,
+    "keepalives_idle": 15,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 60_000,
+}
 
 # Earlier versions have a rare race that corrupts a database when its write-ahead log is reset.
 _WAL_IS_SAFE = sqlite3.sqlite_version_info >= (3, 51, 3)
@@ -59,7 +69,7 @@ class Database:
         if self.path:
             options = {"timeout": float(str(url.query.get("timeout", BUSY_SECONDS)))}
         else:
-            options = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
+            options = {key: n for key, n in _LIBPQ_DEFAULTS.items() if key not in url.query}
         try:
             self.engine = create_engine(
                 url,
@@ -145,7 +155,8 @@ class Database:
             yield
             return
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        with open(f"{self.path.resolve()}.lock", "a") as lock:
+        # Opened for reading, since a command under another user may have made the file.
+        with open(os.open(f"{self.path.resolve()}.lock", os.O_RDONLY | os.O_CREAT, 0o644)) as lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
@@ -187,5 +198,11 @@ def _prepare_postgresql(connection: Any, _: object) -> None:
     connection.execute(
         "SET tcp_keepalives_idle = 15; SET tcp_keepalives_interval = 5;"
         " SET tcp_keepalives_count = 3"
+    )
+    # No wait for a lock is endless and so silent, and no commit returns before it is on disk.
+    connection.execute(
+        "SELECT set_config(name, ours, false)"
+        " FROM (VALUES ('lock_timeout', '0', '5min'), ('synchronous_commit', 'off', 'on'))"
+        " AS settings (name, unsafe, ours) WHERE current_setting(name) = unsafe"
     )
     connection.commit()

@@ -4,7 +4,7 @@ import json
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, func, insert, or_, select, update
@@ -15,6 +15,8 @@ from monitor.store.schema.outbox import alerts, deliveries
 
 PENDING, DELIVERED, FAILED = "pending", "delivered", "failed"
 DIGEST = "digest"
+
+CLOCK_SKEW = timedelta(seconds=30)  # between instances; more than this is a clock set back
 
 
 class NewAlert(NamedTuple):
@@ -76,7 +78,7 @@ def post(connection: Connection, now: datetime, new: Sequence[NewAlert]) -> list
 
 
 def _is_due(now: datetime, by: datetime | None = None) -> ColumnElement[bool]:
-    clock_went_back = deliveries.c.last_attempt > now
+    clock_went_back = deliveries.c.last_attempt > now + CLOCK_SKEW
     timely = or_(
         deliveries.c.next_attempt.is_(None),
         deliveries.c.next_attempt <= (by or now),
@@ -92,9 +94,10 @@ def notifiers_due(connection: Connection, now: datetime) -> set[str]:
 def due(
     connection: Connection, now: datetime, notifier: str, limit: int, by: datetime | None = None
 ) -> list[Delivery]:
-    """Those due now, or `by` an earlier time: signals first, and otherwise the oldest."""
+    """Those due now, or `by` an earlier time: signals, then tests, then the oldest."""
     query = _DELIVERIES.where(_is_due(now, by), deliveries.c.notifier == notifier)
-    query = query.order_by(alerts.c.type != "signal.raised", deliveries.c.id).limit(limit)
+    urgent = alerts.c.type != "signal.raised", alerts.c.type != "test"
+    query = query.order_by(*urgent, deliveries.c.id).limit(limit)
     return [_delivery(row) for row in connection.execute(query).all()]
 
 
@@ -102,10 +105,28 @@ def change(connection: Connection, delivery: Delivery, **values: Any) -> None:
     """Update a delivery. The alerts that a digest carries share its status."""
     if "reached" in values:
         values["reached"] = to_json(sorted(values["reached"]))
-    connection.execute(update(deliveries).where(deliveries.c.id == delivery.id), values)
-    if delivery.type == DIGEST:
+    # An instance that lost its turn in a database restart must not undo another's success.
+    own = deliveries.c.id == delivery.id, deliveries.c.status != DELIVERED
+    changed = connection.execute(update(deliveries).where(*own), values).rowcount
+    if changed and delivery.type == DIGEST:
         carried = update(deliveries).where(deliveries.c.digest == delivery.alert)
         connection.execute(carried, {"status": values["status"]})
+
+
+def _retrying(notifier: str) -> ColumnElement[bool]:
+    own = (deliveries.c.status == PENDING) & (deliveries.c.notifier == notifier)
+    return own & deliveries.c.digest.is_(None) & (deliveries.c.attempts > 0)
+
+
+def any_retrying(connection: Connection, notifier: str) -> bool:
+    query = select(deliveries.c.id).where(_retrying(notifier)).limit(1)
+    return connection.execute(query).first() is not None
+
+
+def hasten(connection: Connection, now: datetime, notifier: str) -> None:
+    """Cut short the backoff of a notifier's deliveries."""
+    waiting = _retrying(notifier), deliveries.c.next_attempt > now
+    connection.execute(update(deliveries).where(*waiting), {"next_attempt": now})
 
 
 def fold(connection: Connection, carried: Sequence[Delivery], digest: str) -> None:
@@ -138,6 +159,14 @@ def listed(
     if subjects is not None:
         query = query.where(alerts.c.subject.in_(subjects))
     return [_delivery(row) for row in connection.execute(query).all()]
+
+
+def count_between(
+    connection: Connection, kind: str, subject: str, start: datetime, end: datetime
+) -> int:
+    alike = alerts.c.type == kind, alerts.c.subject == subject
+    query = select(func.count()).where(*alike, alerts.c.created_at.between(start, end))
+    return connection.scalar(query) or 0
 
 
 def status_counts(connection: Connection) -> dict[str, int]:

@@ -46,15 +46,15 @@ class Limits:
         """The body is counted as it is read, since a client need not say its length."""
         limit = self.runtime.config.settings.http.max_body
         declared = Headers(scope=scope).get("content-length", "")
-        deadline = time.monotonic() + BODY_SECONDS
-        read, complete = 0, False
+        read, complete, deadline = 0, False, 0.0
 
         async def capped() -> Message:
-            nonlocal read, complete
+            nonlocal read, complete, deadline
             if complete:
                 return await receive()
             if declared.isdecimal() and int(declared) > limit:
                 raise _too_large(limit)
+            deadline = deadline or time.monotonic() + BODY_SECONDS
             try:
                 message = await asyncio.wait_for(receive(), deadline - time.monotonic())
             except TimeoutError:

@@ -1,5 +1,106 @@
-"""Prometheus metrics."""
+"""Prometheus metrics. They are read from the database, so every instance gives the same."""
 
-from fastapi import APIRouter
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
 
-router = APIRouter()
+from fastapi import APIRouter, Depends, Request, Response
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from sqlalchemy import Connection
+
+from monitor.service.runner import Runner
+from monitor.service.runtime import Runtime
+from monitor.store import analyses, audit, episodes, feeds, looks, outbox, tallies
+from monitor.web.access import reader
+
+router = APIRouter(dependencies=[Depends(reader)])
+
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+
+# These are given even at zero, so that a rule can tell "none" from "not scraped".
+_STANDINGS = (analyses.NO_DATA, "watching", "signal", "ended")
+_STATUSES = (outbox.PENDING, outbox.DELIVERED, outbox.FAILED)
+_TROUBLES = (
+    *("feed.failing", "feed.stale", "watch.failing", "watch.refused"),
+    *("delivery.failing", "config.rejected"),
+)
+
+
+@router.get("/metrics", response_class=Response)
+def metrics(request: Request) -> Response:
+    """Prometheus's text format. 503 when the database fails."""
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Gauges(request.app.state.runner))
+    return Response(generate_latest(registry), media_type=_TEXT_FORMAT)
+
+
+@dataclass(eq=False)
+class _Gauges(Collector):
+    runner: Runner
+
+    def collect(self) -> Iterator[Metric]:
+        runner, runtime = self.runner, self.runner.runtime
+        with runtime.database.read() as connection:
+            troubles = Counter(episode.type for episode in episodes.open_ones(connection))
+            yield from _of_watches(runtime, connection)
+            yield from _of_feeds(runtime, connection)
+            yield from _of_deliveries(runtime, connection)
+        by_type = dict.fromkeys(_TROUBLES, 0) | troubles
+        yield _gauge("troubles", "Troubles that were announced and are not over.", by_type, "type")
+        # Another instance's good reload ends the episode, though this one has its old config.
+        refused = runner.config_refused or troubles["config.rejected"] > 0
+        yield _gauge("config_reload_failed", "1 if the last reload was refused.", refused)
+        yield _gauge("healthy", "1 if this instance passes /healthz.", not runner.problems())
+        yield _gauge("build_info", "This instance's version.", {audit.SOFTWARE: 1}, "version")
+
+
+def _of_watches(runtime: Runtime, connection: Connection) -> Iterator[Metric]:
+    standings = dict.fromkeys(_STANDINGS, 0) | looks.standing_counts(connection)
+    yield _gauge("watches", "Running watches.", standings, "standing")
+    yield _gauge("signals", "Signals.", tallies.signals_by_status(connection), "status")
+    yield _gauge("backlog_watches", "Watches with data to judge.", analyses.backlog(connection))
+    waited = _age(runtime, tallies.oldest_unjudged(connection))
+    yield _gauge("backlog_age_seconds", "How long the oldest unjudged data have waited.", waited)
+
+
+def _of_feeds(runtime: Runtime, connection: Connection) -> Iterator[Metric]:
+    states = [s for s in feeds.states(connection).values() if s.name in runtime.config.feeds]
+    for field, meaning in (
+        ("last_poll", "When the feed was last polled, with or without success."),
+        ("next_poll", "When the feed's next poll is due."),
+        ("last_data", "When the feed last brought a new or revised record."),
+    ):
+        times = {s.name: moment.timestamp() for s in states if (moment := getattr(s, field))}
+        yield _gauge(f"feed_{field}_timestamp_seconds", meaning, times, "feed")
+    failures = {state.name: state.failures for state in states}
+    yield _gauge("feed_failed_polls", "Polls that have failed in a row.", failures, "feed")
+    rejected = feeds.rejection_counts(connection)
+    by_feed = {state.name: rejected.get(state.name, 0) for state in states}
+    yield _gauge("feed_rejected_batches", "Batches that were rejected.", by_feed, "feed")
+
+
+def _of_deliveries(runtime: Runtime, connection: Connection) -> Iterator[Metric]:
+    names = runtime.config.notifiers
+    counts = {(name, status): 0 for name in names for status in _STATUSES}
+    counts |= tallies.deliveries_by_notifier(connection)
+    yield _gauge("deliveries", "Deliveries in the outbox.", counts, "notifier", "status")
+    oldest = tallies.oldest_pending(connection)
+    ages = {name: _age(runtime, oldest.get(name)) for name in (*names, *oldest)}
+    meaning = "The age of the oldest pending alert, or 0."
+    yield _gauge("oldest_pending_delivery_age_seconds", meaning, ages, "notifier")
+
+
+def _age(runtime: Runtime, moment: datetime | None) -> float:
+    return max(0.0, (runtime.now() - moment).total_seconds()) if moment else 0.0
+
+
+def _gauge(name: str, meaning: str, values: Mapping[Any, float] | float, *labels: str) -> Metric:
+    gauge = GaugeMetricFamily(f"aemonitor_{name}", meaning, labels=labels)
+    for key, value in (values if isinstance(values, Mapping) else {(): values}).items():
+        gauge.add_metric(key if isinstance(key, tuple) else [key], value)
+    return gauge

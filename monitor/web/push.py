@@ -1,23 +1,22 @@
 """The route by which records are pushed."""
 
-import hashlib
-from dataclasses import replace
+import asyncio
+from collections import defaultdict
 from typing import Annotated
 
 from fastapi import APIRouter, Header, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
+from starlette.requests import ClientDisconnect
 
-from monitor.config import FeedConfig
 from monitor.errors import InputError
-from monitor.plugin import Batch, Document, Receiver
-from monitor.service import intake
-from monitor.service.runtime import Runtime
+from monitor.plugin import Receiver
+from monitor.service import pushes
 from monitor.web.access import Service, bearer_token, unauthorised
 
 router = APIRouter()
 
-NAME = "request"
+AT_ONCE = 8  # for each feed. The rest wait with their bodies unread, and hold no thread.
 
 _ANY_TABLE = {
     "requestBody": {
@@ -45,20 +44,28 @@ async def push_records(
     token = bearer_token(request)
     if not token or not config.source.accepts(token):
         raise unauthorised()
-    body = await request.body()
-    document = Document.from_bytes(NAME, body, request.headers.get("content-type"))
-    batch = Batch(NAME, [document], key=idempotency_key and f"request:{idempotency_key}")
-    return await run_in_threadpool(_take, runtime, config, batch, hashlib.sha256(body).hexdigest())
-
-
-def _take(runtime: Runtime, feed: FeedConfig, batch: Batch, digest: str) -> JSONResponse:
+    media_type = request.headers.get("content-type")
     try:
-        receipt = intake.take(runtime, feed, batch, digest)
+        async with _places(request)[feed]:
+            body = await request.body()
+            receipt = await run_in_threadpool(
+                pushes.take, runtime, config, body, media_type, idempotency_key
+            )
+    except ClientDisconnect:
+        raise HTTPException(400, "The body was cut short.") from None
     except InputError as error:
-        intake.reject(runtime, feed, replace(batch, key=digest), error)
-        detail = f"{error} Nothing from this request was stored."
-        return JSONResponse({"detail": detail, "row": error.line, "column": error.column}, 422)
+        detail = f"{runtime.hide(str(error))} Nothing from this request was stored."
+        status = 413 if isinstance(error, pushes.TooLargeError) else 422
+        return JSONResponse({"detail": detail, "row": error.line, "column": error.column}, status)
     counts = {"new": receipt.new, "revised": receipt.revised, "unchanged": receipt.unchanged}
     if receipt.set_aside:
         counts["set_aside"] = receipt.set_aside
     return JSONResponse(counts, headers={"Idempotent-Replayed": "true"} if receipt.repeated else {})
+
+
+def _places(request: Request) -> dict[str, asyncio.Semaphore]:
+    state = request.app.state
+    if not hasattr(state, "push_places"):
+        state.push_places = defaultdict(lambda: asyncio.Semaphore(AT_ONCE))
+    places: dict[str, asyncio.Semaphore] = state.push_places
+    return places

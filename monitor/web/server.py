@@ -13,16 +13,19 @@ from dataclasses import dataclass
 import structlog
 import uvicorn
 
+from monitor.config import Config
 from monitor.config.http import HttpSettings
 from monitor.errors import InputError
 from monitor.service import logs
 from monitor.service.runner import Runner
 from monitor.service.runtime import Runtime
+from monitor.service.systemd import tell_systemd
 from monitor.web.app import create_app
 
 log = structlog.get_logger()
 
 SHUTDOWN_SECONDS = 10
+TLS_1_2_CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20"
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Running:
     runner: Runner
     url: str
     web: threading.Thread
+    tls: ssl.SSLContext | None
 
 
 @contextmanager
@@ -48,8 +52,10 @@ def running(runtime: Runtime) -> Iterator[Running]:
             host = http.listen.rpartition(":")[0]
             url = f"{'https' if http.tls else 'http'}://{host}:{listener.getsockname()[1]}"
             log.info("service started", url=url, watches=len(runtime.config.watches))
-            yield Running(runner, url, web)
+            tell_systemd("READY=1")
+            yield Running(runner, url, web, server.config.ssl)
         finally:
+            tell_systemd("STOPPING=1")
             runtime.stopping.set()
             server.should_exit = True
             runner.stop()
@@ -60,7 +66,6 @@ def running(runtime: Runtime) -> Iterator[Running]:
 
 def attend(service: Running, caught: "queue.SimpleQueue[int]") -> None:
     """Keep the service going until it is told to stop, and reload its config on SIGHUP."""
-    runtime = service.runner.runtime
     while service.web.is_alive():
         try:
             number = caught.get(timeout=1)
@@ -69,12 +74,24 @@ def attend(service: Running, caught: "queue.SimpleQueue[int]") -> None:
             continue
         if number != signal.SIGHUP:
             return
-        if service.runner.reload():
-            logs.configure(runtime.config.settings.log, runtime.hide)
+        reload(service)
     raise OSError("The HTTP server has stopped.")
 
 
+def reload(service: Running) -> None:
+    """Read the config again, and with it the secret files and a renewed certificate."""
+
+    def renew_certificate(config: Config) -> None:
+        _load_certificate(config.settings.http)  # a failure would spoil the context in use
+        _load_certificate(config.settings.http, service.tls)
+
+    runtime = service.runner.runtime
+    if service.runner.reload(renew_certificate):
+        logs.configure(runtime.config.settings.log, runtime.hide)
+
+
 def _server_config(runner: Runner, http: HttpSettings) -> uvicorn.Config:
+    _load_certificate(http)
     config = uvicorn.Config(
         create_app(runner),
         log_config=None,
@@ -85,15 +102,24 @@ def _server_config(runner: Runner, http: HttpSettings) -> uvicorn.Config:
         timeout_graceful_shutdown=SHUTDOWN_SECONDS,
         ssl_certfile=http.tls.certificate if http.tls else None,
         ssl_keyfile=http.tls.key if http.tls else None,
+        ssl_ciphers=TLS_1_2_CIPHERS,
     )
+    config.load()
+    return config
+
+
+def _load_certificate(http: HttpSettings, context: ssl.SSLContext | None = None) -> None:
+    """Into the given context, or else only to see that it can be done."""
+    if http.tls is None:
+        return
+    context = context or ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
-        config.load()
-    except (ssl.SSLError, OSError) as error:
+        context.load_cert_chain(http.tls.certificate, http.tls.key, password="")
+    except OSError as error:
         raise InputError(
             f"The certificate and key of `http.tls` cannot be loaded: {error}.",
-            "Give two readable PEM files that belong together.",
+            "Give two readable PEM files that belong together, and have no passphrase.",
         ) from None
-    return config
 
 
 def _bind(http: HttpSettings) -> socket.socket:
