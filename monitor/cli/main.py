@@ -1,5 +1,6 @@
 """The `aemonitor` command. Each subcommand is the module of its name, imported only when run."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -77,3 +78,5 @@ def main() -> None:
 
     Exit status: 0 done, signal or not; 2 bad usage, config or input; 1 anything else.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a locale need not have every letter of a name
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -13,7 +13,7 @@ import yaml
 from monitor.config.nodes import Node
 from monitor.errors import InputError, quoted
 from monitor.records.documents import Document
-from monitor.records.text import open_text
+from monitor.records.text import check_cp1252, open_text
 
 MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 32
@@ -30,6 +30,11 @@ def read_text(path: Path) -> str:
         document = Document.from_path(path)
         with open_text(document) as stream:
             text = stream.read(MAX_BYTES + 1)
+        if stream.encoding == "cp1252":
+            check_cp1252(document)
+    except InputError as error:  # its remedy names a feed's setting
+        remedy = "Save the file as UTF-8."
+        raise InputError(error.cause, remedy, file=error.file, line=error.line) from None
     except OSError as error:
         raise InputError(
             f"The file cannot be read: {error.strerror}.",

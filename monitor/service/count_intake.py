@@ -10,6 +10,7 @@ from monitor.designs import CountDesign
 from monitor.designs.counts import settled_on
 from monitor.errors import InputError, quoted
 from monitor.records.names import name_key
+from monitor.records.periods import PeriodUnit
 from monitor.records.types import CountRow, ExposureRow, Place
 from monitor.service.roster import Analysis, Catalogue, Roster
 from monitor.service.runtime import Runtime
@@ -32,7 +33,7 @@ def append(
     watchers = {one.id: _watchers(roster, one) for one in series.values()}
     for key, row in given.items():
         for analysis in watchers[key.series]:
-            _check_fit(analysis, row)
+            check_fit(analysis, row)
     _check_units(runtime.catalogue, connection, batch, given, watchers)
     counts.add_series(connection, (one for one in series.values() if one.first_batch == batch))
 
@@ -152,7 +153,8 @@ def _check_name(row: Row, column: str, name: str, may_be_empty: bool = False) ->
         )
 
 
-def _check_fit(analysis: Analysis, row: Row) -> None:
+def check_fit(analysis: Analysis, row: Row) -> None:
+    """Raise InputError if a watch could not use this row."""
     design, settle = analysis.protocol.design, analysis.protocol.settle
     if not (isinstance(row, CountRow) and isinstance(design, CountDesign)):
         return
@@ -180,7 +182,7 @@ def _check_units(
 ) -> None:
     """Rows that add up must have one kind of period: dates and weeks have no common order."""
     together = {series: {series} for series in watchers}
-    new_rows: dict[int, dict[str, Row]] = defaultdict(dict)
+    new_rows: dict[int, dict[PeriodUnit, Row]] = defaultdict(dict)
     for key, row in given.items():
         new_rows[key.series].setdefault(key.unit, row)
     by_analysis: dict[int, set[int]] = {}
@@ -190,10 +192,12 @@ def _check_units(
                 by_analysis[analysis.id] = {one.id for one in catalogue.of(analysis.protocol)}
             by_analysis[analysis.id].add(series)
     groups = [*together.values(), *(ids for ids in by_analysis.values() if len(ids) > 1)]
-    used = counts.units_ever_used(connection, set().union(*groups))
+    every = set().union(*groups)
+    units = {key.unit for key in given}
+    others = {unit: counts.using_another_unit(connection, every, unit) for unit in units}
     for ids in groups:
         rows = {unit: row for series in ids for unit, row in new_rows.get(series, {}).items()}
-        if len(set(rows).union(*(used.get(series, ()) for series in ids))) < 2:
+        if len(rows) == 1 and ids.isdisjoint(others[next(iter(rows))]):
             continue
         # Rows of a voided batch no longer count.
         periods = [key.period for key in counts.current(connection, ids, batch)]

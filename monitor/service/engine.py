@@ -40,6 +40,18 @@ class Finding(NamedTuple):
     data: dict[str, Any]
 
 
+class _Job(NamedTuple):
+    analysis: Analysis
+    state: dict[str, Any]
+    advance: Advance
+
+
+class _Made(NamedTuple):
+    state: dict[str, Any]
+    looks: list[Look]
+    findings: list[Finding]
+
+
 @dataclass
 class Run:
     """An analysis on its way through some batches, and what it has made so far."""
@@ -69,33 +81,47 @@ def take_in(view: LedgerView, plan: Mapping[int, Sequence[Run]]) -> None:
         view.open_batch(batch, (run.analysis for run in runs))
         today = stored[batch].stored_at.date() if batch else date.min
         only_time = batch > 0 and stored[batch].kind == batches.CLOCK
+        steps = []
         for run in runs:
-            starting = run.through_batch is None
-            try:
-                if starting or not only_time or _is_awake(run, today):
-                    _step(view, run, batch, today)
+            if only_time and run.through_batch is not None and not _is_awake(run, today):
                 run.through_batch = batch
-            except DatabaseError:
-                raise
-            except Exception as error:
-                run.crash = error
+            elif advance := _advance(view, run, batch, today):
+                steps.append((run, advance))
+        jobs = [_Job(run.analysis, run.state, advance) for run, advance in steps]
+        for (run, advance), made in zip(steps, view.runtime.cores.map(_judge, jobs), strict=True):
+            if isinstance(made, Exception):
+                _fail(run, batch, made)
+            else:
+                _accept(run, batch, advance, made)
 
 
 def _is_awake(run: Run, today: date) -> bool:
     return run.state["wake"] is not None and date.fromisoformat(run.state["wake"]) <= today
 
 
-def _step(view: LedgerView, run: Run, batch: int, today: date) -> None:
-    """A step changes the run only if all of it succeeds."""
-    state = run.state
-    moment = Moment(batch, today, state["since"], catching_up=state["error"] is not None)
+def _advance(view: LedgerView, run: Run, batch: int, today: date) -> Advance | None:
+    moment = Moment(batch, today, run.state["since"], catching_up=run.state["error"] is not None)
     try:
-        advance = view.advance(run.analysis, state["design"], moment)
-        state, looks, findings = _judge(run.analysis, state, advance)
-    except InputError as error:
+        return view.advance(run.analysis, run.state["design"], moment)
+    except DatabaseError:
+        raise
+    except Exception as error:
+        _fail(run, batch, error)
+        return None
+
+
+def _fail(run: Run, batch: int, error: Exception) -> None:
+    if isinstance(error, InputError):
         # The data are at fault, so trying again is no use. A later batch may put them right.
         run.state = run.state | {"error": str(error), "wake": None}
-        return
+        run.through_batch = batch
+    else:
+        run.crash = error
+
+
+def _accept(run: Run, batch: int, advance: Advance, made: _Made) -> None:
+    state, looks, findings = made
+    run.through_batch = batch
     run.state = state | {
         "since": batch,
         "error": None,
@@ -109,9 +135,9 @@ def _step(view: LedgerView, run: Run, batch: int, today: date) -> None:
     run.findings += findings
 
 
-def _judge(
-    analysis: Analysis, state: dict[str, Any], advance: Advance
-) -> tuple[dict[str, Any], list[Look], list[Finding]]:
+def _judge(job: _Job) -> _Made:
+    """Every method's looks at a design's new totals. Pure, since it may run in another process."""
+    analysis, state, advance = job
     design = analysis.protocol.design
     methods, signalled = dict(state["methods"]), dict(state["signalled"])
     number, latest = state["looks"], state["totals"]
@@ -137,7 +163,7 @@ def _judge(
                     findings.append(Finding("signal.revised", look))
         latest = save_totals(totals)
     changes = {"methods": methods, "signalled": signalled, "looks": number, "totals": latest}
-    return state | changes, looks, findings
+    return _Made(state | changes, looks, findings)
 
 
 def _since_signal(before: str, crossed: bool, revision: bool, fewer_cases: bool) -> str:

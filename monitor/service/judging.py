@@ -29,8 +29,7 @@ RETRY_AFTER = timedelta(minutes=1)
 def judge_some(runtime: Runtime) -> bool:
     """Judge one transaction's worth of watches. False if there were none."""
     with runtime.database.read() as connection:
-        now = runtime.now()
-        claimed = analyses.claim(connection, WATCHES_AT_ONCE, now - RETRY_AFTER, now)
+        claimed = _claim(runtime, connection)
         if not claimed:
             return False
         roster = runtime.roster(connection)
@@ -56,6 +55,17 @@ def judge_some(runtime: Runtime) -> bool:
                     before = positions[number]
                     _report_trouble(runtime, connection, runs[number].analysis, before, values)
     return True
+
+
+def _claim(runtime: Runtime, connection: Connection) -> list[Position]:
+    """Go round the analyses in turn, so that busy ones cannot keep others waiting."""
+    now = runtime.now()
+    for after in dict.fromkeys([runtime.last_judged, 0]):
+        while ids := analyses.marked_after(connection, after, WATCHES_AT_ONCE):
+            runtime.last_judged = after = ids[-1]
+            if claimed := analyses.claim(connection, ids, now - RETRY_AFTER, now):
+                return claimed
+    return []
 
 
 def _stored(run: Run, batch: int, look: Look) -> StoredLook:

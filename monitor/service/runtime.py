@@ -11,6 +11,7 @@ from typing import Any
 from sqlalchemy import URL, Connection
 
 from monitor.config import Config
+from monitor.service.cores import Cores
 from monitor.service.roster import Catalogue, Roster
 from monitor.service.secrets import Mask
 from monitor.store import audit
@@ -31,12 +32,18 @@ class Runtime:
         self.database = database
         self.now = now
         self.catalogue = Catalogue()
+        self.cores = Cores()
         self.caches: dict[str, Any] = {}
         """What a part of the service keeps between calls, and can always build again."""
+        self.last_judged = 0
+        """The analysis after which this instance looks for work next."""
         self.stopping = threading.Event()
         self.to_judge = threading.Event()
         self.to_deliver = threading.Event()
         self._roster = Roster(-1, ())
+
+    def close(self) -> None:
+        self.cores.close()
 
     def adopt(self, config: Config) -> None:
         self._mask = self._mask | Mask.of(config)
@@ -63,7 +70,8 @@ def serving(config: Config, now: Clock = utc_now) -> Iterator[Runtime]:
     """The runtime of the service itself, of which a SQLite file allows one."""
     with closing(Database(database_url(config))) as database, database.sole_service():
         migrate(database)
-        yield Runtime(config, database, now)
+        with closing(Runtime(config, database, now)) as runtime:
+            yield runtime
 
 
 @contextmanager
@@ -78,7 +86,8 @@ def beside(config: Config) -> Iterator[Runtime]:
                 yield runtime
         else:
             migrate(database)
-            yield Runtime(config, database)
+            with closing(Runtime(config, database)) as runtime:
+                yield runtime
 
 
 @contextmanager
@@ -89,4 +98,5 @@ def scratch(config: Config) -> Iterator[Runtime]:
         closing(Database(parse_url("sqlite:///scratch.db", Path(folder)))) as database,
     ):
         migrate(database)
-        yield Runtime(config, database)
+        with closing(Runtime(config, database)) as runtime:
+            yield runtime

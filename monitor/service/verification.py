@@ -17,7 +17,7 @@ from monitor.service.logs import describe
 from monitor.service.roster import Analysis
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, batches, looks, signals
-from monitor.store.analyses import StoredAnalysis
+from monitor.store.analyses import Position, StoredAnalysis
 from monitor.store.encoding import chunks
 from monitor.store.looks import StoredLook
 
@@ -143,7 +143,7 @@ def _check_looks(
 ) -> list[tuple[StoredLook, int]]:
     """Compute these analyses' looks again. Returns the stored ones that the trail covers."""
     ids = [row.id for row in rows]
-    reached = {n: p.through_batch for n, p in analyses.positions(connection, ids).items()}
+    positions = analyses.positions(connection, ids)
     stored = looks.of_analyses(connection, ids)
     view = LedgerView(runtime, connection)
     runs, checkpoints, plan = {}, {}, defaultdict(list)
@@ -153,7 +153,7 @@ def _check_looks(
         checkpoints[row.id] = run.state["looks"]
         after = row.start_batch if start is None else start
         later = batches_for(connection, runtime.catalogue, run.analysis.protocol, after)
-        end = reached.get(row.id)
+        end = positions[row.id].through_batch if row.id in positions else None
         for batch in later if start is not None else [row.start_batch, *later]:
             if end is not None and batch <= end:
                 plan[batch].append(run)
@@ -175,11 +175,22 @@ def _check_looks(
             result.differences.append(f"{name} is stored, but the records do not give it.")
     for number, look_number, method in again:
         result.differences.append(f"{_name(runs[number], look_number, method)} is missing.")
-    for run in runs.values():
-        if run.crash:
-            watch = quoted(run.analysis.watch)
-            result.differences.append(f"{watch} cannot be computed again. {describe(run.crash)}")
+    for number, run in runs.items():
+        result.differences += _check_state(run, positions.get(number))
     return [(look, entry) for look, entry in stored if entry <= head.entry]
+
+
+def _check_state(run: Run, position: Position | None) -> list[str]:
+    """The next look builds on the stored totals, so an edit there must not wait to be seen."""
+    watch = quoted(run.analysis.watch)
+    if run.crash:
+        return [f"{watch} cannot be computed again. {describe(run.crash)}"]
+    try:
+        stored = position and Run.resume(run.analysis, None, position.state).state
+        intact = stored and _close(stored["totals"], run.state["totals"])
+    except (KeyError, TypeError, ValueError):
+        intact = False
+    return [] if intact else [f"The running totals of {watch} are not those of its records."]
 
 
 def _check_signals(connection: Connection, trail: _Trail, result: Verification) -> None:
@@ -215,4 +226,6 @@ def _close(stored: Any, expected: Any) -> bool:
         return math.isclose(stored, expected, rel_tol=RELATIVE_TOLERANCE, abs_tol=1e-15)
     if isinstance(stored, list) and isinstance(expected, list | tuple):
         return len(stored) == len(expected) and all(map(_close, stored, expected))
+    if isinstance(stored, dict) and isinstance(expected, dict):
+        return all(_close(value, expected.get(key)) for key, value in stored.items())
     return bool(stored == expected)

@@ -112,20 +112,24 @@ def mark(connection: Connection, pairs: Iterable[tuple[int, int]]) -> None:
         connection.execute(insert_new(connection, marks), some)
 
 
+def marked_after(connection: Connection, after: int, limit: int) -> list[int]:
+    """The next analyses, by number, that have batches to take in."""
+    query = select(marks.c.analysis).where(marks.c.analysis > after).distinct()
+    return list(connection.scalars(query.order_by(marks.c.analysis).limit(limit)))
+
+
 def claim(
-    connection: Connection, limit: int, failed_since: datetime, now: datetime
+    connection: Connection, ids: Sequence[int], failed_since: datetime, now: datetime
 ) -> list[Position]:
-    """Active analyses with batches to take in, which no other instance is judging.
+    """Those of these analyses that are active, and that no other instance is judging.
 
     One that failed between `failed_since` and `now` is left until later.
     """
     resting = progress.c.failed_at.is_not(None) & progress.c.failed_at.between(failed_since, now)
     query = (
         _POSITION.join_from(progress, analyses)
-        .where(progress.c.analysis.in_(select(marks.c.analysis)))
-        .where(analyses.c.active == true(), ~resting)
+        .where(progress.c.analysis.in_(ids), analyses.c.active == true(), ~resting)
         .order_by(progress.c.analysis)
-        .limit(limit)
         .with_for_update(skip_locked=True, key_share=True, of=progress)
     )
     return [Position(*row) for row in connection.execute(query).all()]

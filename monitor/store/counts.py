@@ -156,17 +156,17 @@ def batches_touching(connection: Connection, series_ids: Collection[int], after:
     }
 
 
-def units_ever_used(
-    connection: Connection, series_ids: Collection[int]
-) -> dict[int, set[PeriodUnit]]:
-    """At least two of each series' kinds of period, if it has more than one."""
-    own = counts.c.series == series.c.id
-    ends = [select(end(counts.c.unit)).where(own).scalar_subquery() for end in (func.min, func.max)]
-    query = select(series.c.id, *ends)
+def using_another_unit(
+    connection: Connection, series_ids: Collection[int], unit: PeriodUnit
+) -> set[int]:
+    """Those of these series that have ever had a row with another kind of period."""
     return {
-        row[0]: {unit for unit in row[1:] if unit}
+        one
         for some in chunks(sorted(series_ids))
-        for row in connection.execute(query.where(series.c.id.in_(some))).all()
+        for other in (counts.c.unit < unit, counts.c.unit > unit)  # "<>" could not use the key
+        for one in connection.scalars(
+            select(counts.c.series).where(counts.c.series.in_(some), other).distinct()
+        )
     }
 
 

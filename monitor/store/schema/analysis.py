@@ -12,6 +12,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    text,
 )
 
 from monitor.store.schema.base import Serial, Utc, metadata
@@ -31,6 +32,12 @@ analyses = Table(
     Column("started_at", Utc, nullable=False),
     Column("active", Boolean, nullable=False),
     Column("checkpoint", Text),  # where `verify` starts, once an erasure hides earlier records
+    Index(
+        "ix_analyses_retired",
+        "id",
+        sqlite_where=text("active = 0"),
+        postgresql_where=text("NOT active"),
+    ),
 )
 
 # Kept apart from `analyses`, because an instance holds these rows locked while it judges.

@@ -38,6 +38,13 @@ def upgrade() -> None:
         sa.Column("checkpoint", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_analyses")),
     )
+    op.create_index(
+        "ix_analyses_retired",
+        "analyses",
+        ["id"],
+        sqlite_where=sa.text("active = 0"),
+        postgresql_where=sa.text("NOT active"),
+    )
     op.create_index(op.f("ix_analyses_watch"), "analyses", ["watch"], unique=False)
     op.create_table(
         "audit",
