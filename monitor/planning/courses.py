@@ -98,7 +98,8 @@ class HistoricalCourse:
         return float(self.cases[-1])
 
     def power(self, rr: float) -> float:
-        return self.outcome(rr).power
+        history, excess = self.design.history_cases, rr / self.design.null_rr
+        return conditional_boundary.power(history, self.cases, self.latest, excess)
 
     def outcome(self, rr: float) -> Outcome:
         history, excess = self.design.history_cases, rr / self.design.null_rr

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import asin, ceil, floor, log, sqrt
+from math import asin, ceil, floor, sqrt
 from typing import Any
 
 from scipy import special
@@ -12,10 +12,12 @@ from monitor.designs import Design, Historical, TwoPeriod
 from monitor.errors import SettingError
 from monitor.methods import MaxSprt, Method, RareEvent
 from monitor.methods.increments import is_binomial
-from monitor.planning.courses import counts_at
+from monitor.planning.courses import Course, HistoricalCourse, counts_at
 from monitor.planning.layout import Assumed, lay_out
 from monitor.planning.request import validated
-from monitor.stats.monotone import least_count, rising_root
+from monitor.stats.critical_values import conditional_looks
+from monitor.stats.maxsprt import conditional_latest
+from monitor.stats.monotone import least_count
 
 _MOST_FLAT_CASES = 100_000
 _MOST_CASES = 10_000
@@ -82,7 +84,17 @@ class Search:
         if self._objection(method) in ("alpha", "min_events"):  # too short for any signal
             return 0.0
         method.check(self.design)
-        return lay_out(self.design, method, self.assumed).course.power(self.rr)
+        return self._course(method).power(self.rr)
+
+    def _course(self, method: Method) -> Course:
+        design = self.design
+        if isinstance(design, Historical) and isinstance(method, MaxSprt) and self._is_flat(method):
+            # A watch's own boundary also carries each case's false alarms, which is slower.
+            cases = conditional_looks(method.horizon, method.min_events, method.delay, None)
+            value = method.critical_value_for(design) or 0.0
+            latest = conditional_latest(cases, design.history_cases, value)
+            return HistoricalCourse(design, cases, latest)
+        return lay_out(design, method, self.assumed).course
 
     def _objection(self, method: Method) -> str | None:
         try:
@@ -179,20 +191,19 @@ class Search:
         A longer horizon never lowers the critical value. So the horizon at which a shorter one's
         boundary would reach the power is a lower bound, and repeating that closes in from below.
         """
-        horizon, guess = int(self._shortest), 1.2 * self._single_test(0.05)
+        first = least_count(
+            lambda n: not self._objection(self.method(n)), int(self._shortest), most
+        )
+        horizon, guess = first or most, self._single_test(0.1)
         while self.power(horizon) < self.target:
             rule = self.method(horizon)
             assert isinstance(rule, MaxSprt)
-            longer: int | None = horizon + 1
-            if self._objection(rule):
-                longer = least_count(lambda n: not self._objection(self.method(n)), horizon, most)
-            elif horizon < most:
-                enough = self._enough_with(rule.critical_value_for(self.design) or 0.0)
-                longer = least_count(enough, horizon + 1, most, max(guess, horizon))
-            if longer is None or longer > most:
-                self.power(min(most, 2 * horizon))
+            enough = self._enough_with(rule.critical_value_for(self.design) or 0.0)
+            longer = least_count(enough, horizon + 1, most, guess)
+            if longer is None:
+                self.power(most)
                 raise self._out_of_reach(most)
-            horizon, guess = longer, longer + (longer - horizon) / 8
+            horizon, guess = longer, longer + (longer - horizon) / 4
         return horizon
 
     def _enough_with(self, value: float) -> Callable[[int], bool]:
@@ -218,14 +229,21 @@ class Search:
                 middle = (low + high) // 2
                 low, high = (low, middle) if self.power(middle) >= self.target else (middle, high)
             return high
+        # The normal score of the power is nearly straight in the root of the horizon.
+        before, last = (sqrt(low), self._surplus(low)), (sqrt(high), self._surplus(high))
+        while self._surplus(high) > 1e-8 and high - low > 1e-9 * high:
+            slope = (last[1] - before[1]) / (last[0] - before[0]) if last[0] != before[0] else 0
+            tried = (last[0] - last[1] / slope) ** 2 if slope > 0 else 0
+            if not low < tried < high:
+                tried = (low + high) / 2
+            low, high = (low, tried) if self.power(tried) >= self.target else (tried, high)
+            before, last = last, (sqrt(tried), self._surplus(tried))
+        return high
 
-        def surplus(log_horizon: float) -> float:
-            power = min(max(self.power(2**log_horizon), 1e-300), 1 - 1e-16)
-            gap = float(special.ndtri(power) - special.ndtri(self.target))
-            return 0.0 if 0 <= gap < 2e-8 else gap - 1e-8
-
-        rising_root(surplus, log(low, 2), log(high / low, 2))
-        return min(tried for tried, power in self.powers.items() if power >= self.target)
+    def _surplus(self, horizon: float) -> float:
+        """How far the power is over the target, aiming a hair above so as to end above it."""
+        power = min(max(self.power(horizon), 1e-300), 1 - 1e-16)
+        return float(special.ndtri(power) - special.ndtri(self.target)) - 1e-8
 
     def _under_the_teeth(self, horizon: float, step: float) -> float:
         """Walk down from a horizon that is enough, until many in a row are not."""

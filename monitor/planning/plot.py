@@ -95,6 +95,11 @@ def _label(left: "Axes", right: "Axes", longest: Plan) -> None:
     unit = "cases expected from the history" if design.type == "historical" else design.unit
     left.set(title="Boundary", xlabel=unit.capitalize(), ylabel="Cases")
     left.set(xlim=(0, None), ylim=(0, None))
+    if longest.horizon is None and last.accept_at_most is not None:
+        # An open-ended test is followed long past the time by which it has mostly stopped.
+        usual = max(row.length for row in (longest.at(design.null_rr), *longest.performance))
+        point = next((p for p in longest.boundary if p.information > 5 * usual), last)
+        left.set(xlim=(0, point.information), ylim=(0, point.cases_to_signal))
     right.set(title="Power", xlabel="Relative risk", ylabel="Probability of a signal")
     right.set_ylim(0, 1.02)
     for axes in (left, right):

@@ -11,6 +11,8 @@ from scipy import special
 from monitor.stats.maxsprt import Floats
 from monitor.stats.staircase import Ints, Outcome, PoissonCounts
 
+_MOST_FOR_A_MATRIX = 300
+
 
 def first_signals(history_cases: int, cases: Ints, latest: Floats, rr: float = 1.0) -> Floats:
     """The probability that the first signal comes at each look.
@@ -35,7 +37,8 @@ def first_signals(history_cases: int, cases: Ints, latest: Floats, rr: float = 1
         counts = np.arange(least, least + len(mass), dtype=float)
         sizes = counts + history_cases
         shift, kernel = kernels[look]
-        near = slice(max(0, limit - least - shift - 2 * len(kernel)), None)
+        reach = len(kernel) * (1 if share < 0.05 else 2)  # a long step has a heavier tail
+        near = slice(max(0, limit - least - shift - reach), None)
         signals[look] = mass[near] @ special.betainc(limit - counts[near], sizes[near], share)
         # A negative binomial step is a Poisson step between two reweightings.
         tilt = history_cases + limit
@@ -51,14 +54,45 @@ def first_signals(history_cases: int, cases: Ints, latest: Floats, rr: float = 1
     return signals
 
 
+def power(history_cases: int, cases: Ints, latest: Floats, rr: float = 1.0) -> float:
+    """The probability of a signal. Quicker than `first_signals` for a short run of single cases.
+
+    A path that signals either ends at or over the last limit, or comes back through the boundary
+    with exactly `cases[i]` cases at the time `latest[i]`. Given that it stands there, its cases
+    are spread evenly, so the chance that it does so for the first time is free of the rate.
+    """
+    last = int(cases[-1])
+    if last > _MOST_FOR_A_MATRIX or last - cases[0] >= len(cases) or not _rises(latest):
+        return min(1.0, float(first_signals(history_cases, cases, latest, rr).sum()))
+    counts = np.arange(last + 1.0)
+    log_factorials, log_times = special.gammaln(counts + 1), np.log(latest)
+    gaps = np.maximum(cases[:, None] - cases, 0)
+    own = cases * log_times - log_factorials[cases]
+    spans = np.log(np.where(gaps, latest[:, None] - latest, 1.0))
+    logs = np.where(gaps, own - own[:, None] + gaps * spans - log_factorials[gaps], -np.inf)
+    first = np.linalg.solve(np.exp(logs) + np.eye(len(cases)), np.ones(len(cases)))
+
+    times = rr * latest
+    ways = np.log((history_cases + counts) / (counts + 1)).cumsum()[cases - 1]
+    standing = np.exp(ways + cases * np.log(times) - (history_cases + cases) * np.log1p(times))
+    shares = (times[-1] - times[:-1]) / (1 + times[-1])
+    ends_under = 1 - special.betainc(last - cases[:-1], history_cases + cases[:-1], shares)
+    ends_over = special.betainc(last, history_cases, times[-1] / (1 + times[-1]))
+    return min(1.0, float(ends_over + (first * standing)[:-1] @ ends_under))
+
+
+def _rises(times: Floats) -> bool:
+    return bool(times[0] > 0 and (times[1:] > times[:-1]).all())
+
+
 def performance(
     history_cases: int, cases: Ints, latest: Floats, horizon: float, rr: float
 ) -> Outcome:
     """The power, and the mean number of cases at a signal and at any stop."""
     signals = first_signals(history_cases, cases, latest, rr)
-    power, signal_time = min(1.0, float(signals.sum())), float(signals @ cases)
-    length = signal_time + (1 - power) * horizon
-    return Outcome(power, signal_time / power if power > 0 else None, length)
+    chance, signal_time = min(1.0, float(signals.sum())), float(signals @ cases)
+    length = signal_time + (1 - chance) * horizon
+    return Outcome(chance, signal_time / chance if chance > 0 else None, length)
 
 
 def _lowest_that_matter(cases: Ints, times: Floats) -> list[int]:

@@ -97,7 +97,7 @@ def conditional_critical_value(
 
     def size(value: float) -> float:
         latest = conditional_latest(cases, history_cases, value)
-        return float(conditional_boundary.first_signals(history_cases, cases, latest).sum())
+        return conditional_boundary.power(history_cases, cases, latest)
 
     return _root(size, alpha, _guess(alpha, 2 * len(cases)), [])
 
@@ -106,8 +106,9 @@ def conditional_looks(
     horizon: float, min_events: int, delay: float, looks: tuple[float, ...] | None
 ) -> Ints:
     """The case numbers at which CMaxSPRT can signal."""
-    planned = np.arange(1, ceil(horizon) + 1) if looks is None else np.array(looks) - 1e-9
-    cases = np.unique(np.ceil(planned)).astype(np.int64)
+    if looks is None:
+        return np.arange(max(1, min_events, ceil(delay)), ceil(horizon) + 1)
+    cases = np.unique(np.ceil(np.array(looks) - 1e-9)).astype(np.int64)
     return cases[cases >= max(min_events, delay)]
 
 

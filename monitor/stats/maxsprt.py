@@ -70,13 +70,14 @@ def conditional_latest(cases: ArrayLike, history_cases: int, critical_value: flo
     """
     total = np.add(cases, float(history_cases))
     share = cases / total
-    log_rr = np.sqrt(2 * critical_value / (share * history_cases))
+    scaled = critical_value / (share * history_cases)
+    log_rr = np.sqrt(2 * scaled) + scaled * np.maximum(1 - 2 * share, 0) / 3
     # The ratio is convex in the log of the relative risk, so Newton's method cannot go astray.
     for _ in range(50):
         shortfall = share * np.expm1(-log_rr)
-        llr = total * (share * log_rr + np.log1p(shortfall))
-        step = (llr - critical_value) * (1 + shortfall) / (history_cases * shortfall)
+        excess = cases * log_rr + total * np.log1p(shortfall) - critical_value
+        step = (excess + excess / shortfall) / history_cases
         log_rr += step
-        if np.abs(step).max() < 1e-9:
+        if np.vdot(step, step) < 1e-16:  # the error left is about the square of the step
             break
     return np.asarray(np.exp(-log_rr) * cases / history_cases)

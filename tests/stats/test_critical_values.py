@@ -194,3 +194,13 @@ def test_conditional_size_and_power_are_right_at_extremes(history_cases, looks, 
             signals = conditional_boundary.first_signals(history_cases, np.array(looks), latest, rr)
             power = precise_conditional_power(history_cases, looks, latest, rr)
             assert signals.sum() == pytest.approx(float(power), rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("history_cases", [1, 37, 10**6])
+@pytest.mark.parametrize(("first", "last"), [(1, 1), (3, 40), (1, 300), (250, 300)])
+def test_the_two_conditional_recursions_agree(history_cases, first, last):
+    cases = np.arange(first, last + 1)
+    for value, rr in product([1e-6, 3, 28], [0.3, 1, 5]):
+        rule = history_cases, cases, conditional_latest(cases, history_cases, value), rr
+        by_case = conditional_boundary.first_signals(*rule).sum()
+        assert conditional_boundary.power(*rule) == pytest.approx(by_case, rel=1e-9, abs=1e-24)
