@@ -1,5 +1,6 @@
 """The `aemonitor` command. Each subcommand is the module of its name, imported only when run."""
 
+import gc
 import io
 import os
 import sys
@@ -78,5 +79,6 @@ def main() -> None:
 
     Exit status: 0 done, signal or not; 2 bad usage, config or input; 1 anything else.
     """
+    gc.set_threshold(50_000)  # by default, a large batch makes it walk every watch again and again
     if isinstance(sys.stdout, io.TextIOWrapper):  # a locale need not have every letter of a name
         sys.stdout.reconfigure(errors="backslashreplace")

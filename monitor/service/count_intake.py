@@ -34,8 +34,8 @@ def append(
     for key, row in given.items():
         for analysis in watchers[key.series]:
             check_fit(analysis, row)
-    _check_units(runtime.catalogue, connection, batch, given, watchers)
     counts.add_series(connection, (one for one in series.values() if one.first_batch == batch))
+    _keep_to_one_unit(runtime.catalogue, connection, batch, given, watchers)
 
     standing: dict[Key, Version] = {}
     for _, keys in groupby(sorted(given, key=lambda key: key.unit), key=lambda key: key.unit):
@@ -173,7 +173,7 @@ def check_fit(analysis: Analysis, row: Row) -> None:
         raise _error(row, "period", error.cause, error.remedy) from None
 
 
-def _check_units(
+def _keep_to_one_unit(
     catalogue: Catalogue,
     connection: Connection,
     batch: int,
@@ -181,28 +181,23 @@ def _check_units(
     watchers: Mapping[int, list[Analysis]],
 ) -> None:
     """Rows that add up must have one kind of period: dates and weeks have no common order."""
-    together = {series: {series} for series in watchers}
-    new_rows: dict[int, dict[PeriodUnit, Row]] = defaultdict(dict)
+    examples: dict[int, dict[PeriodUnit, Row]] = defaultdict(dict)
     for key, row in given.items():
-        new_rows[key.series].setdefault(key.unit, row)
-    by_analysis: dict[int, set[int]] = {}
-    for series, analyses in watchers.items():
-        for analysis in analyses:
-            if analysis.id not in by_analysis:
-                by_analysis[analysis.id] = {one.id for one in catalogue.of(analysis.protocol)}
-            by_analysis[analysis.id].add(series)
-    groups = [*together.values(), *(ids for ids in by_analysis.values() if len(ids) > 1)]
-    every = set().union(*groups)
-    units = {key.unit for key in given}
-    others = {unit: counts.using_another_unit(connection, every, unit) for unit in units}
+        examples[key.series].setdefault(key.unit, row)
+    groups = _series_that_add_up(catalogue, watchers)
+    used = counts.units_used(connection, set().union(*groups))
+    first_uses = [(n, unit) for n, rows in examples.items() for unit in rows if unit not in used[n]]
+    counts.add_units(connection, first_uses)
+    for series, unit in first_uses:
+        used[series].add(unit)
+
     for ids in groups:
-        rows = {unit: row for series in ids for unit, row in new_rows.get(series, {}).items()}
-        if len(rows) == 1 and ids.isdisjoint(others[next(iter(rows))]):
+        if len(set().union(*(used[series] for series in ids))) == 1:
             continue
-        # Rows of a voided batch no longer count.
-        periods = [key.period for key in counts.current(connection, ids, batch)]
-        model = periods[0] if periods else next(iter(rows.values())).period
-        for row in rows.values():
+        rows = [row for series in ids for row in examples[series].values()]
+        standing = counts.current(connection, ids, batch)  # a voided batch's rows no longer count
+        model = next(iter(standing or rows)).period
+        for row in rows:
             if row.period.unit != model.unit:
                 raise _error(
                     row,
@@ -210,6 +205,19 @@ def _check_units(
                     f"{row.period} is not the same kind of period as {model}, which it would join.",
                     "Write every period the same way.",
                 )
+
+
+def _series_that_add_up(
+    catalogue: Catalogue, watchers: Mapping[int, list[Analysis]]
+) -> list[set[int]]:
+    """Each of a batch's series by itself, and all the series of each watch that has several."""
+    by_analysis: dict[int, set[int]] = {}
+    for series, analyses in watchers.items():
+        for analysis in analyses:
+            if analysis.id not in by_analysis:
+                by_analysis[analysis.id] = {one.id for one in catalogue.of(analysis.protocol)}
+            by_analysis[analysis.id].add(series)
+    return [*({one} for one in watchers), *(ids for ids in by_analysis.values() if len(ids) > 1)]
 
 
 def _error(row: Row, column: str | None, cause: str, remedy: str) -> InputError:

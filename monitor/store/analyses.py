@@ -7,18 +7,19 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
-    BigInteger,
     Connection,
     bindparam,
     delete,
     exists,
     func,
     insert,
+    literal,
     select,
     true,
     update,
 )
 
+from monitor.store.bulk import among
 from monitor.store.database import insert_new
 from monitor.store.encoding import chunks, to_json
 from monitor.store.schema.analysis import analyses, marks, progress
@@ -83,9 +84,9 @@ def add(connection: Connection, new: Sequence[StoredAnalysis]) -> None:
 
 
 def set_active(connection: Connection, ids: Sequence[int], active: bool) -> None:
-    for some in chunks(ids):
-        connection.execute(update(analyses).where(analyses.c.id.in_(some)), {"active": active})
     if ids:
+        chosen = update(analyses).where(among(connection, analyses.c.id, ids))
+        connection.execute(chosen, {"active": active})
         outdate_roster(connection)
 
 
@@ -108,8 +109,12 @@ def set_checkpoints(connection: Connection, ids: Sequence[int]) -> None:
 
 def mark(connection: Connection, pairs: Iterable[tuple[int, int]]) -> None:
     """Note (analysis, batch) pairs that are to be judged."""
-    for some in chunks([{"analysis": analysis, "batch": batch} for analysis, batch in pairs]):
-        connection.execute(insert_new(connection, marks), some)
+    by_batch = defaultdict(list)
+    for analysis, batch in pairs:
+        by_batch[batch].append(analysis)
+    for batch, ids in by_batch.items():
+        rows = select(analyses.c.id, literal(batch)).where(among(connection, analyses.c.id, ids))
+        connection.execute(insert_new(connection, marks).from_select(["analysis", "batch"], rows))
 
 
 def marked_after(connection: Connection, after: int, limit: int) -> list[int]:
@@ -128,7 +133,7 @@ def claim(
     resting = progress.c.failed_at.is_not(None) & progress.c.failed_at.between(failed_since, now)
     query = (
         _POSITION.join_from(progress, analyses)
-        .where(progress.c.analysis.in_(ids), analyses.c.active == true(), ~resting)
+        .where(among(connection, progress.c.analysis, ids), analyses.c.active == true(), ~resting)
         .order_by(progress.c.analysis)
         .with_for_update(skip_locked=True, key_share=True, of=progress)
     )
@@ -136,18 +141,15 @@ def claim(
 
 
 def positions(connection: Connection, ids: Sequence[int]) -> dict[int, Position]:
-    return {
-        row.analysis: Position(*row)
-        for some in chunks(ids)
-        for row in connection.execute(_POSITION.where(progress.c.analysis.in_(some))).all()
-    }
+    query = _POSITION.where(among(connection, progress.c.analysis, ids))
+    return {row.analysis: Position(*row) for row in connection.execute(query).all()}
 
 
 def marked(connection: Connection, ids: Collection[int], limit: int) -> dict[int, list[int]]:
     """The first `limit` marks of these analyses, as each batch's analyses, in batch order."""
     query = (
         select(marks.c.batch, marks.c.analysis)
-        .where(marks.c.analysis.in_(ids))
+        .where(among(connection, marks.c.analysis, ids))
         .order_by(marks.c.batch, marks.c.analysis)
         .limit(limit)
     )
@@ -159,15 +161,17 @@ def marked(connection: Connection, ids: Collection[int], limit: int) -> dict[int
 
 def save(connection: Connection, changes: Mapping[int, Mapping[str, Any]]) -> None:
     """Update columns of `progress`, and drop the marks that a new `through_batch` covers."""
-    alike = defaultdict(list)
+    alike, reached = defaultdict(list), defaultdict(list)
     for analysis, values in changes.items():
         alike[tuple(values)].append({"_analysis": analysis, **values})
-    for columns, rows in alike.items():
-        own = bindparam("_analysis", type_=BigInteger)
-        connection.execute(update(progress).where(progress.c.analysis == own), rows)
-        if "through_batch" in columns:
-            covered = marks.c.analysis == own, marks.c.batch <= bindparam("through_batch")
-            connection.execute(delete(marks).where(*covered), rows)
+        reached[values.get("through_batch")].append(analysis)
+    for rows in alike.values():
+        own = progress.c.analysis == bindparam("_analysis")
+        connection.execute(update(progress).where(own), rows)
+    for batch, ids in reached.items():
+        if batch is not None:
+            covered = among(connection, marks.c.analysis, ids), marks.c.batch <= batch
+            connection.execute(delete(marks).where(*covered))
 
 
 def backlog(connection: Connection) -> int:

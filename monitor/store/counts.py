@@ -3,11 +3,12 @@
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, select, update
 
 from monitor.records.periods import Period, PeriodUnit
+from monitor.store.bulk import among, insert_rows
 from monitor.store.encoding import chunks, digest_of, to_json
-from monitor.store.schema.ledger import counts, series
+from monitor.store.schema.ledger import counts, series, units
 
 
 class Series(NamedTuple):
@@ -65,14 +66,13 @@ def series_after(connection: Connection, last_id: int) -> list[Series]:
 
 
 def add_series(connection: Connection, new: Iterable[Series]) -> None:
-    if rows := [one._asdict() for one in new]:
-        connection.execute(insert(series), rows)
+    insert_rows(connection, series, Series._fields, [tuple(one) for one in new])
 
 
 def append(connection: Connection, batch: int, rows: Sequence[tuple[Key, Values]]) -> None:
-    for some in chunks(rows):
-        flat = [(*key, batch, *values, None) for key, values in some]
-        connection.execute(insert(counts), [dict(zip(_COLUMNS, row, strict=True)) for row in flat])
+    insert_rows(
+        connection, counts, _COLUMNS, [(*key, batch, *values, None) for key, values in rows]
+    )
 
 
 def note_repeats(connection: Connection, batch: int, repeated: Sequence[Version]) -> None:
@@ -88,11 +88,10 @@ def history(
     connection: Connection, series_ids: Collection[int], *conditions: ColumnElement[bool]
 ) -> list[Version]:
     """Every version of these series' rows, each row's oldest first."""
-    found: list[Version] = []
-    for some in chunks(sorted(series_ids)):
-        query = select(counts).where(counts.c.series.in_(some), *conditions).order_by(*_ORDER)
-        found += map(_version, connection.execute(query).all())
-    return found
+    if not series_ids:
+        return []
+    query = select(counts).where(among(connection, counts.c.series, series_ids), *conditions)
+    return [_version(row) for row in connection.execute(query.order_by(*_ORDER)).all()]
 
 
 def current(
@@ -119,26 +118,17 @@ def row_counts(connection: Connection, series_ids: Collection[int]) -> dict[int,
     same_row = (later.c[column.name] == column for column in _ORDER[:4])
     superseded = exists().where(*same_row, later.c.batch > counts.c.batch)
     query = select(counts.c.series, func.count()).where(counts.c.cases.is_not(None), ~superseded)
-    return {
-        one: rows
-        for some in chunks(sorted(series_ids))
-        for one, rows in connection.execute(
-            query.where(counts.c.series.in_(some)).group_by(counts.c.series)
-        ).all()
-    }
+    query = query.where(among(connection, counts.c.series, series_ids))
+    return dict(connection.execute(query.group_by(counts.c.series)).all())
 
 
 def in_batch(
     connection: Connection, batch: int, series_ids: Collection[int] | None = None
 ) -> list[Version]:
     query = select(counts).where(counts.c.batch == batch)
-    if series_ids is None:
-        return [_version(row) for row in connection.execute(query).all()]
-    return [
-        _version(row)
-        for some in chunks(sorted(series_ids))
-        for row in connection.execute(query.where(counts.c.series.in_(some))).all()
-    ]
+    if series_ids is not None:
+        query = query.where(among(connection, counts.c.series, series_ids))
+    return [_version(row) for row in connection.execute(query).all()]
 
 
 def series_given_by(connection: Connection, batch: int) -> set[int]:
@@ -148,26 +138,21 @@ def series_given_by(connection: Connection, batch: int) -> set[int]:
 
 
 def batches_touching(connection: Connection, series_ids: Collection[int], after: int) -> set[int]:
-    query = select(counts.c.batch).where(counts.c.batch > after).distinct()
-    return {
-        batch
-        for some in chunks(sorted(series_ids))
-        for batch in connection.scalars(query.where(counts.c.series.in_(some)))
-    }
+    wanted = counts.c.batch > after, among(connection, counts.c.series, series_ids)
+    return set(connection.scalars(select(counts.c.batch).where(*wanted).distinct()))
 
 
-def using_another_unit(
-    connection: Connection, series_ids: Collection[int], unit: PeriodUnit
-) -> set[int]:
-    """Those of these series that have ever had a row with another kind of period."""
-    return {
-        one
-        for some in chunks(sorted(series_ids))
-        for other in (counts.c.unit < unit, counts.c.unit > unit)  # "<>" could not use the key
-        for one in connection.scalars(
-            select(counts.c.series).where(counts.c.series.in_(some), other).distinct()
-        )
-    }
+def units_used(connection: Connection, series_ids: Collection[int]) -> dict[int, set[PeriodUnit]]:
+    """The kinds of period that each of these series has ever had."""
+    used: dict[int, set[PeriodUnit]] = {one: set() for one in series_ids}
+    query = select(units).where(among(connection, units.c.series, series_ids))
+    for one, unit in connection.execute(query).all():
+        used[one].add(unit)
+    return used
+
+
+def add_units(connection: Connection, new: Sequence[tuple[int, PeriodUnit]]) -> None:
+    insert_rows(connection, units, ("series", "unit"), new)
 
 
 def digest(rows: Iterable[tuple[Series, Key, Values]]) -> str:

@@ -4,8 +4,9 @@ import json
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Select, func, insert, select, true
+from sqlalchemy import Connection, Select, func, select, true
 
+from monitor.store.bulk import among, insert_rows
 from monitor.store.encoding import chunks, digest_of, to_json
 from monitor.store.schema.analysis import analyses, looks, progress
 
@@ -38,8 +39,8 @@ _STANDINGS = (
 
 
 def add(connection: Connection, entry: int, new: Sequence[StoredLook]) -> None:
-    rows = [{"entry": entry, "place": n, **look._asdict()} for n, look in enumerate(new)]
-    connection.execute(insert(looks), rows)
+    rows = [(*look, entry, place) for place, look in enumerate(new)]
+    insert_rows(connection, looks, (*StoredLook._fields, "entry", "place"), rows)
 
 
 def digest(made: Iterable[StoredLook]) -> int:
@@ -50,7 +51,9 @@ def digest(made: Iterable[StoredLook]) -> int:
 def of_analyses(connection: Connection, ids: Collection[int]) -> list[tuple[StoredLook, int]]:
     """Each look with its audit entry, in order."""
     query = select(*(looks.c[name] for name in StoredLook._fields), looks.c.entry)
-    rows = connection.execute(query.where(looks.c.analysis.in_(ids)).order_by(*_ORDER)).all()
+    rows = connection.execute(
+        query.where(among(connection, looks.c.analysis, ids)).order_by(*_ORDER)
+    ).all()
     return [(StoredLook(*row[:5]), row.entry) for row in rows]
 
 
@@ -80,10 +83,9 @@ def latest(connection: Connection, ids: Sequence[int]) -> dict[int, list[dict[st
     last = (looks.c.analysis == progress.c.analysis) & (looks.c.look == progress.c.looks)
     query = select(looks.c.analysis, looks.c.body).join_from(progress, looks, last)
     found: dict[int, list[dict[str, Any]]] = {analysis: [] for analysis in ids}
-    for some in chunks(ids):
-        wanted = query.where(progress.c.analysis.in_(some)).order_by(*_ORDER)
-        for analysis, body in connection.execute(wanted).all():
-            found[analysis].append(json.loads(body))
+    query = query.where(among(connection, progress.c.analysis, ids)).order_by(*_ORDER)
+    for analysis, body in connection.execute(query).all():
+        found[analysis].append(json.loads(body))
     return found
 
 

@@ -123,9 +123,7 @@ def measure(products, weeks, database="sqlite:///aemonitor.db", instances=1):
 def show(name, result):
     each = result.seconds / result.looks
     print(f"\n{name}: {result.watches:,} watches, {result.looks:,} looks in {result.seconds:.1f} s")
-    print(
-        f"  a stored look: {each * 1e6:.0f} µs, 1/{SEQUENTIAL_LOOK / each:.0f} of {SEQUENTIAL_LOOK} s"
-    )
+    print(f"  a stored look: {each * 1e6:.0f} µs, 1/{SEQUENTIAL_LOOK / each:.0f} of Sequential's")
     print(f"  week 5: {result.weeks[4]:.2f} s; week {len(result.weeks)}: {result.weeks[-1]:.2f} s")
     disk = f"; on disk: {result.disk:.0f} MB" if result.disk else ""
     print(f"  peak memory of a process: {result.megabytes:.0f} MB{disk}")

@@ -112,6 +112,15 @@ series = Table(
     UniqueConstraint("feed", "product_key", "event_key"),
 )
 
+# The kinds of period that a series has had: more than one only after a batch was voided.
+units = Table(
+    "units",
+    metadata,
+    Column("series", BigInteger, ForeignKey("series.id"), primary_key=True),
+    Column("unit", Text, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
 # Count and exposure rows. A revision is appended, and the latest batch's row counts.
 counts = Table(
     "counts",

@@ -283,4 +283,12 @@ def upgrade() -> None:
         sa.UniqueConstraint("analysis", "method", name=op.f("uq_signals_analysis_method")),
     )
     op.create_index(op.f("ix_signals_status"), "signals", ["status"], unique=False)
+    op.create_table(
+        "units",
+        sa.Column("series", sa.BigInteger(), nullable=False),
+        sa.Column("unit", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["series"], ["series.id"], name=op.f("fk_units_series")),
+        sa.PrimaryKeyConstraint("series", "unit", name=op.f("pk_units")),
+        sqlite_with_rowid=False,
+    )
     op.execute("INSERT INTO head (id, batch, entry, hash, roster) VALUES (1, 0, 0, '', 0)")
