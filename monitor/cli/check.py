@@ -9,6 +9,8 @@ from monitor.cli.output import print_json, print_note
 from monitor.service.checking import check
 from monitor.service.wording import counted
 
+MOST_ERRORS = 20
+
 
 @click.command()
 @config_argument
@@ -21,14 +23,17 @@ def command(path: Path, as_json: bool) -> None:
         refused = [str(error) for error in result.refused]
         counts = {"watches": len(config.watches), "feeds": len(config.feeds)}
         found = {"warnings": result.warnings, "notes": result.notes, "errors": refused}
-        print_json({"ok": not refused, **counts, **found})
+        outlook = {"expected": result.outlook.expected, "is_bound": result.outlook.is_bound}
+        print_json({"ok": not refused, **counts, **found, "false_alarms": outlook})
     else:
         for warning in result.warnings:
             print_note(f"Warning: {warning}")
         for note in result.notes:
             print_note(note)
-    for error in result.refused:
+    for error in result.refused[:MOST_ERRORS]:
         print_note(f"Error: {error}", err=True)
+    if more := result.refused[MOST_ERRORS:]:
+        print_note(f"Error: and {len(more):,} more, which --json lists.", err=True)
     if result.refused:
         raise click.exceptions.Exit(2)
     if not as_json:
@@ -37,4 +42,5 @@ def command(path: Path, as_json: bool) -> None:
             counted(len(config.notifiers), "notifier"),
         )
         watches = f"{len(config.watches):,} watch{'' if len(config.watches) == 1 else 'es'}"
+        watches += f", {counted(len(config.screens), 'screen')}" if config.screens else ""
         print_note(f"{path} is valid: {watches}, {feeds}, {notifiers}.")

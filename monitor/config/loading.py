@@ -1,7 +1,10 @@
 """A config file, its includes and the environment, to one validated Config."""
 
 import glob
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from math import fsum
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,15 +14,25 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 from monitor.config.channels import FeedConfig, NotifierConfig, read_feed, read_notifier
 from monitor.config.definitions import Definitions, read_definitions
 from monitor.config.document import read_yaml
+from monitor.config.families import Family, read_families
 from monitor.config.http import HttpSettings
 from monitor.config.nodes import Node, UnsetError
 from monitor.config.review import ReviewSettings, ScheduledAlert
+from monitor.config.screens import Screen
 from monitor.config.validation import check_keys, keys_of, validate, validate_as
-from monitor.config.watches import Surroundings, Watch, WatchEntry, check_names, expand, read_entry
+from monitor.config.watches import (
+    Surroundings,
+    Watch,
+    WatchEntry,
+    check_names,
+    expand,
+    read_entry,
+    screen_of,
+)
 from monitor.errors import InputError, quoted
 from monitor.settings import OneOrMany, Settings, Text
 
-_SECTIONS = ("feeds", "notifiers", "definitions", "watches")
+_SECTIONS = ("feeds", "notifiers", "definitions", "families", "watches")
 
 
 class LogSettings(Settings):
@@ -59,6 +72,9 @@ class Config:
     definitions: Definitions
     entries: dict[str, WatchEntry]
     watches: dict[str, Watch]
+    """Without the pairs of screens, which only the store knows."""
+    families: dict[str, Family]
+    screens: dict[str, Screen]
 
     @property
     def folder(self) -> Path:
@@ -87,24 +103,54 @@ def load(path: str | Path, *, secrets: bool = True) -> Config:
     for block, key in ("heartbeat", "notify"), ("summary", "notify"), ("review", "escalate_to"):
         check_names(root.at(block).at(key), notifiers, "notifier")
 
-    around = Surroundings(feeds, notifiers, read_definitions(root.at("definitions")))
+    definitions, defaults = read_definitions(root.at("definitions")), root.at("defaults")
+    families = read_families(root.at("families"))
+    around = Surroundings(feeds, notifiers, definitions, families)
     entries = {
-        name: read_entry(name, node, root.at("defaults"), around)
+        name: read_entry(name, node, defaults, around)
         for name, node in root.at("watches").items("`watches`").items()
     }
-    watches: dict[str, Watch] = {}
-    for entry in entries.values():
-        for watch in expand(entry, around):
-            if watches.setdefault(watch.id, watch) is not watch:
-                raise entry.node.error(
-                    f"Two watches have the id {quoted(watch.id)}.", "Rename one."
-                )
+    screens = {name: screen_of(e, around) for name, e in entries.items() if e.settings.is_screen}
+    watches = _watches((e for e in entries.values() if e.name not in screens), around)
+    _check_capacities(root.at("families"), families, watches.values())
     if not (feeds or watches):
         # An empty or half-saved file must not retire every running watch.
         raise root.error(
             "The config has no feeds and no watches.", "`aemonitor init DIR` writes a starter."
         )
-    return Config(path, settings, feeds, notifiers, around.definitions, entries, watches)
+    return Config(
+        path, settings, feeds, notifiers, definitions, entries, watches, families, screens
+    )
+
+
+def _watches(entries: Iterable[WatchEntry], around: Surroundings) -> dict[str, Watch]:
+    watches: dict[str, Watch] = {}
+    for entry in entries:
+        for watch in expand(entry, around):
+            if watches.setdefault(watch.id, watch) is not watch:
+                raise entry.node.error(
+                    f"Two watches have the id {quoted(watch.id)}.", "Rename one."
+                )
+    return watches
+
+
+def _check_capacities(section: Node, families: dict[str, Family], watches: Iterable[Watch]) -> None:
+    weights = defaultdict(list)
+    for watch in watches:
+        if membership := watch.protocol.family:
+            weights[membership.name].append(membership.weight)
+    for name, each in weights.items():
+        if fsum(each) > families[name].most_weight:
+            raise (
+                section.at(name)
+                .at("capacity")
+                .error(
+                    f"The watches of the family {quoted(name)} weigh {fsum(each):,.10g} in all, "
+                    f"which is over its capacity of {families[name].capacity:,.10g}.",
+                    "Raise the capacity if the family has not started, or else put the new watches "
+                    "in a new family.",
+                )
+            )
 
 
 def _with_includes(root: Node) -> Node:

@@ -8,11 +8,13 @@ from typing import Any, Literal
 
 from pydantic import SerializeAsAny, field_validator
 
+from monitor.config.families import Membership
 from monitor.designs import DESIGNS, Design
 from monitor.designs.filters import CaseFilter
 from monitor.designs.terms import Terms
 from monitor.methods import METHODS
 from monitor.methods.base import Method
+from monitor.methods.calibrated import CalibratedMaxSprt
 from monitor.records.periods import CalendarUnit
 from monitor.settings import Duration, Settings
 
@@ -32,6 +34,7 @@ class Protocol(Settings):
     settle: Duration | None = None
     period: CalendarUnit = "week"
     filter: CaseFilter = CaseFilter()
+    family: Membership | None = None
 
     @field_validator("design", mode="before")
     @classmethod
@@ -41,7 +44,7 @@ class Protocol(Settings):
     @field_validator("methods", mode="before")
     @classmethod
     def _as_methods(cls, methods: Mapping[str, Any]) -> Any:
-        return {key: _typed(method, METHODS) for key, method in methods.items()}
+        return {key: _typed(method, method_types(method)) for key, method in methods.items()}
 
     @property
     def timed(self) -> bool:
@@ -58,6 +61,12 @@ class Protocol(Settings):
     def differences(self, other: "Protocol") -> list[str]:
         """The config keys in which two protocols differ."""
         return [key for key in Protocol.model_fields if getattr(self, key) != getattr(other, key)]
+
+
+def method_types(settings: object) -> Mapping[str, type[Method]]:
+    """The class of each type of method, for settings with these keys."""
+    calibrated = isinstance(settings, dict) and "calibrate" in settings
+    return METHODS | {"maxsprt": CalibratedMaxSprt} if calibrated else METHODS
 
 
 def _typed(settings: Any, types: Mapping[str, type[Settings]]) -> Any:

@@ -1,7 +1,8 @@
 """`watches:`, with `defaults:` inherited and lists of products and events expanded."""
 
+import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product as pairs
 from typing import Any, Literal, Self, TypeVar
 
@@ -9,17 +10,19 @@ from pydantic import Field, model_validator
 
 from monitor.config.channels import FeedConfig, NotifierConfig
 from monitor.config.definitions import Definitions
+from monitor.config.families import Family, Membership, at_share, join
 from monitor.config.nodes import Node
-from monitor.config.protocol import Protocol
+from monitor.config.protocol import Protocol, method_types
+from monitor.config.screens import ANY_NAME, EVERY, NegativeControls, Screen
 from monitor.config.validation import check_keys, choose, keys_of, locate, validate
 from monitor.designs import DESIGNS, CountDesign, Design
 from monitor.designs.filters import CaseFilter
-from monitor.errors import InputError, SettingError, quoted
-from monitor.methods import METHODS
+from monitor.designs.terms import Terms
+from monitor.errors import InputError, SettingError, nearest, quoted
 from monitor.methods.base import Method
 from monitor.records.names import name_key
 from monitor.records.periods import CalendarUnit
-from monitor.settings import Duration, OneOrMany, Settings, Text
+from monitor.settings import Duration, OneOrMany, Positive, Settings, Text
 
 S = TypeVar("S", bound=Settings)
 
@@ -41,6 +44,16 @@ class WatchSettings(Settings):
     period: CalendarUnit = "week"
     filter: CaseFilter = CaseFilter()
     description: str = ""
+    family: Text | None = None
+    weight: Positive = 1.0
+    """Each of these watches gets this part of the family's capacity."""
+    negative_controls: bool | OneOrMany[NegativeControls] = False
+    min_reports: int = Field(1, ge=1)
+    """In a screen of case reports, the reports that a product or an event needs to enter it."""
+
+    @property
+    def is_screen(self) -> bool:
+        return (EVERY,) in (self.products, self.events)
 
     @model_validator(mode="after")
     def _names_product_and_event(self) -> Self:
@@ -50,6 +63,12 @@ class WatchSettings(Settings):
                 raise SettingError(f"Both `{key}` and `{key}s` are set.", "Keep one.", key=key)
             if not (one or many):
                 raise SettingError(f'The key "{key}" is missing.', f"Add `{key}` or `{key}s`.")
+            if one == EVERY or (many and len(many) > 1 and EVERY in many):
+                raise SettingError(
+                    f'"{EVERY}" stands for every {key} that appears.',
+                    f'Write `{key}s: "{EVERY}"`, with no other name.',
+                    key=key if one else f"{key}s",
+                )
             seen: set[str] = set()
             for name in many or ():
                 if name_key(name) in seen:
@@ -70,6 +89,12 @@ class WatchEntry:
     methods: dict[str, Method]
     notify: tuple[str, ...]
     node: Node
+    family: Membership | None = None
+
+    def is_control(self, product: str, event: str) -> bool:
+        """Whether one of its pairs is known to be unrelated."""
+        marked = self.settings.negative_controls
+        return marked if isinstance(marked, bool) else any(m.covers(product, event) for m in marked)
 
 
 @dataclass(frozen=True)
@@ -100,6 +125,12 @@ class Surroundings:
     feeds: Mapping[str, FeedConfig]
     notifiers: Mapping[str, NotifierConfig]
     definitions: Definitions
+    families: Mapping[str, Family] = field(default_factory=dict)
+    rules: dict[str, "_Rules"] = field(default_factory=dict)
+    """What has been read so far, since thousands of watches may be written out alike."""
+
+
+_Rules = tuple[Design, dict[str, Method], Membership | None]
 
 
 def read_entry(name: str, node: Node, defaults: Node, around: Surroundings) -> WatchEntry:
@@ -111,14 +142,28 @@ def read_entry(name: str, node: Node, defaults: Node, around: Surroundings) -> W
     settings = validate(node, WatchSettings)
     check_names(node.at("feed"), around.feeds, "feed")
     check_names(node.at("notify"), around.notifiers, "notifier")
+    check_names(node.at("family"), around.families, "family")
+    if "weight" in own and settings.family is None:
+        raise node.at("weight").error("A weight needs a family.", "Add `family`, or remove it.")
 
-    design = _typed(node.at("design"), DESIGNS, "design")
+    key = json.dumps([settings.design, settings.methods, settings.family, settings.weight])
+    if key not in around.rules:
+        around.rules[key] = _read_rules(node, settings, around)
+    design, methods, membership = around.rules[key]
     _check_feeds(node, settings, design, around.feeds)
+    _check_screen(node, settings, design, around.feeds)
+    _check_controls(node, settings)
+    notify = tuple(around.notifiers if settings.notify is None else dict.fromkeys(settings.notify))
+    return WatchEntry(name, settings, design, methods, notify, node, membership)
+
+
+def _read_rules(node: Node, settings: WatchSettings, around: Surroundings) -> _Rules:
+    design = _typed(node.at("design"), DESIGNS, "design")
     methods = {}
     for key, block in node.at("methods").items("`methods`").items():
         if key == "type" and isinstance(block.value, str):
             raise block.error("A method needs a name.", "Write `primary: {type: ...}`.")
-        methods[key] = _typed(block, METHODS, "method")
+        methods[key] = _typed(block, method_types(block.value), "method")
         try:
             methods[key].check(design)
         except InputError as error:
@@ -127,8 +172,13 @@ def read_entry(name: str, node: Node, defaults: Node, around: Surroundings) -> W
         raise node.at("methods").error(
             "The watch has no method.", "Add one, such as `primary: {type: maxsprt, horizon: 100}`."
         )
-    notify = tuple(around.notifiers if settings.notify is None else dict.fromkeys(settings.notify))
-    return WatchEntry(name, settings, design, methods, notify, node)
+    if settings.family is None:
+        return design, methods, None
+    family = around.families[settings.family]
+    membership = join(node, settings.family, family, settings.weight, methods)
+    for key in membership.methods:
+        methods[key] = at_share(node.at("methods").at(key), methods[key], design, membership)
+    return design, methods, membership
 
 
 def expand(entry: WatchEntry, around: Surroundings) -> Iterator[Watch]:
@@ -137,25 +187,49 @@ def expand(entry: WatchEntry, around: Surroundings) -> Iterator[Watch]:
     events = settings.events or (settings.event or "",)
     if len(products) * len(events) > MAX_WATCHES:
         raise entry.node.error(f"This makes over {MAX_WATCHES:,} watches.", "Shorten the lists.")
-    feeds = tuple(dict.fromkeys(settings.feed))
     terms = {name: around.definitions.terms(name) for name in (*products, *events)}
-    shared = Protocol(
-        product=terms[products[0]],
-        event=terms[events[0]],
-        feeds=tuple(sorted(feeds)),
+    shared = _protocol(entry, around, terms[products[0]], terms[events[0]])
+    if not (settings.products or settings.events):
+        yield Watch(entry.name, products[0], events[0], shared, entry)
+        return
+    for product, event in pairs(products, events):
+        protocol = shared.model_copy(update={"product": terms[product], "event": terms[event]})
+        yield Watch(f"{entry.name}/{product}/{event}", product, event, protocol, entry)
+
+
+def screen_of(entry: WatchEntry, around: Surroundings) -> Screen:
+    def listed(names: tuple[str, ...]) -> dict[str, Terms] | None:
+        return None if EVERY in names else {name: around.definitions.terms(name) for name in names}
+
+    settings = entry.settings
+    return Screen(
+        name=entry.name,
+        version=settings.version,
+        protocol=_protocol(entry, around, ANY_NAME, ANY_NAME),
+        products=listed(settings.products or (settings.product or "",)),
+        events=listed(settings.events or (settings.event or "",)),
+        min_reports=settings.min_reports,
+    )
+
+
+def _protocol(entry: WatchEntry, around: Surroundings, product: Terms, event: Terms) -> Protocol:
+    settings, feeds = entry.settings, sorted(set(entry.settings.feed))
+    return Protocol(
+        product=product,
+        event=event,
+        feeds=tuple(feeds),
         records=_records(settings, around.feeds),
-        cumulative=tuple(sorted(f for f in feeds if around.feeds[f].settings.cumulative)),
+        cumulative=tuple(f for f in feeds if around.feeds[f].settings.cumulative),
         design=entry.design,
-        methods={key: m.model_copy(update={"alert": True}) for key, m in entry.methods.items()},
+        methods={
+            key: method if method.alert else method.model_copy(update={"alert": True})
+            for key, method in entry.methods.items()
+        },
         settle=settings.settle or None,
         period=settings.period,
         filter=settings.filter,
+        family=entry.family,
     )
-    listed = settings.products or settings.events
-    for product, event in pairs(products, events):
-        protocol = shared.model_copy(update={"product": terms[product], "event": terms[event]})
-        watch_id = f"{entry.name}/{product}/{event}" if listed else entry.name
-        yield Watch(watch_id, product, event, protocol, entry)
 
 
 def check_names(node: Node, known: Mapping[str, object], what: str) -> None:
@@ -207,3 +281,31 @@ def _check_feeds(
             "A filter needs case reports, and this feed has count rows.",
             "Choose rows with the feed's `where` instead.",
         )
+
+
+def _check_screen(
+    node: Node, settings: WatchSettings, design: Design, feeds: Mapping[str, FeedConfig]
+) -> None:
+    of_cases = settings.is_screen and _records(settings, feeds) == "cases"
+    if of_cases and design.type not in ("reports", "controls"):
+        raise node.at("design").error(
+            "A screen of case reports would watch only the names that have had a case, which "
+            f"biases the design {design.type}.",
+            "Use the design reports or controls, or list the products and events.",
+        )
+    if settings.min_reports > 1 and not of_cases:
+        raise node.at("min_reports").error("This is for a screen of case reports.", "Remove it.")
+
+
+def _check_controls(node: Node, settings: WatchSettings) -> None:
+    marked = settings.negative_controls
+    for controls in () if isinstance(marked, bool) else marked:
+        for side, names in ("product", controls.products), ("event", controls.events):
+            watched = getattr(settings, f"{side}s") or (getattr(settings, side),)
+            keys = set(map(name_key, watched))
+            for name in names:
+                if EVERY not in keys and name_key(name) not in keys:
+                    raise node.at("negative_controls").error(
+                        f"The {side} {quoted(name)} is not among those that are watched here.",
+                        f"Did you mean {quoted(nearest(name, watched))}?",
+                    )

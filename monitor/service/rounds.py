@@ -1,5 +1,7 @@
 """A round of analysis: everything that stored batches, and the passing of time, call for."""
 
+from monitor.service import negative_controls
+from monitor.service.discoveries import decide_some
 from monitor.service.judging import judge_some
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, batches
@@ -8,7 +10,11 @@ from monitor.store import analyses, audit, batches
 def judge_all(runtime: Runtime) -> None:
     """Judge until nothing is left that this instance can take."""
     mark_time(runtime)
-    while not runtime.stopping.is_set() and (judge_some(runtime) or mark_time(runtime)):
+    while not runtime.stopping.is_set():
+        judged = judge_some(runtime)
+        if not (decide_some(runtime) or judged or mark_time(runtime)):
+            negative_controls.review(runtime)
+            return
         runtime.to_deliver.set()
 
 

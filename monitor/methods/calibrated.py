@@ -1,0 +1,150 @@
+"""MaxSPRT with its boundary calibrated to a systematic error.
+
+It follows the calibrated MaxSPRT of OHDSI's EmpiricalCalibration in mixing the null over the error,
+but spends alpha look by look, and integrates where that package simulates.
+"""
+
+from collections import Counter
+from math import ceil, exp, sqrt
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import ndtri
+
+from monitor.designs import Design, Totals
+from monitor.errors import InputError, SettingError
+from monitor.methods.base import State
+from monitor.methods.increments import follow, null_rate
+from monitor.methods.maxsprt import MaxSprt
+from monitor.methods.state import pack, reached, unpack
+from monitor.settings import Settings
+from monitor.stats import mixed_null
+from monitor.stats.null_counts import Binomials, NullCount, Poisson, least_excess
+
+MOST_CASES = 5000
+"""The highest limit that a plan may need. A look that overshoots may go to four times that."""
+LEAST_ALPHA = 1e-7
+# False alarms are found as one less the paths that go on, which is good to about 1e-12.
+_LEAST_SPENT = 1e-10
+
+
+class Calibration(Settings):
+    """The normal distribution of the log relative risk where there is no true effect."""
+
+    mean: float = Field(ge=-3, le=3)
+    sd: float = Field(ge=0, le=1.5)
+
+
+class CalibratedMaxSprt(MaxSprt):
+    calibrate: Calibration
+
+    designs = ("expected", "controls", "cohort")
+
+    @model_validator(mode="after")
+    def _spends(self) -> Self:
+        if self.spending is None:
+            raise SettingError(
+                "A calibrated boundary is set by spending.",
+                "Add spending: {type: power, rho: 1} to spend evenly.",
+                key="calibrate",
+            )
+        return self
+
+    def check(self, design: Design) -> None:
+        if design.type not in self.designs:
+            raise SettingError(
+                f"The design {design.type} cannot be calibrated.",
+                "Remove calibrate, and set null_rr as a margin.",
+                key="calibrate",
+            )
+        super().check(design)
+        if self.alpha < LEAST_ALPHA:
+            raise SettingError(
+                f"A calibrated boundary needs an alpha of at least {LEAST_ALPHA:g}.",
+                "Raise alpha, or set null_rr as a margin instead.",
+                key="calibrate",
+            )
+        limit = self._likely_limit(self.horizon * null_rate(design), self.alpha)
+        if min(limit, self.horizon if design.type != "expected" else limit) > MOST_CASES:
+            raise SettingError(
+                f"With this error it would take over {MOST_CASES:,} cases to signal, the limit.",
+                "Shorten the horizon: that late, the error outweighs chance anyway.",
+                key="horizon",
+            )
+
+    def describe(self, design: Design) -> str:
+        error = f"mean {self.calibrate.mean:g} and sd {self.calibrate.sd:g}"
+        return f"{super().describe(design)}, calibrated to an error of {error}"
+
+    def warnings(self, design: Design) -> list[str]:
+        if self.calibrate.mean >= 0:
+            return []
+        return ["A calibration with a mean under 0 can lower the boundary. Be sure of that bias."]
+
+    def _advance(self, design: Design, state: State, totals: Totals) -> NullCount:
+        null, increment, seen = follow(design, state["seen"], totals)
+        if state["closed"]:
+            return null
+        information = max(state["information"], totals.information)
+        if isinstance(increment, Poisson | Binomials):
+            budget = self.budget(design, information) or 0.0
+            due = self._due(design, state, information) and reached(information, self.delay)
+            # A look that cannot signal leaves its increment to the next one that can.
+            state["limit"] = None
+            spends = due and budget - state["false_alarm"] >= _LEAST_SPENT
+            if spends and self._cut(state, null, increment, budget):
+                state["seen"] = seen
+        state["information"] = information
+        if reached(information, self.horizon):
+            state["closed"], state["log_mass"] = True, ""
+        return null
+
+    def _cut(
+        self, state: State, null: NullCount, increment: Poisson | Binomials, budget: float
+    ) -> bool:
+        """Set the least limit that keeps within the budget. False if no count can reach it."""
+        before = unpack(state["log_mass"]) if "log_mass" in state else np.zeros(1)
+        covered, saved = _joined(state.get("covered"), increment)
+        least = max(self.min_events, least_excess(null.mean))
+        size = max(least, self._likely_limit(covered.mean, budget))
+        while True:
+            size = int(min(size, null.most))
+            if size < least:
+                return False
+            if size > 4 * MOST_CASES:
+                raise InputError(
+                    f"These totals would need over {4 * MOST_CASES:,} cases to signal, the limit "
+                    "for a calibrated boundary.",
+                    "Look for a mistyped count and void its batch.",
+                )
+            logs = mixed_null.log_plus(before, increment, size)
+            chances = mixed_null.mixed(logs, covered, self.calibrate.mean, self.calibrate.sd)
+            alarms = 1 - chances.cumsum()  # with the limit at 1, 2, ... cases
+            if alarms[-1] <= budget:
+                break
+            if size == null.most:
+                return False
+            size += size // 2 + 1
+        limit = max(least, int((alarms <= budget).argmax()) + 1)
+        spent = float(alarms[min(limit, len(alarms)) - 1])
+        state["limit"], state["false_alarm"] = limit, max(spent, state["false_alarm"])
+        state["log_mass"], state["covered"] = pack(logs[:limit]), saved
+        return True
+
+    def _likely_limit(self, expected: float, budget: float) -> int:
+        z = -float(ndtri(budget))
+        mean = expected * exp(self.calibrate.mean + z * self.calibrate.sd)
+        return ceil(mean + z * sqrt(mean)) + 5
+
+
+def _joined(saved: Any, increment: Poisson | Binomials) -> tuple[Poisson | Binomials, Any]:
+    """The count that the recursion covers after an increment, and the same as JSON data."""
+    if isinstance(increment, Poisson):
+        mean = (saved or 0.0) + increment.mean
+        return Poisson(mean), mean
+    trials: Counter[float] = Counter()
+    for more, odds in (*(saved or ()), *increment.parts):
+        trials[odds] += more
+    parts = tuple((number, odds) for odds, number in trials.items())
+    return Binomials(parts), [list(part) for part in parts]

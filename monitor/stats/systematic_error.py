@@ -1,0 +1,107 @@
+"""The systematic error that negative controls show, by maximum likelihood.
+
+Each control's true log relative risk is taken as a draw from one normal distribution, as in OHDSI's
+EmpiricalCalibration. Its count keeps its exact Poisson or binomial likelihood, so controls with
+few cases, or none, count for what they are worth.
+"""
+
+from collections.abc import Sequence
+from math import log, pi
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from monitor.stats.distributions import Floats
+from monitor.stats.null_counts import Binomials, Poisson, log_sum
+
+MOST_MEAN, MOST_SD = 5.0, 3.0
+_LEAST_SD = 1e-4
+# Nodes crowd at an integrand's peak and thin out along its tails, which need not be normal.
+_STEP = 0.075
+_GRID = _STEP * np.arange(-54, 55)
+
+
+class SystematicError(NamedTuple):
+    """Of the log relative risk, where there is no true effect."""
+
+    mean: float
+    sd: float
+
+
+class Likelihood:
+    """Of counts of cases, each with its distribution where there is neither effect nor error.
+
+    >>> error = Likelihood([20, 40], [Poisson(10.0), Poisson(20.0)]).fit()
+    >>> round(error.mean, 4), error.sd
+    (0.6931, 0.0)
+    """
+
+    def __init__(self, cases: Sequence[int], nulls: Sequence[Poisson | Binomials]) -> None:
+        self._cases = np.array(cases, dtype=np.float64)[:, None]
+        self._expected = np.array([[n.mean if isinstance(n, Poisson) else 0.0] for n in nulls])
+        parts = [
+            (owner, trials, log(odds))
+            for owner, null in enumerate(nulls)
+            if isinstance(null, Binomials)
+            for trials, odds in null.parts
+        ]
+        owners, self._trials, self._logits = np.array(parts).reshape(-1, 3).T[:, :, None]
+        self._owners = owners[:, 0].astype(int)
+
+    def log_ratio(self, error: SystematicError) -> float:
+        """The log-likelihood of an error, less that of none."""
+        return self._with_slopes(error.mean, max(error.sd, _LEAST_SD))[0]
+
+    def fit(self) -> SystematicError:
+        from scipy.optimize import minimize  # slow to import, and few configs need it
+
+        def loss(point: Floats) -> tuple[float, Floats]:
+            value, slopes = self._with_slopes(*point)
+            return -value, -slopes
+
+        bounds = (-MOST_MEAN, MOST_MEAN), (_LEAST_SD, MOST_SD)
+        expected = self._tilted(np.zeros_like(self._cases))[1].sum()
+        pooled = np.clip(log((self._cases.sum() + 0.5) / (expected + 0.5)), *bounds[0])
+        # The slope in sd vanishes at zero, so a search that strays there cannot leave.
+        searches = [
+            minimize(loss, [pooled, sd], jac=True, bounds=bounds, method="L-BFGS-B", tol=1e-12)
+            for sd in (0.05, 0.5)
+        ]
+        mean, sd = min(searches, key=lambda found: found.fun).x.tolist()
+        return SystematicError(mean, sd if sd > 10 * _LEAST_SD else 0.0)
+
+    def _with_slopes(self, mean: float, sd: float) -> tuple[float, Floats]:
+        peak, width = self._peaks(mean, sd)
+        tilts = peak + width * np.sinh(_GRID)
+        z = (tilts - mean) / sd
+        cumulant, expected, _ = self._tilted(tilts)
+        logs = self._cases * tilts - cumulant - z**2 / 2
+        logs += np.log(_STEP * width * np.cosh(_GRID) / sd) - log(2 * pi) / 2
+        each = log_sum(logs)
+        scores = np.exp(logs - each[:, None]) * (self._cases - expected)
+        return float(each.sum()), np.array([scores.sum(), (scores * z).sum()])
+
+    def _peaks(self, mean: float, sd: float) -> tuple[Floats, Floats]:
+        """Where each control's integrand is highest, by Newton's method, and its width there."""
+        peak = np.full_like(self._cases, mean)
+        for _ in range(200):
+            _, expected, variance = self._tilted(peak)
+            curvature = variance + 1 / sd**2
+            step = (self._cases - expected - (peak - mean) / sd**2) / curvature
+            peak += step.clip(-0.5, 0.5)
+            if (step**2 * curvature).max() < 1e-6:
+                break
+        return peak, 1 / np.sqrt(curvature)
+
+    def _tilted(self, tilts: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each control's cumulant function, mean and variance, at its row of tilts."""
+        mean = self._expected * np.exp(tilts)
+        cumulant, variance = mean - self._expected, mean.copy()
+        logits = self._logits + tilts[self._owners]
+        chance = special.expit(logits)
+        rise = np.logaddexp(0, logits) - np.logaddexp(0, self._logits)
+        np.add.at(cumulant, self._owners, self._trials * rise)
+        np.add.at(mean, self._owners, self._trials * chance)
+        np.add.at(variance, self._owners, self._trials * chance * (1 - chance))
+        return cumulant, mean, variance
