@@ -47,7 +47,9 @@ def _wald(design: Design, rule: Sprt, end: float) -> Staircase | None:
     """Wald's two lines. None where they would pass alpha, since a watch then raises limits."""
     weight, rate, whole = rule.weight(design), null_rate(design), is_binomial(design)
     drift = np.log1p(rate * np.expm1(weight)) if whole else rate * np.expm1(weight)
-    scores = weight * np.arange(ceil((end * drift + rule.upper) / weight) + 2)
+    # Only steep lines pass this many counts, and they lie so close that no path gets that far.
+    counts = min(ceil((end * drift + rule.upper) / weight) + 2, 3 * MOST_CASES)
+    scores = weight * np.arange(counts)
     latest, accept_from = (scores[1:] - rule.upper) / drift, (scores - rule.lower) / drift
     if whole:
         slack = 1e-10 * weight / drift

@@ -10,7 +10,7 @@ from scipy import special
 
 from monitor.designs import Design, Historical, TwoPeriod
 from monitor.errors import SettingError
-from monitor.methods import MaxSprt, Method, RareEvent
+from monitor.methods import Bayes, MaxSprt, Method, RareEvent, Umpbt
 from monitor.methods.increments import is_binomial
 from monitor.planning.courses import Course, HistoricalCourse, counts_at
 from monitor.planning.layout import Assumed, lay_out
@@ -22,10 +22,9 @@ from monitor.stats.monotone import least_count
 _MOST_FLAT_CASES = 100_000
 _MOST_CASES = 10_000
 _MOST_HISTORICAL_CASES = 2_000
-_PATIENCE = 40
 _TEETH = (
     "Power does not rise smoothly with the horizon, since limits are whole numbers. The search "
-    "went on for {span:.3g} {unit} under this horizon, in steps of {step:.3g}, and found no other."
+    "went on for {span:,.6g} {unit} under this horizon, in steps of {step:,.6g}, and found none."
 )
 
 
@@ -57,19 +56,20 @@ class Search:
         needed = self._single_test(alpha)
         if example.promised_alpha(self.design) or isinstance(example, RareEvent):
             self._refuse_the_hopeless(example, alpha, needed, most)
-        if flat and self._whole:
+        fixed_shape = flat or (isinstance(example, Bayes | Umpbt) and self._is_unpaused)
+        if fixed_shape and self._whole:
             return self.method(self._by_frozen_boundaries(int(most))), ()
         horizon = self._crossing(min(most, max(self._shortest, 1.5 * needed)), most)
-        if flat:
+        if fixed_shape:
             return self.method(horizon), ()
         step = max(0.05 / self._rate, horizon / 400)
         step = max(1, floor(step)) if self._whole else step
-        horizon = self._under_the_teeth(horizon, step)
-        span = min(horizon, _PATIENCE * step)
-        note = _TEETH.format(span=span, unit=self.design.unit, step=step)
-        return self.method(horizon), () if step == 1 and span == horizon else (note,)
+        span = step * self._patience(horizon)
+        horizon = self._under_the_teeth(horizon, step, span)
+        note = _TEETH.format(span=min(span, horizon), unit=self.design.unit, step=step)
+        return self.method(horizon), () if step == 1 and span >= horizon else (note,)
 
-    def method(self, horizon: float, **changes: float) -> Method:
+    def method(self, horizon: float, **changes: float | None) -> Method:
         return validated(self.kind, {**self.values, **changes, "horizon": horizon})
 
     def power(self, horizon: float) -> float:
@@ -77,7 +77,7 @@ class Search:
             self.powers[horizon] = self._power(horizon)
         return self.powers[horizon]
 
-    def _power(self, horizon: float, **changes: float) -> float:
+    def _power(self, horizon: float, **changes: float | None) -> float:
         if horizon < self._shortest:
             return 0.0
         method = self.method(horizon, **changes)
@@ -104,8 +104,11 @@ class Search:
         return None
 
     def _is_flat(self, rule: MaxSprt) -> bool:
-        unpaused = rule.looks == self.assumed.batches == "continuous"
-        return unpaused and not rule.spending and self.design.type != "reports"
+        return self._is_unpaused and rule.looks == "continuous" and not rule.spending
+
+    @property
+    def _is_unpaused(self) -> bool:
+        return self.assumed.batches == "continuous" and self.design.type != "reports"
 
     @property
     def _whole(self) -> bool:
@@ -129,6 +132,8 @@ class Search:
     def _longest(self, cases: int) -> float:
         """The longest horizon to try: so many expected cases, if the method allows it."""
         cases = _MOST_HISTORICAL_CASES if self.design.type == "historical" else cases
+        if self.design.type == "reports":  # the work goes with the reports of the event
+            cases = ceil(cases * self._rate)
         most = max(self._shortest, min(floor(cases / self._rate), 10**12))
         while most > 2 * self._shortest and self._objection(self.method(most)) == "horizon":
             most = floor(0.9 * most)
@@ -186,9 +191,9 @@ class Search:
         )
 
     def _by_frozen_boundaries(self, most: int) -> int:
-        """The least whole horizon for a flat boundary, although power is saw-toothed.
+        """The least whole horizon for a boundary set by one number, although power is saw-toothed.
 
-        A longer horizon never lowers the critical value. So the horizon at which a shorter one's
+        A longer horizon never eases the boundary. So the horizon at which a shorter one's
         boundary would reach the power is a lower bound, and repeating that closes in from below.
         """
         first = least_count(
@@ -196,18 +201,21 @@ class Search:
         )
         horizon, guess = first or most, self._single_test(0.1)
         while self.power(horizon) < self.target:
-            rule = self.method(horizon)
-            assert isinstance(rule, MaxSprt)
-            enough = self._enough_with(rule.critical_value_for(self.design) or 0.0)
-            longer = least_count(enough, horizon + 1, most, guess)
+            longer = least_count(self._enough_with(self.method(horizon)), horizon + 1, most, guess)
             if longer is None:
                 self.power(most)
                 raise self._out_of_reach(most)
             horizon, guess = longer, longer + (longer - horizon) / 4
         return horizon
 
-    def _enough_with(self, value: float) -> Callable[[int], bool]:
-        return lambda horizon: self._power(horizon, critical_value=value) >= self.target
+    def _enough_with(self, rule: Method) -> Callable[[int], bool]:
+        """Whether a horizon has the power when this rule's boundary is carried on to it."""
+        if isinstance(rule, MaxSprt):
+            frozen = {"critical_value": rule.critical_value_for(self.design)}
+        else:
+            assert isinstance(rule, Bayes | Umpbt)
+            frozen = {"threshold": rule.threshold_for(self.design), "alpha": None}
+        return lambda horizon: self._power(horizon, **frozen) >= self.target
 
     def _crossing(self, start: float, most: float) -> float:
         """A horizon with the power, just above one without."""
@@ -245,10 +253,16 @@ class Search:
         power = min(max(self.power(horizon), 1e-300), 1 - 1e-16)
         return float(special.ndtri(power) - special.ndtri(self.target)) - 1e-8
 
-    def _under_the_teeth(self, horizon: float, step: float) -> float:
-        """Walk down from a horizon that is enough, until many in a row are not."""
+    def _patience(self, horizon: float) -> int:
+        """How many steps to look under a horizon. Many looks make small teeth, and slow plans."""
+        looks = len(self._course(self.method(horizon)).points())
+        work = max(looks, int(horizon)) if self.design.type == "reports" else looks
+        return min(40, max(4, 4000 // work))
+
+    def _under_the_teeth(self, horizon: float, step: float, span: float) -> float:
+        """Walk down from a horizon that is enough, until a whole span of them is not."""
         tried = horizon
-        while tried > step and horizon - tried < _PATIENCE * step:
+        while tried > step and horizon - tried < span:
             tried -= step
             if self.power(tried) >= self.target:
                 horizon = tried

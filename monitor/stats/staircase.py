@@ -24,6 +24,8 @@ _BLOCK = 64
 
 Kernel = tuple[int, Floats]
 """An increment's least value, and its probabilities from the greatest value down to that."""
+_Part = tuple[int, Floats]
+"""A least count, and the mass of each count from there up."""
 
 
 class Outcome(NamedTuple):
@@ -100,6 +102,14 @@ def _from_ratios(ratios: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
+class _Walk(NamedTuple):
+    crossed: list[Floats]
+    """For each step that any path reaches, the mass of each count from its limit up."""
+    accepted: Floats
+    leap: int
+    """How far above its limit the last of `crossed` starts, if every path was past it."""
+
+
 @dataclass(frozen=True)
 class Staircase:
     """A rule that signals with `limits[i]` cases or more at `times[i]`, and ends at the last time.
@@ -118,62 +128,58 @@ class Staircase:
 
     def power(self, counts: Counts) -> float:
         """The probability of a signal."""
-        crossed, _ = self._walk(counts)
-        return min(1.0, float(np.concatenate(crossed).sum()))
+        return min(1.0, float(np.concatenate(self._walk(counts).crossed).sum()))
 
     def outcome(self, counts: Counts) -> Outcome:
         """The probability of a signal, and the mean times to a signal and to any stop."""
-        crossed, accepted = self._walk(counts)
+        crossed, accepted, leap = self._walk(counts)
         sizes = np.fromiter(map(len, crossed), np.int64, len(crossed))
         step = np.repeat(np.arange(len(sizes)), sizes)
         mass, when = np.concatenate(crossed), self.times[step]
         if self.prompt is not None:
             # Cases past the limit came after the signal, at a known rate: they say how long ago.
-            beyond = np.arange(len(step)) - (sizes.cumsum() - sizes)[step]
-            when = when - self.prompt[step] * beyond / counts.rate
+            starts = sizes.cumsum() - sizes
+            starts[-1] -= leap
+            when = when - self.prompt[step] * (np.arange(len(step)) - starts[step]) / counts.rate
         power, signal_time = min(1.0, float(mass.sum())), float(mass @ when)
         end = float(self.times[-1])
         length = signal_time + (1 - power) * end - float(accepted @ (end - self.times))
         return Outcome(power, signal_time / power if power > 0 else None, length)
 
-    def _walk(self, counts: Counts) -> tuple[list[Floats], Floats]:
-        """For each step, the mass of each count from its limit up, and the mass that accepts."""
-        spans = self.times.astype(float)
-        spans[1:] -= self.times[:-1]
+    def _walk(self, counts: Counts) -> _Walk:
+        spans = self._spans()
         crossed: list[Floats] = []
         accepted = np.zeros(len(spans))
         least, mass = 0, np.ones(1)
         for start in range(0, len(spans), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            limits = self.limits[block].tolist()
+            block, limits = spans[start : start + _BLOCK], self.limits[start : start + _BLOCK]
             far = None
             if self.floors is None and len(mass) > 4 * _BLOCK:
-                # Counts that are too low to reach a limit take the whole block in one step.
-                ((shift, kernel),) = counts.kernels(spans[block].sum(keepdims=True))
-                safe = min(len(mass) - 1, min(limits) - least - shift - len(kernel))
-                if safe > 0:
-                    far = least + shift, np.correlate(mass[:safe], kernel, "full")
-                    least, mass = least + safe, mass[safe:]
-            for index, (shift, kernel) in enumerate(counts.kernels(spans[block])):
-                mass = np.correlate(mass, kernel, "full")
-                least += shift
-                room = limits[index] - least
-                if room <= 0:
-                    crossed.append(np.concatenate([np.zeros(-room), mass]))
-                    mass = np.zeros(1)
-                    least = limits[index] - 1
-                    continue
-                crossed.append(mass[room:])
-                mass = mass[:room]
-                if self.floors is not None and self.floors[start + index] >= least:
-                    accepted[start + index], least, mass = self._accept(start + index, least, mass)
+                far, (least, mass) = _split(least, mass, int(limits.min()), block, counts)
+            for limit, (shift, kernel) in zip(limits.tolist(), counts.kernels(block), strict=True):
+                least, mass = least + shift, np.correlate(mass, kernel, "full")
+                if limit <= least:
+                    return _Walk([*crossed, mass], accepted, least - limit)
+                crossed.append(mass[limit - least :])
+                mass = mass[: limit - least]
+                if self.floors is not None and self.floors[step := len(crossed) - 1] >= least:
+                    accepted[step], least, mass = self._accept(step, least, mass)
                 if len(kernel) > 40:
                     least, mass = _trimmed(least, mass)
             if start + _BLOCK < len(spans):
                 least, mass = _trimmed(*(_added(far, (least, mass)) if far else (least, mass)))
                 if len(mass) == 1 and mass[0] <= _NEGLIGIBLE:
                     break
-        return crossed, accepted
+        return _Walk(crossed, accepted, 0)
+
+    def _spans(self) -> Floats:
+        """Each step's information. A step that can stop nothing leaves its share to the next."""
+        ends = self.times
+        if self.floors is None:
+            ends = np.maximum.accumulate(ends * (self.limits < NEVER))
+        spans = ends.astype(float)
+        spans[1:] -= ends[:-1]
+        return spans
 
     def _accept(self, step: int, least: int, mass: Floats) -> tuple[float, int, Floats]:
         """The mass that the step's floor stops, and the distribution that goes on."""
@@ -186,14 +192,25 @@ class Staircase:
         return total, least + skipped, mass[skipped:]
 
 
-def _trimmed(least: int, mass: Floats) -> tuple[int, Floats]:
+def _split(
+    least: int, mass: Floats, limit: int, spans: Floats, counts: Counts
+) -> tuple[_Part | None, _Part]:
+    """The counts too low to reach the limit, moved over all the spans at once, and the rest."""
+    ((shift, kernel),) = counts.kernels(spans.sum(keepdims=True))
+    safe = min(len(mass) - 1, limit - least - shift - len(kernel))
+    if safe <= 0:
+        return None, (least, mass)
+    return (least + shift, np.correlate(mass[:safe], kernel, "full")), (least + safe, mass[safe:])
+
+
+def _trimmed(least: int, mass: Floats) -> _Part:
     (kept,) = (mass > _NEGLIGIBLE).nonzero()
     if not len(kept):
         return least, mass[:1]
     return least + int(kept[0]), mass[kept[0] : kept[-1] + 1]
 
 
-def _added(*parts: tuple[int, Floats]) -> tuple[int, Floats]:
+def _added(*parts: _Part) -> _Part:
     least = min(start for start, _ in parts)
     total = np.zeros(max(start + len(mass) for start, mass in parts) - least)
     for start, mass in parts:

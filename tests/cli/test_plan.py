@@ -59,7 +59,8 @@ def test_json_has_the_promised_fields():
     [
         ("maxsprt --design expected --looks 2,5,10,20", {"looks": [2, 5, 10, 20], "horizon": 20}),
         (
-            "maxsprt --design controls --ratio 2 --horizon 40 --spending power --rho 2 --rr 2 --rr 3",
+            "maxsprt --design controls --ratio 2 --horizon 40 --spending power --rho 2 "
+            "--rr 2 --rr 3",
             {"ratio": 2, "horizon": 40, "spending": {"type": "power", "rho": 2}, "rr": [2, 3]},
         ),
         (
@@ -75,8 +76,8 @@ def test_json_has_the_promised_fields():
             {"baseline_cases": 1, "baseline_patients": 90, "mid_p": False},
         ),
         (
-            "rare-event --design two-period --baseline-cases 0 --baseline-patients 90 --mid-p false",
-            {"baseline_cases": 0, "baseline_patients": 90, "mid_p": False},
+            "rare-event --design two-period --baseline-cases 0 --baseline-patients 9 --mid-p false",
+            {"baseline_cases": 0, "baseline_patients": 9, "mid_p": False},
         ),
         (
             "curtailed --design cohort --risk .1 --rr 3 --power .9",
