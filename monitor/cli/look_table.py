@@ -17,6 +17,8 @@ _COLUMNS = (
 def print_looks(looks: Iterable[dict[str, Any]]) -> None:
     tables = defaultdict(list)
     for look in looks:
+        if "family_signal" in look:
+            look = look | {"decision": "signal (family)"}
         analysis = f" (analysis {look['analysis']})" if "analysis" in look else ""
         tables[f"{look['watch']}{analysis}: {look['method']}"].append(look)
     for number, (title, rows) in enumerate(tables.items()):

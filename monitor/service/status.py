@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from monitor.config import FeedConfig
 from monitor.errors import nearest, quoted
+from monitor.service import family_status
 from monitor.service.roster import Roster
 from monitor.service.runtime import Runtime
 from monitor.service.wording import counted
@@ -25,6 +26,7 @@ def status(runtime: Runtime) -> dict[str, Any]:
             "feeds": feed_states(runtime, connection),
             "alerts": outbox.status_counts(connection),
             "troubles": troubles(connection),
+            **family_status.report(runtime, connection),
         }
 
 
@@ -128,7 +130,7 @@ def notes(report: dict[str, Any]) -> list[str]:
     for feed in report["feeds"]:
         found += (f"Feed {feed['feed']}: {text}" for text in _feed_notes(feed))
     found += (f"Watch {w['watch']}: {w['waiting']}" for w in report["watches"] if w["waiting"])
-    return found
+    return [*found, *family_status.notes(report)]
 
 
 def _feed_notes(feed: dict[str, Any]) -> Iterable[str]:

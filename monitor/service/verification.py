@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.errors import quoted
-from monitor.service import ledgers, protocols
+from monitor.service import family_verification, ledgers, lifecycle, reviewing
 from monitor.service.engine import Run, take_in
 from monitor.service.ledger_view import LedgerView, batches_for
 from monitor.service.logs import describe
@@ -58,6 +58,7 @@ def verify(runtime: Runtime) -> Verification:
         _check_batches(runtime, connection, head, trail, result)
         _check_analyses(runtime, connection, head, trail, result)
         _check_signals(connection, trail, result)
+        result.differences += family_verification.differences(connection)
     return result
 
 
@@ -115,7 +116,7 @@ def _check_analyses(
     sound = []
     for number, recorded in trail.analyses.items():
         try:
-            intact = _within(protocols.described(stored[number]), recorded)
+            intact = _within(lifecycle.described(stored[number]), recorded)
         except (KeyError, ValueError):
             intact = False
         if intact:
@@ -195,8 +196,14 @@ def _check_state(run: Run, position: Position | None) -> list[str]:
 
 def _check_signals(connection: Connection, trail: _Trail, result: Verification) -> None:
     stored = {signal["signal"]: signal for signal in signals.page(connection)[0]}
+    decisions = reviewing.decisions(connection)
     for number, recorded in trail.signals.items():
-        if not _within(recorded, stored.get(number, {})):
+        possible = [signals.NEW]  # the status when the check began, and any given since
+        for decision in decisions.get(number, ()):
+            since = possible if decision["entry"] > result.audit_entries else []
+            possible = [*since, decision["status"]]
+        signal = stored.get(number, {})
+        if not _within(recorded, signal) or signal["status"] not in possible:
             result.differences.append(f"Signal {number} is missing, or was altered.")
 
 

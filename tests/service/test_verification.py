@@ -26,6 +26,7 @@ TAMPERING = {
         ['protocol of "h1n1" was altered'],
     ),
     "signal deleted": ("DELETE FROM signals", ["Signal 1 is missing"]),
+    "signal closed": ("UPDATE signals SET status = 'closed'", ["Signal 1 is missing, or was alt"]),
     "batch renamed": ("UPDATE batches SET name = 'x' WHERE id = 1", ["Batch 1 is not as"]),
     "entry edited": ("UPDATE audit SET actor = 'x' WHERE entry = 2", ["Audit entry 2"]),
     "entry deleted": ("DELETE FROM audit WHERE entry = 2", ["Audit entry 3"]),
