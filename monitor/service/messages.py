@@ -3,13 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
+import structlog
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.config import NotifierConfig
 from monitor.plugin import Alert
+from monitor.service.look_charts import cases_chart
 from monitor.service.runtime import Runtime
-from monitor.service.wording import Message, word
+from monitor.service.wording import Item, Message, word
+from monitor.store import history, signals
 from monitor.store.outbox import Delivery
+
+log = structlog.get_logger()
+
+CHART = "chart.png"
 
 _TEMPLATES = Environment(
     loader=PackageLoader("monitor.service"), autoescape=True, undefined=StrictUndefined
@@ -19,6 +26,7 @@ _TEMPLATES = Environment(
 _UNMASKED = {
     *("watch", "product", "event", "version", "design", "method", "rule", "look", "period"),
     *("decision", "threshold", "false_alarm", "signal", "status", "raised_at", "caveats", "url"),
+    *("analysis", "revised", "standing"),
 }
 
 
@@ -26,6 +34,8 @@ def compose(runtime: Runtime, notifier: NotifierConfig, delivery: Delivery) -> A
     below = notifier.settings.mask_below
     data = masked(delivery.data, below) if below else delivery.data
     message = word(delivery.type, data)
+    # Any chart would show the small counts of the first looks.
+    images = _chart(runtime, data) if notifier.channel.for_people and not below else {}
     return Alert(
         id=delivery.alert,
         type=delivery.type,
@@ -33,9 +43,26 @@ def compose(runtime: Runtime, notifier: NotifierConfig, delivery: Delivery) -> A
         data=data,
         subject=" ".join(message.subject.split()),
         text=as_text(message),
-        html=_TEMPLATES.get_template("alert.html").render(message=message),
+        html=_TEMPLATES.get_template("alert.html").render(message=message, images=images),
+        images=images,
         reached=delivery.reached,
     )
+
+
+def _chart(runtime: Runtime, data: Mapping[str, Any]) -> dict[str, bytes]:
+    """A signal's cases up to the alert's own look, so that every retry shows the same."""
+    if not (data.get("signal") and data.get("look")):
+        return {}
+    try:
+        from monitor.charts.png import as_png  # even a broken Pillow must not stop an alert
+
+        with runtime.database.read() as connection:
+            signal = signals.get(connection, data["signal"]) or {}
+            looks = history.looks_through(connection, signal["analysis"], data["look"])
+        return {CHART: as_png(cases_chart(looks[data["method"]], data["design"]))}
+    except Exception as error:
+        log.error("an alert goes without its chart", signal=data["signal"], exc_info=error)
+        return {}
 
 
 def masked(data: Any, below: int) -> Any:
@@ -53,6 +80,10 @@ def masked(data: Any, below: int) -> Any:
 def as_text(message: Message) -> str:
     width = max((len(label) for label, _ in message.facts), default=0)
     facts = "\n".join(f"{label:<{width}}  {value}" for label, value in message.facts)
-    items = "\n".join(f"- {item}" for item in message.items)
-    blocks = [*message.paragraphs, facts, items, *message.notes, message.url]
+    lists = ["\n".join([heading, *map(_line, items)]).strip() for heading, items in message.lists]
+    blocks = [*message.paragraphs, facts, *lists, *message.notes, message.url]
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _line(item: Item) -> str:
+    return " ".join(filter(None, [f"- {item.title}.", item.text, item.url]))

@@ -1,6 +1,7 @@
-"""What the service does because time has passed: noticing stale feeds, and scheduled alerts."""
+"""What the service does because time has passed: stale feeds, reminders and scheduled alerts."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection
@@ -8,8 +9,9 @@ from sqlalchemy import Connection
 from monitor.config import FeedConfig
 from monitor.config.review import ScheduledAlert
 from monitor.plugin import Feed
-from monitor.service import notices, polling
+from monitor.service import notices, polling, reminding
 from monitor.service.runtime import Runtime
+from monitor.service.summary import summary
 from monitor.store import audit, episodes, feeds, looks
 from monitor.store.episodes import Timer
 from monitor.store.feeds import FeedState
@@ -62,6 +64,11 @@ def send_heartbeat(runtime: Runtime) -> None:
     send_when_due(runtime, "heartbeat", runtime.config.settings.heartbeat, pulse, at_once=True)
 
 
+def send_summary(runtime: Runtime) -> None:
+    config = runtime.config
+    send_when_due(runtime, "summary", config.settings.summary, partial(summary, config))
+
+
 def send_when_due(
     runtime: Runtime,
     kind: str,
@@ -92,4 +99,9 @@ def send_when_due(
             notices.send(runtime, connection, NewAlert(kind, kind, data(connection), notifiers))
 
 
-CHORES: tuple[Callable[[Runtime], None], ...] = (notice_stale_feeds,)
+CHORES: tuple[Callable[[Runtime], None], ...] = (
+    notice_stale_feeds,
+    reminding.escalate,
+    reminding.remind,
+    send_summary,
+)

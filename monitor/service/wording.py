@@ -2,9 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 Data = Mapping[str, Any]
+
+STANDINGS = {"watching": "Watching", "signal": "Signalled", "no-data": "No data", "ended": "Ended"}
+
+
+class Item(NamedTuple):
+    title: str
+    text: str = ""
+    url: str | None = None
 
 
 @dataclass(frozen=True)
@@ -12,9 +21,11 @@ class Message:
     subject: str
     paragraphs: Sequence[str]
     facts: Sequence[tuple[str, str]] = ()
-    items: Sequence[str] = ()
+    lists: Sequence[tuple[str, Sequence[Item]]] = ()
+    """Each with its heading."""
     notes: Sequence[str] = ()
     url: str | None = None
+    link: str = "Open the dashboard"
 
 
 def word(kind: str, data: Data) -> Message:
@@ -43,12 +54,28 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def moment(time: datetime | str) -> str:
+    """A time in UTC, to the minute.
+
+    >>> moment("2009-11-07T06:30:59+00:00")
+    '2009-11-07 06:30 UTC'
+    """
+    return f"{datetime.fromisoformat(str(time)):%Y-%m-%d %H:%M} UTC"
+
+
+def case_noun(design: str | None) -> str:
+    return "report" if design == "reports" else "case"
+
+
+def risk_noun(design: str | None) -> str:
+    return "reporting ratio" if design == "reports" else "relative risk"
+
+
 def comparison(look: Data) -> str:
     """The cases, what they are compared with, and the relative risk."""
     if below := look.get("masked_below"):
         return f"The counts are masked, because one of them is under {below}."
-    reports = look.get("design") == "reports"
-    text = counted(look["cases"], "report" if reports else "case")
+    text = counted(look["cases"], case_noun(look.get("design")))
     if look["controls"] is not None:
         text += f" against {look['controls']:,} in the comparison window"
     elif look["expected"] is not None:
@@ -56,11 +83,11 @@ def comparison(look: Data) -> str:
     else:
         text += f" in {figure(look['information'])} patients"
     if look["rr"] is not None:
-        text += f": {'reporting ratio' if reports else 'relative risk'} {figure(look['rr'])}"
+        text += f": {risk_noun(look.get('design'))} {figure(look['rr'])}"
     return f"{text}."
 
 
-def _pair(data: Data) -> str:
+def pair(data: Data) -> str:
     return f"{data['event']} after {data['product']}"
 
 
@@ -80,14 +107,33 @@ def _facts(look: Data) -> list[tuple[str, str]]:
     return facts
 
 
-def _signal(data: Data) -> Message:
-    chance = (
-        f"With no excess risk, this rule had a {percent(data['false_alarm'])} chance of a false "
+def certainty(signal: Data) -> str:
+    """How sure a signal is."""
+    return (
+        f"With no excess risk, this rule had a {percent(signal['false_alarm'])} chance of a false "
         "alarm by now. A signal calls for review; it does not show cause."
     )
-    paragraphs = [comparison(data), chance]
-    subject = f"Safety signal: {_pair(data)}"
-    return Message(subject, paragraphs, _facts(data), notes=data["caveats"], url=data["url"])
+
+
+def _signal(data: Data, subject: str = "Safety signal", *lead: str) -> Message:
+    return Message(
+        f"{subject}: {pair(data)}",
+        [*lead, comparison(data), certainty(data)],
+        _facts(data),
+        notes=data["caveats"],
+        url=data["url"],
+        link="Review the signal",
+    )
+
+
+def _unacknowledged(subject: str) -> Callable[[Data], Message]:
+    def message(data: Data) -> Message:
+        lead = f"Nobody has acknowledged this signal since {moment(data['raised_at'])}."
+        if data["revised"]:
+            lead += " Revised data have since put the cases back under the limit."
+        return _signal(data, subject, f"{lead} These were the figures when it was raised:")
+
+    return message
 
 
 def _revised(data: Data) -> Message:
@@ -95,7 +141,7 @@ def _revised(data: Data) -> Message:
         "Revised data have put the cases back under the limit. "
         "The signal stands until a reviewer closes it."
     )
-    subject = f"Signal revised: {_pair(data)}"
+    subject = f"Signal revised: {pair(data)}"
     return Message(subject, [lead, comparison(data)], _facts(data), url=data["url"])
 
 
@@ -104,16 +150,17 @@ def _ended(data: Data) -> Message:
         f"The method {data['method']} has ended without crossing its boundary, and will not alert "
         "again. That does not rule out a small risk. To go on, start a new version of the watch."
     )
-    subject = f"Surveillance ended: {_pair(data)}"
+    subject = f"Surveillance ended: {pair(data)}"
     return Message(subject, [lead, comparison(data)], _facts(data), url=data["url"])
 
 
 def _suspect(data: Data) -> Message:
     advice = (
         "The data were judged as given. If they are wrong, send the corrected rows. If they have "
-        f"also used up the horizon, void batch {data['batch']} with `aemonitor void`."
+        f"also used up the horizon, void batch {data['batch']} on the dashboard, under Data, or "
+        "with `aemonitor void`."
     )
-    subject = f"Data look wrong: {_pair(data)}"
+    subject = f"Data look wrong: {pair(data)}"
     return Message(subject, [" ".join(data["reasons"]), advice], url=data["url"])
 
 
@@ -150,14 +197,52 @@ def _digest(data: Data) -> Message:
     if signals:
         subject = f"{counted(signals, 'safety signal')} in a {subject.lower()}"
     messages = [word(alert["type"], alert["data"]) for alert in data["alerts"]]
-    items = [" ".join([f"{m.subject}.", *m.paragraphs, m.url or ""]).strip() for m in messages]
+    items = [Item(m.subject, " ".join(m.paragraphs), m.url) for m in messages]
     notes = list(dict.fromkeys(note for message in messages for note in message.notes))
     lead = "These alerts were due at the same time, so they come in one message."
-    return Message(subject, [lead], items=items, notes=notes)
+    return Message(subject, [lead], lists=[("", items)], notes=notes)
+
+
+def _summary(data: Data) -> Message:
+    watches = sum(data["standings"].values())
+    lead = (
+        f"Open signals: {data['open_signals']:,}. Troubles: {data['open_troubles']:,}. "
+        f"Alerts not delivered: {data['undelivered']:,}."
+    )
+    signals = [
+        Item(pair(signal), f"{signal['status'].capitalize()}. {comparison(signal)}", signal["url"])
+        for signal in data["signals"]
+    ]
+    troubles = [Item(trouble["subject"], trouble["type"]) for trouble in data["troubles"]]
+    lists = [
+        ("Open signals", signals, data["open_signals"]),
+        ("Troubles", troubles, data["open_troubles"]),
+        ("Watches, the nearest to a signal first", list(map(_in_brief, data["watches"])), watches),
+    ]
+    return Message(
+        f"Safety summary: {watches:,} watched, {data['open_signals']:,} under review",
+        [lead],
+        [(STANDINGS[name], f"{number:,}") for name, number in data["standings"].items()],
+        [
+            (heading if len(items) == total else f"{heading} ({len(items)} of {total:,})", items)
+            for heading, items, total in lists
+            if items
+        ],
+        url=data["url"],
+    )
+
+
+def _in_brief(watch: Data) -> Item:
+    text = f"{STANDINGS[watch['standing']]}."
+    if watch["look"]:
+        text += f" Data up to {watch['period']}. {comparison(watch)}"
+    return Item(pair(watch), text, watch["url"])
 
 
 _WORDINGS: dict[str, Callable[[Data], Message]] = {
     "signal.raised": _signal,
+    "signal.reminder": _unacknowledged("Reminder of a safety signal"),
+    "signal.escalated": _unacknowledged("Escalated safety signal"),
     "signal.revised": _revised,
     "watch.ended": _ended,
     "data.suspect": _suspect,
@@ -188,5 +273,6 @@ _WORDINGS: dict[str, Callable[[Data], Message]] = {
         "The audit trail ends at entry {audit_entry}, with hash {audit_hash}.",
     ),
     "test": _notice("Test message from aemonitor", "The notifier {notifier} works."),
+    "summary": _summary,
     "digest": _digest,
 }

@@ -1,7 +1,7 @@
 """Signals: boundaries that were crossed. The service never withdraws one."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -9,9 +9,10 @@ from sqlalchemy import Connection, RowMapping, func, insert, select, update
 
 from monitor.store.encoding import to_json
 from monitor.store.looks import count
-from monitor.store.schema.analysis import signals
+from monitor.store.overview import matches
+from monitor.store.schema.analysis import analyses, signals
 
-NEW = "new"
+NEW, CLOSED = "new", "closed"
 
 
 def add(connection: Connection, now: datetime, analysis: int, data: Mapping[str, Any]) -> int:
@@ -29,6 +30,15 @@ def find(connection: Connection, analysis: int, method: str) -> int | None:
     return number
 
 
+def get(connection: Connection, number: int) -> dict[str, Any] | None:
+    row = connection.execute(select(signals).where(signals.c.id == number)).mappings().first()
+    return as_json(row) if row else None
+
+
+def set_status(connection: Connection, number: int, status: str) -> None:
+    connection.execute(update(signals).where(signals.c.id == number), {"status": status})
+
+
 def mark_revised(connection: Connection, number: int) -> None:
     connection.execute(update(signals).where(signals.c.id == number), {"revised": True})
 
@@ -44,10 +54,24 @@ def page(
     """Some signals, the oldest first, and how many there are in all."""
     query = select(signals).order_by(signals.c.id)
     if watch is not None:
-        query = query.where(signals.c.watch == watch)
+        own = select(analyses.c.id).where(analyses.c.watch == watch)
+        query = query.where(signals.c.analysis.in_(own))
     if status is not None:
         query = query.where(signals.c.status == status)
     rows = connection.execute(query.limit(limit).offset(offset)).mappings().all()
+    return [as_json(row) for row in rows], count(connection, query)
+
+
+def by_urgency(
+    connection: Connection, statuses: Sequence[str], limit: int, offset: int = 0, search: str = ""
+) -> tuple[list[dict[str, Any]], int]:
+    """Some signals, those that nobody has acknowledged first, and how many there are in all."""
+    query = select(signals.c.id).where(signals.c.status.in_(statuses))
+    if words := search.split():
+        query = query.join_from(signals, analyses).where(*map(matches, words))
+    order = signals.c.status != NEW, signals.c.status == CLOSED, signals.c.id
+    wanted = signals.c.id.in_(query.order_by(*order).limit(limit).offset(offset).correlate(None))
+    rows = connection.execute(select(signals).where(wanted).order_by(*order)).mappings().all()
     return [as_json(row) for row in rows], count(connection, query)
 
 

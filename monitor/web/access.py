@@ -4,13 +4,14 @@ import hashlib
 import hmac
 from dataclasses import dataclass
 from ipaddress import ip_address
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 from fastapi import Depends, HTTPException, Request
 
 from monitor.config.http import HttpSettings, Right, is_loopback
 from monitor.service.runtime import Runtime
+from monitor.web import cookies
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Visitor:
     name: str | None
     """None for an anonymous reader on loopback."""
     rights: frozenset[Right]
+    known_by: Literal["token", "cookie", "proxy"] | None = None
 
 
 def runtime_of(request: Request) -> Runtime:
@@ -48,7 +50,7 @@ def holder_of(http: HttpSettings, token: str) -> Visitor | None:
     given, found = _digest(token), None
     for name, holder in http.tokens.items():
         if hmac.compare_digest(given, _digest(holder.token.get_secret_value())):
-            found = Visitor(name, frozenset({"read", *holder.rights}))
+            found = Visitor(name, frozenset({"read", *holder.rights}), "token")
     return found
 
 
@@ -59,6 +61,8 @@ def identify(request: Request, runtime: Service) -> Visitor | None:
         return holder
     if named := _named_by_proxy(request, http):
         return named
+    if name := cookies.signed_in(http, request.cookies.get(cookies.NAME, ""), runtime.now()):
+        return Visitor(name, frozenset({"read", *http.tokens[name].rights}), "cookie")
     if reading_is_open(http):
         check_host(request, runtime)
         return Visitor(None, frozenset({"read"}))
@@ -71,12 +75,36 @@ def reader(visitor: Annotated[Visitor | None, Depends(identify)]) -> Visitor:
     return visitor
 
 
-def reviewer(visitor: Annotated[Visitor, Depends(reader)]) -> Visitor:
+def reviewer(
+    request: Request, runtime: Service, visitor: Annotated[Visitor, Depends(reader)]
+) -> Visitor:
     if visitor.name is None:
         raise unauthorised()
     if "review" not in visitor.rights:
         raise HTTPException(403, "This needs the right to review.")
+    if visitor.known_by != "token":  # a browser sends the others unasked
+        check_origin(request, runtime)
     return visitor
+
+
+def check_origin(request: Request, runtime: Service) -> None:
+    """Refuse a change that another site's page has made a browser ask for (CSRF).
+
+    No page can set these headers. Browsers send Sec-Fetch-Site over HTTPS and to loopback, and
+    Origin with every POST. A request with neither is refused too.
+    """
+    site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
+    public = urlsplit(runtime.config.settings.http.url.lower())
+    own = (
+        f"{public.scheme}://{public.netloc}",
+        f"{request.url.scheme}://{request.headers.get('host', '').lower()}",
+    )
+    if not (site == "same-origin" if site else origin in own):
+        raise HTTPException(
+            403,
+            "This request did not come from the dashboard's own pages, so nothing was changed. "
+            "Behind a proxy, check `http.public_url`. A script should send a bearer token.",
+        )
 
 
 def check_host(request: Request, runtime: Service) -> None:
@@ -99,7 +127,7 @@ def _named_by_proxy(request: Request, http: HttpSettings) -> Visitor | None:
     if len(names) != 1 or not names[0] or not any(address in net for net in proxy.addresses):
         return None
     may_review = names[0] in proxy.reviewers
-    return Visitor(names[0], frozenset({"read", "review"} if may_review else {"read"}))
+    return Visitor(names[0], frozenset({"read", "review"} if may_review else {"read"}), "proxy")
 
 
 def _digest(token: str) -> bytes:

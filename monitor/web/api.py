@@ -1,18 +1,21 @@
-"""The reading routes: what the commands print, a page at a time."""
+"""The JSON routes: what the commands print, a page at a time, and decisions on signals."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
+from pydantic import BaseModel
 
-from monitor.service import status
+from monitor.errors import InputError
+from monitor.service import reviewing, status
 from monitor.store import analyses, looks, signals
-from monitor.web.access import Service, reader
+from monitor.web.access import Service, Visitor, reader, reviewer
 
 router = APIRouter(prefix="/api", dependencies=[Depends(reader)])
 
 Items = list[dict[str, Any]]
 Name = Annotated[str | None, Query(pattern=r"^[^\x00]*$")]
+SignalNumber = Annotated[int, Path(ge=1, le=2**62)]
 
 
 @dataclass
@@ -53,10 +56,44 @@ def list_looks(runtime: Service, page: Page, watch: Name = None) -> Items:
 
 @router.get("/signals")
 def list_signals(runtime: Service, page: Page, watch: Name = None, status: Name = None) -> Items:
-    """Signals, the oldest first."""
+    """Signals with their decisions, the oldest first."""
     with runtime.database.read() as connection:
-        found = signals.page(connection, page.limit, page.offset, watch=watch, status=status)
-    return page.reply(*found)
+        found, total = signals.page(connection, page.limit, page.offset, watch=watch, status=status)
+        return page.reply(reviewing.with_decisions(connection, found), total)
+
+
+@router.get("/signals/{signal}")
+def get_signal(runtime: Service, signal: SignalNumber) -> dict[str, Any]:
+    """One signal with its decisions."""
+    with runtime.database.read() as connection:
+        try:
+            return reviewing.get(connection, signal)
+        except InputError as error:
+            raise refusal(error) from None
+
+
+class Decision(BaseModel, extra="forbid"):
+    status: str
+    why: str
+
+
+@router.post("/signals/{signal}/decisions")
+def decide(
+    runtime: Service,
+    visitor: Annotated[Visitor, Depends(reviewer)],
+    signal: SignalNumber,
+    decision: Decision,
+) -> dict[str, Any]:
+    """Move a signal to its next status. 409 if that does not follow from its present one."""
+    try:
+        return reviewing.decide(runtime, signal, decision.status, visitor.name or "", decision.why)
+    except InputError as error:
+        raise refusal(error) from None
+
+
+def refusal(error: InputError) -> HTTPException:
+    codes = {reviewing.NoSuchSignalError: 404, reviewing.OutOfTurnError: 409}
+    return HTTPException(codes.get(type(error), 422), str(error))
 
 
 @router.get("/feeds")

@@ -9,7 +9,7 @@ from fastapi.responses import JSONResponse
 from monitor.service.runner import Runner
 from monitor.store.audit import SOFTWARE
 from monitor.store.database import DatabaseError
-from monitor.web import api, health, metrics, push
+from monitor.web import api, health, metrics, pages, push
 from monitor.web.access import reader
 from monitor.web.limits import Limits
 
@@ -23,7 +23,7 @@ def create_app(runner: Runner) -> FastAPI:
     app.state.runtime = runner.runtime
     app.add_middleware(Limits, runtime=runner.runtime)
     app.add_exception_handler(DatabaseError, _database_failed)
-    for router in push.router, api.router, health.router, metrics.router:
+    for router in push.router, api.router, health.router, metrics.router, *pages.ROUTERS:
         app.include_router(router)
 
     @app.get("/openapi.json", include_in_schema=False, dependencies=[Depends(reader)])

@@ -1,0 +1,42 @@
+"""`aemonitor signals`."""
+
+from pathlib import Path
+
+import click
+
+from monitor.cli.options import analyses_of, config_argument, json_option, opened
+from monitor.cli.output import print_json, print_table
+from monitor.service import reviewing
+from monitor.service.wording import moment
+from monitor.store import signals
+
+_COLUMNS = ("signal", "watch", "method", "period", "cases", "rr", "false_alarm", "status")
+
+
+@click.command()
+@config_argument
+@click.argument("watch", required=False)
+@click.option("--status", type=click.Choice(["open", *reviewing.STATUSES]), help="List only these.")
+@json_option
+def command(path: Path, watch: str | None, status: str | None, as_json: bool) -> None:
+    """List the signals of one watch, or of all, the oldest first. "open" is all but closed."""
+    statuses = {None: reviewing.STATUSES, "open": reviewing.OPEN}.get(status, (status,))
+    with opened(path) as runtime, runtime.database.read() as connection:
+        wanted = {row.id for row in analyses_of(runtime, watch)}
+        found = [
+            signal
+            for signal in signals.page(connection)[0]
+            if signal["analysis"] in wanted and signal["status"] in statuses
+        ]
+        found = reviewing.with_decisions(connection, found)
+    if as_json:
+        print_json(found)
+    elif found:
+        print_table((*_COLUMNS, "since", "by"), map(_row, found))
+    else:
+        click.echo("No signals.")
+
+
+def _row(signal: reviewing.Signal) -> list[object]:
+    last = (signal["decisions"] or [{"at": signal["raised_at"], "by": None}])[-1]
+    return [*(signal[column] for column in _COLUMNS), moment(last["at"]), last["by"]]

@@ -1,0 +1,1 @@
+"""What reviewers read: a watch's dossier, the printable report, and spreadsheets."""

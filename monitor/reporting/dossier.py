@@ -1,0 +1,111 @@
+"""All that is known of one analysis, gathered once for its page and for the report."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection
+
+from monitor.charts import Chart
+from monitor.config import Config, Protocol
+from monitor.methods import Method
+from monitor.service import findings, look_charts, reviewing
+from monitor.service.engine import Look
+from monitor.service.reviewing import Signal
+from monitor.service.roster import Analysis
+from monitor.store import analyses, audit, history, signals
+from monitor.store.analyses import StoredAnalysis
+from monitor.store.history import Progress
+
+
+@dataclass(frozen=True)
+class Course:
+    """One method's looks."""
+
+    key: str
+    method: Method
+    rule: str
+    alerts: bool
+    looks: list[Look]
+
+    @property
+    def stop(self) -> Look | None:
+        """The look at which the method signalled or ended."""
+        return next((look for look in self.looks if look["decision"] != "continue"), None)
+
+    @property
+    def signalled(self) -> bool:
+        return self.stop is not None and self.stop["decision"] == "signal"
+
+
+@dataclass(frozen=True)
+class Dossier:
+    analysis: StoredAnalysis
+    protocol: Protocol
+    description: str
+    progress: Progress
+    state: dict[str, Any]
+    courses: dict[str, Course]
+    signals: list[Signal]
+    """Of every analysis of the watch, the newest first."""
+    analyses: list[tuple[StoredAnalysis, str]]
+    """Every analysis of the watch, the newest first, each with why it was started."""
+
+    @property
+    def deciding(self) -> list[Course]:
+        """The methods that alert, or all of them if none does."""
+        courses = list(self.courses.values())
+        return [course for course in courses if course.alerts] or courses
+
+    @property
+    def lead(self) -> Course:
+        """The method to show first: one that has signalled, or else one that still can."""
+        return min(self.deciding, key=lambda c: (not c.signalled, c.stop is not None))
+
+    def cases_chart(self, course: Course) -> Chart:
+        return look_charts.cases_chart(course.looks, self.protocol.design.type)
+
+    def risk_chart(self, course: Course) -> Chart:
+        return look_charts.risk_chart(course.looks, self.protocol.design)
+
+    def method_charts(self, course: Course) -> list[Chart]:
+        alpha = course.method.promised_alpha(self.protocol.design)
+        return [
+            look_charts.statistic_chart(course.looks, course.method),
+            look_charts.false_alarm_chart(course.looks, alpha),
+        ]
+
+
+def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Dossier:
+    analysis = Analysis.from_stored(row)
+    protocol = analysis.protocol
+    # The service may store a look meanwhile. The state says how many belong with it.
+    progress = history.progress_of(connection, row.id)
+    looks = history.looks_through(connection, row.id, progress.looks)
+    courses = {
+        key: Course(
+            key,
+            method,
+            method.describe(protocol.design),
+            findings.alerts(config, analysis, key),
+            looks.get(key, []),
+        )
+        for key, method in protocol.methods.items()
+    }
+    entry = config.entries.get(row.entry)
+    return Dossier(
+        row,
+        protocol,
+        entry.settings.description if entry else "",
+        progress,
+        json.loads(progress.state or "{}"),
+        courses,
+        reviewing.with_decisions(connection, signals.page(connection, watch=row.watch)[0][::-1]),
+        _analyses(connection, row.watch),
+    )
+
+
+def _analyses(connection: Connection, watch: str) -> list[tuple[StoredAnalysis, str]]:
+    starts = audit.entries(connection, subjects=[f"watch:{watch}"], actions=["analysis.started"])
+    why = {data["analysis"]: data["why"] for data in (json.loads(one.data) for one in starts)}
+    return [(row, why.get(row.id, "")) for row in analyses.stored(connection, watch=watch)[::-1]]

@@ -1,0 +1,60 @@
+"""The columns of a table of looks, in a reviewer's words."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from monitor.designs import Design
+from monitor.methods import Method
+from monitor.service.engine import Look
+from monitor.service.wording import case_noun, figure, percent, risk_noun
+
+
+class Column(NamedTuple):
+    heading: str
+    field: str
+    write: Callable[[Any], str]
+
+    def cell(self, look: Look) -> str:
+        value = look.get(self.field)
+        return "–" if value is None else self.write(value)
+
+
+def whole(number: float) -> str:
+    return f"{number:,.0f}"
+
+
+def statistic(value: float) -> str:
+    return f"{value:.4g}"
+
+
+def interval(ends: Sequence[float | None]) -> str:
+    return " to ".join("∞" if end is None else figure(end) for end in ends)
+
+
+def chance(probability: float) -> str:
+    """
+    >>> chance(0), chance(1e-30), chance(0.0312)
+    ('0%', '<0.0001%', '3.1%')
+    """
+    return "<0.0001%" if 0 < probability < 1e-6 else percent(probability)
+
+
+def look_columns(design: Design, method: Method, looks: Sequence[Look]) -> list[Column]:
+    """Those that some look has a value for."""
+    name = method.statistic_name
+    columns = [
+        Column(f"{case_noun(design.type).capitalize()}s", "cases", whole),
+        Column("Controls", "controls", whole),
+        *([Column("Patients", "information", whole)] if design.unit == "patients" else []),
+        Column("Expected", "expected", figure),
+        Column("Boundary", "cases_to_signal", whole),
+        Column(risk_noun(design.type).capitalize(), "rr", figure),
+        Column("95% interval", "rr_interval", interval),
+        Column(name[0].upper() + name[1:], "statistic", statistic),
+        Column("Threshold", "threshold", statistic),
+        Column("Probability of no excess", "posterior_null", chance),
+        Column("P value", "p_value", statistic),
+        Column("Verdict", "verdict", lambda verdict: verdict.replace("-", " ")),
+        Column("False alarm", "false_alarm", chance),
+    ]
+    return [one for one in columns if any(look.get(one.field) is not None for look in looks)]

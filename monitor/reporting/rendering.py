@@ -1,0 +1,89 @@
+"""The templates that pages and reports share. All text is escaped."""
+
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from monitor.charts.drawing import GRID
+from monitor.config import Protocol
+from monitor.reporting.look_columns import chance, interval, look_columns, statistic, whole
+from monitor.reporting.standing import standing
+from monitor.service import wording
+from monitor.store.audit import SOFTWARE
+
+STYLE = files("monitor.reporting").joinpath("templates/base.css").read_text(encoding="utf-8")
+
+
+def environment(*packages: str) -> Environment:
+    """For the shared templates, and for those of some other packages."""
+    templates = Environment(
+        loader=ChoiceLoader([PackageLoader(name) for name in (*packages, "monitor.reporting")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.filters.update(
+        figure=wording.figure,
+        moment=wording.moment,
+        counted=wording.counted,
+        chance=chance,
+        interval=interval,
+        whole=whole,
+        statistic=statistic,
+        sentence=sentence,
+        spelt_out=spelt_out,
+    )
+    templates.globals.update(
+        comparison=wording.comparison,
+        certainty=wording.certainty,
+        standing=standing,
+        look_columns=look_columns,
+        protocol_facts=protocol_facts,
+        STANDINGS=wording.STANDINGS,
+        SOFTWARE=SOFTWARE,
+        GRID=GRID,
+    )
+    return templates
+
+
+def sentence(text: str) -> str:
+    """With a capital first letter, and the others left as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def protocol_facts(protocol: Protocol) -> Iterator[tuple[str, str]]:
+    """The stored protocol, but for its methods, as labels and text."""
+    for label, terms in ("Product", protocol.product), ("Event", protocol.event):
+        but = f", but not {', '.join(terms.exclude)}" if terms.exclude else ""
+        yield f"{label} terms", ", ".join([*terms.names, *terms.patterns]) + but
+    yield "Design", spelt_out(protocol.design.model_dump(mode="json"))
+    records = "count rows" if protocol.records == "counts" else f"case reports by {protocol.period}"
+    yield "Data", f"{records}, from {', '.join(protocol.feeds)}"
+    known = {"product", "event", "design", "methods", "feeds", "records", "period"}
+    for key, value in protocol.model_dump(
+        mode="json", exclude=known, exclude_defaults=True
+    ).items():
+        yield key.capitalize().replace("_", " "), spelt_out(value)
+
+
+def spelt_out(settings: Any) -> str:
+    """Settings on one line.
+
+    >>> spelt_out({"type": "maxsprt", "horizon": 260.0, "spending": {"rho": 1.5}, "prior": None})
+    'type maxsprt, horizon 260, spending (rho 1.5)'
+    """
+    if isinstance(settings, Mapping):
+        return ", ".join(
+            f"{key} ({spelt_out(value)})"
+            if isinstance(value, dict | list)
+            else f"{key} {spelt_out(value)}"
+            for key, value in settings.items()
+            if value not in (None, [], {})
+        )
+    if isinstance(settings, list):
+        return ", ".join(map(spelt_out, settings))
+    return f"{settings:.12g}" if isinstance(settings, float) else str(settings)

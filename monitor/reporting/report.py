@@ -1,0 +1,64 @@
+"""The report: one HTML file that needs nothing else, and prints."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection
+
+from monitor.reporting.dossier import Dossier, gather
+from monitor.reporting.rendering import STYLE, environment
+from monitor.service.runtime import Runtime
+from monitor.store import audit, batches, history, outbox, overview
+from monitor.store.analyses import StoredAnalysis
+
+IN_FULL = 25
+BATCHES_LISTED = 200
+
+_STYLE_HASH = base64.b64encode(hashlib.sha256(STYLE.encode()).digest()).decode()
+POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; base-uri 'none'"
+
+_TEMPLATES = environment()
+
+
+def report(runtime: Runtime, rows: Sequence[StoredAnalysis], in_full: int = IN_FULL) -> str:
+    """Every analysis gets a line. The first `in_full`, signals first, get a section too."""
+    with runtime.database.read() as connection:
+        head = audit.read_head(connection)
+        listed = overview.of_analyses(connection, [row.id for row in rows])
+        listed.sort(key=lambda row: (row["standing"] != "signal", -row["closeness"]))
+        by_id = {row.id: row for row in rows}
+        dossiers = [
+            gather(runtime.config, connection, by_id[row["analysis"]]) for row in listed[:in_full]
+        ]
+        feeds = sorted({feed for dossier in dossiers for feed in dossier.protocol.feeds})
+        sections = [(dossier, _told(connection, dossier)) for dossier in dossiers]
+        sources = _sources(runtime, connection, feeds)
+    return _TEMPLATES.get_template("report.html").render(
+        listed=listed,
+        sections=sections,
+        sources=sources,
+        head=head,
+        now=runtime.now(),
+        style=STYLE,
+        policy=POLICY,
+    )
+
+
+def _told(connection: Connection, dossier: Dossier) -> list[outbox.Delivery]:
+    about = outbox.listed(connection, subjects=[f"watch:{dossier.analysis.watch}"])
+    return [delivery for delivery in about[::-1] if delivery.type != "signal.reminder"]
+
+
+def _sources(runtime: Runtime, connection: Connection, feeds: list[str]) -> list[dict[str, Any]]:
+    totals, configured = batches.totals_by_feed(connection), runtime.config.feeds
+    return [
+        {
+            "feed": feed,
+            "type": configured[feed].settings.type if feed in configured else "removed",
+            "totals": totals.get(feed),
+            "batches": history.batch_page(connection, feed, BATCHES_LISTED, 0)[0],
+        }
+        for feed in feeds
+    ]

@@ -1,0 +1,88 @@
+"""Where a watch stands, in plain words."""
+
+from dataclasses import replace
+
+from monitor.designs import Design, Totals
+from monitor.designs.counts import restore_totals
+from monitor.methods import detectable_rr, more_cases_to_signal
+from monitor.reporting.dossier import Course, Dossier
+from monitor.service.engine import Look, expected_cases
+from monitor.service.wording import case_noun, comparison, figure, percent, risk_noun
+
+POWER = 0.8
+
+
+def standing(dossier: Dossier) -> str:
+    """One sentence: the totals, how many more cases would signal, and what could be detected."""
+    course, design = dossier.lead, dossier.protocol.design
+    if not course.looks:
+        return "No data have been judged yet, so this watch cannot warn you."
+    latest, stop = course.looks[-1], course.stop
+    totals = comparison(latest | {"design": design.type, "rr": None}).removesuffix(".")
+    if latest["rr"] is not None:
+        totals += f" ({risk_noun(design.type)} {figure(latest['rr'])})"
+    if stop and course.signalled:
+        return (
+            f"The boundary was crossed at look {stop['look']} (period {stop['period']}), "
+            f"and up to period {latest['period']} the count is {totals}."
+        )
+    if stop:
+        parts = [f"Surveillance ended with no signal at look {stop['look']}, and the count is "]
+    else:
+        parts = [f"No signal up to period {latest['period']}, with "]
+    parts[0] += totals
+    if not stop and dossier.analysis.active:
+        parts.append(_distance(dossier))
+    if risk := _detectable(dossier, course, stop or latest):
+        parts.append(
+            f"by {'then' if stop else 'now'} a {risk_noun(design.type)} of {figure(risk)} would "
+            f"have been detected at least {percent(POWER)} of the time"
+        )
+    return f"{'; '.join(parts)}."
+
+
+def _distance(dossier: Dossier) -> str:
+    design = dossier.protocol.design
+    going = [course for course in dossier.deciding if not course.stop]
+    if design.type == "reports":
+        # A new report joins a new period's table, whose other counts are not known yet.
+        limits = [n for course in going if (n := course.looks[-1]["cases_to_signal"])]
+        if limits:
+            return f"that is {min(limits) - going[0].looks[-1]['cases']:,} short of the boundary"
+    else:
+        totals, states = restore_totals(dossier.state["totals"]), dossier.state["methods"]
+        found = [more_cases_to_signal(c.method, design, states[c.key], totals) for c in going]
+        if more := [number for number in found if number is not None]:
+            noun = case_noun(design.type) + ("" if min(more) == 1 else "s")
+            return f"{min(more):,} more {noun} now would signal"
+    return "no count can signal until more data have come"
+
+
+def _detectable(dossier: Dossier, course: Course, last: Look) -> float | None:
+    """At the latest look that had a limit. A rule that can end early has less power than this."""
+    if course.method.type == "sprt" or getattr(course.method, "stop_on_accept", False):
+        return None
+    design = dossier.protocol.design
+    for look in reversed(course.looks[: last["look"]]):
+        if look["cases_to_signal"] is not None:
+            totals = _totals_at(design, look, dossier)
+            return totals and detectable_rr(design, totals, look["cases_to_signal"], POWER)
+    return None
+
+
+def _totals_at(design: Design, look: Look, dossier: Dossier) -> Totals | None:
+    """The totals of a look, where it and the latest totals are enough to tell."""
+    latest = restore_totals(dossier.state["totals"])
+    if look["look"] == dossier.state["looks"]:
+        return latest
+    if len(latest.events_by_ratio) > 1:
+        return None
+    expected = expected_cases(look)
+    return replace(
+        latest,
+        information=look["information"],
+        expected=expected,
+        person_time=latest.person_time
+        and latest.person_time * (expected or 0) / (latest.expected or 1),
+        events_by_ratio=tuple((r, int(look["information"])) for r, _ in latest.events_by_ratio),
+    )

@@ -1,0 +1,149 @@
+"""What needs attention. Without a search, these read indexes and one page of rows, no more."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, false, func, or_, select, true
+
+from monitor.store.analyses import NO_DATA
+from monitor.store.encoding import chunks
+from monitor.store.episodes import Episode
+from monitor.store.looks import count
+from monitor.store.outbox import FAILED, PENDING
+from monitor.store.schema.analysis import analyses, looks, progress
+from monitor.store.schema.ledger import rejections
+from monitor.store.schema.outbox import alerts, deliveries, episodes
+
+STANDINGS = ("watching", "signal", NO_DATA, "ended")
+
+Rows = list[dict[str, Any]]
+
+_RETIRED = select(analyses.c.id).where(analyses.c.active == false())
+_WATCHES = select(
+    analyses.c.id.label("analysis"),
+    *(analyses.c[name] for name in ("watch", "entry", "version", "product", "event", "active")),
+    *(progress.c[name] for name in ("standing", "closeness", "looks", "period")),
+    *(progress.c[name] for name in ("cases", "expected", "rr", "waiting", "error")),
+).join_from(progress, analyses)
+
+
+@dataclass(frozen=True)
+class Selection:
+    search: str = ""
+    """Words that must all be in the id, the product or the event."""
+    entry: str | None = None
+    retired: bool = False
+    """Choose the last analysis of each watch that has left the config."""
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        found = [matches(word) for word in self.search.split()]
+        if self.entry is not None:
+            found.append(analyses.c.entry == self.entry)
+        if self.retired:
+            last = select(func.max(analyses.c.id)).group_by(analyses.c.watch)
+            return [*found, analyses.c.active == false(), analyses.c.id.in_(last.correlate(None))]
+        return [*found, analyses.c.active == true()]
+
+
+EVERY = Selection()
+
+
+def matches(word: str) -> ColumnElement[bool]:
+    # SQLite knows the letter case of ASCII alone.
+    spellings = [word] if word.isascii() else [word, word.lower(), word.upper(), word.capitalize()]
+    text = analyses.c.watch + " " + analyses.c.product + " " + analyses.c.event
+    return or_(*(text.icontains(spelling, autoescape=True) for spelling in spellings))
+
+
+def standing_counts(connection: Connection, selection: Selection = EVERY) -> dict[str, int]:
+    query = select(progress.c.standing, func.count()).group_by(progress.c.standing)
+
+    def counted(*conditions: ColumnElement[bool]) -> dict[str, int]:
+        joined = query.join_from(progress, analyses) if conditions else query
+        return dict(connection.execute(joined.where(*conditions)).all())
+
+    if selection != EVERY:
+        found = counted(*selection.conditions())
+        return {standing: found.get(standing, 0) for standing in STANDINGS}
+    # All less the retired, since a join would read every watch's row.
+    every, retired = counted(), counted(analyses.c.id.in_(_RETIRED.correlate(None)))
+    return {one: max(every.get(one, 0) - retired.get(one, 0), 0) for one in STANDINGS}
+
+
+def watches(
+    connection: Connection,
+    counts: dict[str, int],
+    limit: int,
+    offset: int = 0,
+    selection: Selection = EVERY,
+) -> Rows:
+    """A page of watches: the standings of `counts` in its order, the nearest to a signal first."""
+    found: Rows = []
+    for standing, number in counts.items():
+        if offset < number and len(found) < limit:
+            order = progress.c.closeness, progress.c.analysis
+            query = (
+                _WATCHES.where(progress.c.standing == standing, *selection.conditions())
+                .order_by(
+                    *(column.desc() if standing == "watching" else column for column in order)
+                )
+                .limit(limit - len(found))
+                .offset(offset)
+            )
+            found += map(dict, connection.execute(query).mappings().all())
+        offset = max(offset - number, 0)
+    return found
+
+
+def of_analyses(connection: Connection, ids: Sequence[int]) -> Rows:
+    """These analyses in brief, running or not."""
+    query = _WATCHES.order_by(analyses.c.id)
+    return [
+        dict(row)
+        for some in chunks(ids)
+        for row in connection.execute(query.where(analyses.c.id.in_(some))).mappings().all()
+    ]
+
+
+def last_looks(connection: Connection, ids: Sequence[int]) -> dict[int, dict[str, Any]]:
+    """Each analysis's last look under its first method, with the type of its `design`."""
+    last = (looks.c.analysis == progress.c.analysis) & (looks.c.look == progress.c.looks)
+    query = (
+        select(analyses.c.id, analyses.c.protocol, looks.c.body)
+        .join_from(analyses, progress)
+        .join(looks, last)
+        .where(analyses.c.id.in_(ids))
+        .order_by(looks.c.place.desc())
+    )
+    return {
+        analysis: json.loads(body) | {"design": json.loads(protocol)["design"]["type"]}
+        for analysis, protocol, body in connection.execute(query).all()
+    }
+
+
+def troubles(connection: Connection, limit: int, offset: int = 0) -> tuple[list[Episode], int]:
+    """Some open troubles, those of watches last, and how many there are in all."""
+    query = select(episodes).order_by(episodes.c.type, episodes.c.subject)
+    rows = connection.execute(query.limit(limit).offset(offset)).all()
+    return [Episode(*row) for row in rows], count(connection, query)
+
+
+def rejected_batches(connection: Connection) -> dict[str, int]:
+    """For each feed that has any, the rejected batches that have not been sent again."""
+    query = select(rejections.c.feed, func.count()).where(rejections.c.mended == false())
+    return dict(connection.execute(query.group_by(rejections.c.feed)).all())
+
+
+def undelivered(connection: Connection, limit: int, offset: int = 0) -> tuple[Rows, int]:
+    """Some deliveries that are pending or failed, the newest first, and how many there are."""
+    own = deliveries.c.status.in_((PENDING, FAILED)), deliveries.c.digest.is_(None)
+    query = (
+        select(deliveries, alerts.c.type, alerts.c.subject, alerts.c.created_at)
+        .join_from(deliveries, alerts)
+        .where(*own)
+        .order_by(deliveries.c.id.desc())
+    )
+    rows = connection.execute(query.limit(limit).offset(offset)).mappings().all()
+    return [dict(row) for row in rows], count(connection, select(deliveries.c.id).where(*own))

@@ -1,0 +1,80 @@
+"""The audit trail, the newest entry first."""
+
+import json
+from typing import Any, Literal
+
+from fastapi import Request, Response
+
+from monitor.config import Protocol
+from monitor.service import reviewing
+from monitor.store import analyses, audit, history
+from monitor.web.access import Service
+from monitor.web.pages.frame import MaybeNumber, Name, page_router, render
+
+router = page_router()
+
+PAGE = 40
+LONGEST_DETAILS = 6000
+
+Show = Literal["", "people", "alerts", "data"]
+
+_ACTIONS = {"alerts": ("alert.created", "delivery.attempted"), "data": ("batch.stored",)}
+_SENTENCES = {
+    reviewing.ACTION: "Signal {signal} {status}",
+    "alert.created": "Alert made: {type}",
+    "delivery.attempted": "Alert {type} to {notifier}: {status}",
+    "batch.stored": "Batch {batch} stored: {name}",
+    "looks.made": "Looks made: {looks}",
+    "analysis.started": "Analysis {analysis} started, as version {version}",
+    "analysis.retired": "Analysis {analysis} retired",
+    "analysis.resumed": "Analysis {analysis} resumed",
+}
+
+
+@router.get("/audit")
+def show_trail(
+    request: Request,
+    runtime: Service,
+    watch: Name = "",
+    show: Show = "",
+    before: MaybeNumber = None,
+) -> Response:
+    with runtime.database.read() as connection:
+        subjects = None
+        if watch:
+            rows = analyses.stored(connection, watch=watch)
+            feeds = {feed for row in rows for feed in Protocol.from_json(row.protocol).feeds}
+            subjects = [f"watch:{watch}", *(f"feed:{feed}" for feed in feeds)]
+        entries = history.entries_before(
+            connection,
+            before,
+            PAGE + 1,
+            subjects=subjects,
+            actions=_ACTIONS.get(show),
+            by_people=show == "people",
+        )
+        head = audit.read_head(connection)
+    return render(
+        request,
+        "audit.html",
+        entries=[_shown(entry) for entry in entries[:PAGE]],
+        more=len(entries) > PAGE,
+        head=head,
+        watch=watch,
+        show=show,
+        before=before,
+    )
+
+
+def _shown(entry: audit.Entry) -> dict[str, Any]:
+    """An entry in words. One of a kind that has no sentence is named by its action."""
+    shown = entry.as_json()
+    data = shown["data"]
+    try:
+        what = _SENTENCES[entry.action].format_map(data)
+    except KeyError:
+        what = entry.action.replace(".", " ").replace("_", " ").capitalize()
+    details = json.dumps(data, indent=2, ensure_ascii=False)
+    if len(details) > LONGEST_DETAILS:
+        details = f"{details[:LONGEST_DETAILS]}\n… `aemonitor audit --json` prints the rest."
+    return shown | {"what": what, "why": data.get("why") or data.get("error"), "details": details}

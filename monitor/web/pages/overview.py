@@ -1,0 +1,77 @@
+"""The overview, and the full lists of signals and of troubles behind it."""
+
+from typing import Literal
+
+from fastapi import Request, Response
+
+from monitor.service import reviewing
+from monitor.store import overview, signals
+from monitor.store.overview import Selection
+from monitor.web.access import Service
+from monitor.web.pages.frame import Number, Pager, Words, page_router, render
+
+router = page_router()
+
+PAGE = 20
+GLIMPSE = 5
+
+Filter = Literal["", "watching", "signal", "no-data", "ended", "retired"]
+
+
+@router.get("/")
+def show_overview(
+    request: Request, runtime: Service, q: Words = "", standing: Filter = "", page: Number = 1
+) -> Response:
+    pager, selection = Pager(page, PAGE), Selection(q.strip(), retired=standing == "retired")
+    with runtime.database.read() as connection:
+        every = overview.standing_counts(connection)
+        counts = every
+        if selection != overview.EVERY:
+            counts = overview.standing_counts(connection, selection)
+        if standing in counts:
+            counts = {standing: counts[standing]}
+        open_ones, open_count = signals.by_urgency(connection, reviewing.OPEN, GLIMPSE)
+        values = {
+            "watches": overview.watches(connection, counts, PAGE, pager.offset, selection),
+            "troubles": overview.troubles(connection, GLIMPSE),
+            "rejected": overview.rejected_batches(connection),
+            "undelivered": overview.undelivered(connection, GLIMPSE),
+        }
+    return render(
+        request,
+        "overview.html",
+        every=every,
+        total=sum(counts.values()),
+        signals=open_ones,
+        open_count=open_count,
+        pager=pager,
+        q=q,
+        chosen=standing,
+        **values,
+    )
+
+
+@router.get("/signals")
+def list_signals(
+    request: Request, runtime: Service, q: Words = "", status: Words = "", page: Number = 1
+) -> Response:
+    pager = Pager(page, PAGE)
+    statuses = {"": reviewing.STATUSES, "open": reviewing.OPEN}.get(status, (status,))
+    with runtime.database.read() as connection:
+        found, total = signals.by_urgency(connection, statuses, PAGE, pager.offset, q)
+    choices = [(one, one.replace("-", " ").capitalize()) for one in reviewing.STATUSES]
+    choices = [("", "Any status"), ("open", "Not closed"), *choices]
+    values = {"signals": found, "total": total, "q": q, "chosen": status, "choices": choices}
+    return render(request, "signals.html", pager=pager, **values)
+
+
+@router.get("/troubles")
+def list_troubles(request: Request, runtime: Service, page: Number = 1) -> Response:
+    pager = Pager(page, PAGE)
+    with runtime.database.read() as connection:
+        values = {
+            "troubles": overview.troubles(connection, PAGE, pager.offset),
+            "rejected": overview.rejected_batches(connection),
+            "undelivered": overview.undelivered(connection, PAGE, pager.offset),
+        }
+    return render(request, "troubles.html", pager=pager, **values)

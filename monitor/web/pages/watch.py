@@ -1,0 +1,67 @@
+"""A watch's page, and the decisions that reviewers make on it."""
+
+from fastapi import HTTPException, Request, Response
+from sqlalchemy import Connection
+
+from monitor.errors import quoted
+from monitor.reporting.dossier import gather
+from monitor.service import reviewing
+from monitor.store import analyses
+from monitor.store.analyses import StoredAnalysis
+from monitor.web.access import Service
+from monitor.web.pages.frame import (
+    Form,
+    MaybeNumber,
+    Name,
+    Number,
+    Pager,
+    Reviewer,
+    go_to,
+    link,
+    page_router,
+    render,
+)
+
+router = page_router()
+
+LOOKS_ON_A_PAGE = 30
+
+
+def find_analysis(connection: Connection, watch: str, number: int | None) -> StoredAnalysis:
+    """The numbered analysis of a watch, or else its latest."""
+    for row in analyses.stored(connection, watch=watch)[::-1]:
+        if number in (None, row.id):
+            return row
+    what = "watch" if number is None else f"analysis {number} of the watch"
+    raise HTTPException(404, f"There is no {what} {quoted(watch)}.")
+
+
+@router.get("/watch")
+def show_watch(
+    request: Request,
+    runtime: Service,
+    id: Name,
+    analysis: MaybeNumber = None,
+    method: Name = "",
+    page: Number = 1,
+) -> Response:
+    with runtime.database.read() as connection:
+        dossier = gather(runtime.config, connection, find_analysis(connection, id, analysis))
+    course, pager = dossier.courses.get(method, dossier.lead), Pager(page, LOOKS_ON_A_PAGE)
+    return render(
+        request,
+        "watch.html",
+        dossier=dossier,
+        course=course,
+        looks=course.looks[::-1][pager.offset : pager.offset + pager.size],
+        pager=pager,
+        NEXT=reviewing.NEXT,
+        LONGEST_REASON=reviewing.LONGEST_REASON,
+    )
+
+
+@router.post("/decide")
+def decide(runtime: Service, visitor: Reviewer, form: Form) -> Response:
+    number = form.number("signal")
+    signal = reviewing.decide(runtime, number, form["status"], visitor.name or "", form["why"])
+    return go_to(f"{link('watch', id=signal['watch'])}#signal-{number}")
