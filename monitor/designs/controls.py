@@ -1,11 +1,15 @@
 """Cases against a control window or a concurrent comparator: binomial under the null."""
 
-from math import fsum
-from typing import Literal
+from math import fsum, isclose
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from monitor.designs.base import CountDesign
 from monitor.designs.totals import Totals
-from monitor.records.types import CountRow
+from monitor.designs.windows import RiskWindow, Window, days_in
+from monitor.errors import SettingError
+from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
 
 
@@ -13,8 +17,34 @@ class Controls(CountDesign):
     type: Literal["controls"] = "controls"
     ratio: Positive = 1.0
     """Controls expected for each case with no excess risk, for rows with no ratio of their own."""
+    risk_window: RiskWindow | None = None
+    control_window: Window | None = None
 
     unit = "events"
+    case_settings = ("risk_window", "control_window")
+
+    @model_validator(mode="after")
+    def _ratio_follows_from_windows(self) -> Self:
+        risk, control = self.risk_window, self.control_window
+        if not (risk and control):
+            return self
+        if control[0] <= risk[1] and risk[0] <= control[1]:
+            raise SettingError("The two windows overlap.", "Move one.", key="control_window")
+        ratio = days_in(control) / days_in(risk)
+        if "ratio" in self.model_fields_set and not isclose(self.ratio, ratio, rel_tol=1e-3):
+            raise SettingError(
+                f"The lengths of the windows give a ratio of {ratio:g}.", "Remove it.", key="ratio"
+            )
+        object.__setattr__(self, "ratio", ratio)
+        return self
+
+    def check_case_feeds(self, kinds: set[RecordKind]) -> None:
+        self._needs(kinds, {"cases"})
+        if not (self.risk_window and self.control_window):
+            raise SettingError(
+                "On case reports, the design controls needs its two windows, in days.",
+                "Add `risk_window: [1, 21]` and `control_window: [22, 42]`, or your own.",
+            )
 
     def missing_column(self, row: CountRow) -> str | None:
         return "controls" if row.controls is None else None

@@ -4,8 +4,11 @@ from math import fsum
 from typing import Literal
 
 from monitor.designs.base import CountDesign
+from monitor.designs.rates import Rates
 from monitor.designs.totals import Totals
-from monitor.records.types import CountRow
+from monitor.designs.windows import Completeness, RiskWindow
+from monitor.errors import SettingError
+from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
 
 
@@ -13,8 +16,29 @@ class Expected(CountDesign):
     type: Literal["expected"] = "expected"
     rate: Positive | None = None
     """Events for each unit of person-time, for rows that have no `expected`."""
+    rates: Rates = ()
+    """By the stratum of an exposure row. `rate` serves the other strata."""
+    per: Positive = 1.0
+    """How many units the rates are for, such as 100000."""
+    rate_unit: Literal["person-year", "person-day", "dose"] | None = None
+    """Set for a feed of doses. Person-time is taken in whatever unit it comes."""
+    risk_window: RiskWindow | None = None
+    completeness: Completeness = ()
+    count_undated: bool = True
+    """Whether a case counts when a missing date hides whether it is in the risk window."""
 
     unit = "expected events"
+    case_settings = ("rates", "per", "rate_unit", "risk_window", "completeness", "count_undated")
+
+    def check_case_feeds(self, kinds: set[RecordKind]) -> None:
+        self._needs(kinds, {"cases", "exposure"})
+        if not (self.rate or self.rates):
+            raise SettingError("The design has no background rate.", "Add `rate` or `rates`.")
+        if self.rate_unit and not self.risk_window:
+            raise SettingError(
+                "Doses give an expected count only for a risk window.",
+                "Add its first and last day after the dose, as in `risk_window: [1, 21]`.",
+            )
 
     def missing_column(self, row: CountRow) -> str | None:
         if row.expected is not None:

@@ -7,7 +7,8 @@ from pydantic import Field
 
 from monitor.designs.base import CountDesign
 from monitor.designs.totals import Totals
-from monitor.records.types import CountRow
+from monitor.designs.windows import RiskWindow
+from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
 
 
@@ -15,8 +16,14 @@ class Historical(CountDesign):
     type: Literal["historical"] = "historical"
     history_cases: int = Field(gt=0)
     history_person_time: Positive
+    risk_window: RiskWindow | None = None
+    count_undated: bool = True
 
     unit = "cases"
+    case_settings = ("risk_window", "count_undated")
+
+    def check_case_feeds(self, kinds: set[RecordKind]) -> None:
+        self._needs(kinds, {"cases", "exposure"})
 
     def missing_column(self, row: CountRow) -> str | None:
         return "person_time" if row.person_time is None else None

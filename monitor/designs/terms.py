@@ -1,5 +1,6 @@
 """Which names and codes stand for a watch's product or event."""
 
+from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
 from pydantic import field_validator
@@ -29,3 +30,8 @@ class Terms(Settings):
         if key in self.exclude:
             return False
         return key in self.names or any(fnmatchcase(key, pattern) for pattern in self.patterns)
+
+    def matches_any(self, keys: Iterable[str]) -> bool:
+        """Whether something with several names has one of these terms, and none excluded."""
+        keys = set(keys)
+        return keys.isdisjoint(self.exclude) and any(map(self.matches, keys))

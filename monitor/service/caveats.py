@@ -1,6 +1,7 @@
 """What a signal's exact false-alarm probability does not cover."""
 
 from monitor.config import Protocol
+from monitor.designs import Controls, Design
 
 _KNOWN_RATE = (
     "The false-alarm probability takes the background rate as known. "
@@ -24,12 +25,43 @@ SPONTANEOUS = (
     "Spontaneous reports measure reporting, not risk: "
     "publicity, other products given with this one, and early onsets all raise them."
 )
+_CONTROL_WINDOW = {
+    True: (
+        "The control window comes after the risk window, "
+        "so its reports may be less complete, which favours a signal."
+    ),
+    False: (
+        "The control window comes before the risk window. If people put off the product "
+        "after the event, that window has too few cases, which favours a signal."
+    ),
+}
+_IF_SPONTANEOUS = {
+    "controls": (
+        "Spontaneous reports measure reporting, not risk. If these are such reports, "
+        "early onsets are reported more readily than late ones, which favours a signal."
+    ),
+    "expected": (
+        "Spontaneous reports measure reporting, not risk. If these are such reports, "
+        "many events go unreported, and unverified or duplicate reports add to the cases."
+    ),
+    "historical": (
+        "Spontaneous reports measure reporting, not risk. If these are such reports, "
+        "more complete reporting than in the earlier period favours a signal."
+    ),
+}
+
+
+def design_caveats(design: Design, records: str) -> list[str]:
+    if design.type == "reports":
+        return [SPONTANEOUS]
+    found = [BY_DESIGN[design.type]]
+    if isinstance(design, Controls) and design.risk_window and design.control_window:
+        found = [_CONTROL_WINDOW[design.control_window > design.risk_window]]
+    return [*found, _IF_SPONTANEOUS[design.type]] if records == "cases" else found
 
 
 def caveats(protocol: Protocol, alerting_methods: int) -> list[str]:
-    found = [BY_DESIGN[protocol.design.type]] if protocol.design.type in BY_DESIGN else []
-    if protocol.records == "cases":
-        found.append(SPONTANEOUS)
+    found = design_caveats(protocol.design, protocol.records)
     if alerting_methods > 1:
         found.append(
             f"This watch alerts on {alerting_methods} methods. The probability is this method's "

@@ -3,7 +3,7 @@
 from monitor.errors import InputError
 from monitor.service import ledgers, protocols
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, batches
+from monitor.store import analyses, audit, batches, cases
 
 
 def void(runtime: Runtime, number: int, actor: str, why: str) -> list[str]:
@@ -23,6 +23,8 @@ def void(runtime: Runtime, number: int, actor: str, why: str) -> list[str]:
                 f"Batch {number} is void already, or is itself the voiding of another.",
                 "To bring data back, send them again.",
             )
+        if any(erasure.batch == number for erasure in cases.erased(connection)):
+            raise InputError(f"Batch {number} is an erasure, which nothing can take back.")
         name = f"voiding of batch {number}"
         undoing = batches.begin(connection, runtime.now(), batch.feed, batch.kind, name)
         appended = ledgers.undo(runtime, connection, batch, undoing)

@@ -1,6 +1,8 @@
 """A batch's way into the ledger: read whole, then stored whole with its feed's cursor."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import structlog
@@ -9,11 +11,12 @@ from sqlalchemy import Connection
 from monitor.config import FeedConfig
 from monitor.errors import InputError
 from monitor.plugin import Batch
-from monitor.records.types import Remark, RowsRead, SetAside
-from monitor.service import count_intake, notices
+from monitor.records.types import CaseReport, Nullification, Remark, Replacement, RowsRead, SetAside
+from monitor.service import case_cache, case_intake, count_intake, notices, progress, screening
+from monitor.service.case_intake import Arrivals
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, batches, feeds
-from monitor.store.batches import Appended, StoredBatch
+from monitor.store.batches import StoredBatch
 
 log = structlog.get_logger()
 
@@ -23,9 +26,18 @@ class Contents:
     """Everything that a format made of a batch."""
 
     records: list[Any] = field(default_factory=list)
+    """Count or exposure rows."""
+    cases: Arrivals = field(default_factory=Arrivals)
     set_aside: list[SetAside] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
     rows: list[RowsRead] = field(default_factory=list)
+
+    def tally(self) -> list[dict[str, Any]]:
+        """For each file, its rows: read = used + left_out + set_aside."""
+        return [
+            rows._asdict() | {"set_aside": rows.read - rows.used - rows.left_out}
+            for rows in self.rows
+        ]
 
 
 @dataclass(frozen=True)
@@ -45,9 +57,28 @@ def read(feed: FeedConfig, batch: Batch) -> Contents:
         Remark: contents.remarks,
         RowsRead: contents.rows,
     }
-    for reading in feed.format.read(batch.documents):
-        lists.get(type(reading), contents.records).append(reading)
+    meter = progress.meter.get()
+    for kind, readings in groupby(feed.format.read(meter.reading(batch)), type):
+        if kind in (CaseReport, Nullification, Replacement):
+            for records in contents.cases.add(kind, readings):
+                meter.made(records)
+        else:
+            lists.get(kind, contents.records).extend(readings)
+    meter.storing()
+    _check_accounts(feed, contents)
     return contents
+
+
+def _check_accounts(feed: FeedConfig, contents: Contents) -> None:
+    """A format that loses rows, or yields records that its feed cannot hold, has a bug."""
+    if contents.records if feed.format.kind == "cases" else contents.cases.blocks:
+        raise TypeError(f"The format of the feed {feed.name} must yield only {feed.format.kind}.")
+    unused = sum(file["set_aside"] for file in contents.tally())
+    if contents.rows and unused != len(contents.set_aside):
+        raise ValueError(
+            f"The format of the feed {feed.name} did not use {unused:,} of the rows that it read, "
+            f"and set aside {len(contents.set_aside):,}."
+        )
 
 
 def take(
@@ -60,7 +91,7 @@ def take(
     if contents is None and batch.cursor is None:
         return _repeat(earlier, fingerprint)
     if contents:
-        _check_share_set_aside(feed, batch, contents)
+        check_share_set_aside(feed, batch, contents)
 
     with runtime.database.write() as connection:
         audit.lock_head(connection)
@@ -69,7 +100,8 @@ def take(
         earlier = _earlier(connection, feed, batch)  # another instance may have been quicker
         if earlier or contents is None:
             return _repeat(earlier, fingerprint)
-        receipt = _store(runtime, connection, feed, batch, contents, fingerprint)
+        with nullcontext() if feed.format.kind == "counts" else case_cache.held(runtime):
+            receipt = _store(runtime, connection, feed, batch, contents, fingerprint)
     runtime.to_judge.set()
     log.info("batch stored", feed=feed.name, batch=batch.name, **vars(receipt))
     return receipt
@@ -109,7 +141,7 @@ def _repeat(earlier: StoredBatch | None, fingerprint: str | None) -> Receipt:
     return Receipt(unchanged=rows, set_aside=earlier.set_aside, repeated=True)
 
 
-def _check_share_set_aside(feed: FeedConfig, batch: Batch, contents: Contents) -> None:
+def check_share_set_aside(feed: FeedConfig, batch: Batch, contents: Contents) -> None:
     aside, rows = len(contents.set_aside), sum(file.read for file in contents.rows)
     if aside > feed.settings.max_set_aside * rows:
         first = contents.set_aside[0]
@@ -133,13 +165,18 @@ def _store(
 ) -> Receipt:
     now, kind = runtime.now(), feed.format.kind
     number = batches.begin(connection, now, feed.name, kind, batch.name, batch.key, fingerprint)
-    appended: Appended = count_intake.append(
-        runtime, connection, feed.name, number, contents.records
-    )
-    batches.finish(connection, number, appended, aside=contents.set_aside)
+    if kind == "cases":
+        appended = case_intake.append(runtime, connection, feed.name, number, contents.cases)
+        details = {"files": contents.tally()}
+    else:
+        appended = count_intake.append(runtime, connection, feed.name, number, contents.records)
+        details = {}
+    batches.finish(connection, number, appended, aside=contents.set_aside, details=details)
     analyses.mark(connection, [(analysis, number) for analysis in appended.touched])
     feeds.mend(connection, feed.name, batch.name)
     if appended.new or appended.revised:
         feeds.change(connection, feed.name, last_data=now)
         notices.feed_recovered(runtime, connection, feed.name, "feed.stale")
+    rows = contents.records if kind == "counts" else ()
+    screening.admit(runtime, connection, feed.name, number, rows)
     return Receipt(appended.new, appended.revised, appended.unchanged, len(contents.set_aside))

@@ -1,18 +1,22 @@
 """The real engine on files, in a store that is thrown away."""
 
-import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+from functools import partial
 from pathlib import Path
 
-from monitor.config import Config, FeedConfig
-from monitor.errors import InputError, nearest, quoted
-from monitor.plugin import Batch, Document
-from monitor.service import intake, protocols, rounds, status
+from sqlalchemy import Connection
+
+from monitor.config import Config
+from monitor.errors import InputError, quoted
+from monitor.records.dates import parse_period
+from monitor.records.periods import Period
+from monitor.service import case_view, discoveries, intake, protocols, rounds, status
+from monitor.service.assigning import take_files
 from monitor.service.engine import Look
-from monitor.service.runtime import scratch
+from monitor.service.runtime import Runtime, scratch
 from monitor.store import analyses, looks
-from monitor.store.encoding import digest_of
 
 
 @dataclass(frozen=True)
@@ -22,38 +26,49 @@ class Replay:
     """Rows that matched no watch, and watches that are waiting."""
 
 
-def replay(config: Config, paths: Sequence[Path], feed: str | None = None) -> Replay:
-    """Each file is a batch from each watch's first feed, or from `feed`."""
-    if feed is not None and feed not in config.feeds:
-        raise InputError(
-            f"There is no feed {quoted(feed)}.",
-            f"Did you mean {quoted(nearest(feed, config.feeds))}?",
-        )
-    names = [feed] if feed else [entry.settings.feed[0] for entry in config.entries.values()]
-    feeds = [config.feeds[name] for name in dict.fromkeys(names)]
+def replay(
+    config: Config,
+    files: Sequence[str | Path],
+    feed: str | None = None,
+    today: date | None = None,
+) -> Replay:
+    """Each file is a batch; `take_files` says from which feed.
+
+    Case reports are all stored before the first look, so they are judged by date received.
+    """
     with scratch(config) as runtime:
+        if today:
+            runtime.now = partial(datetime.combine, today, time(), UTC)
         protocols.synchronise(runtime)
-        for source in feeds:
-            for batch in _batches(source, paths):
-                intake.take(runtime, source, batch)
+        notes = take_files(config, files, feed, partial(intake.take, runtime)).notes
         rounds.judge_all(runtime)
         with runtime.database.read() as connection:
-            made = list(looks.bodies(connection, [row.id for row in analyses.stored(connection)]))
+            made = looks.bodies(connection, [row.id for row in analyses.stored(connection)])
+            made_with_families = discoveries.annotated(connection, made)
+            notes += _past_the_reports(runtime, connection, made_with_families)
         report = status.status(runtime)
     for watch in report["watches"]:
         if watch["error"]:
             raise InputError(
                 f"The watch {quoted(watch['watch'])} cannot be judged. {watch['error']}"
             )
-    return Replay(made, status.notes(report))
+    return Replay(made_with_families, notes + status.notes(report))
 
 
-def _batches(feed: FeedConfig, paths: Sequence[Path]) -> Iterator[Batch]:
-    for names in feed.format.group([str(path) for path in paths]):
-        documents = [Document.from_path(Path(name)) for name in names]
-        yield Batch(names[0], documents, key=digest_of(map(_digest, names)))
-
-
-def _digest(name: str) -> str:
-    with open(name, "rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+def _past_the_reports(runtime: Runtime, connection: Connection, made: list[Look]) -> list[str]:
+    """Files end on some day, but the calendar goes on, and windows elapse by it."""
+    last = {look["watch"]: look["period"] for look in made}
+    notes = []
+    for analysis in runtime.roster(connection).analyses.values():
+        protocol = analysis.protocol
+        if protocol.records != "cases" or analysis.watch not in last:
+            continue
+        newest = case_view.newest_report(runtime, connection, protocol)
+        if newest and parse_period(last[analysis.watch]) > Period.containing(
+            newest, protocol.period
+        ):
+            notes.append(
+                f"The newest report was received on {newest}. Looks at later periods take it that "
+                "none came after it; --today stops the replay on a day of your choice."
+            )
+    return list(dict.fromkeys(notes))

@@ -1,0 +1,120 @@
+"""Signs that a watch is not seeing what it should. Notices give no counts, which may be masked."""
+
+import numpy as np
+
+from monitor.designs.cases.population import Population, among, distinct
+from monitor.designs.cases.step import Step
+from monitor.designs.terms import Terms
+from monitor.errors import nearest, quoted
+from monitor.records.cases.blocks import Array
+from monitor.records.cases.index import Items
+
+# A term has stopped once it has been in this many reports, and this many more were to be expected.
+STOPPED_AFTER = 10
+STOPPED_MISSING = 20
+LISTED = 20
+
+
+def future_dates(step: Step) -> list[str]:
+    """Of the reports that have just come. A day's grace allows for time zones."""
+    population = step.population
+
+    def any_ahead() -> bool:
+        ahead = step.with_product[
+            population.received[step.with_product] > step.today.toordinal() + 1
+        ]
+        return bool((population.column("batch", ahead) > step.since).any())
+
+    if not population.shared(("ahead", step.product, step.since), any_ahead):
+        return []
+    return [
+        "A report of the product is dated as received in the future. "
+        "It is not counted until that day, or until it is corrected."
+    ]
+
+
+def nothing_matches(step: Step) -> str | None:
+    if not len(step.population.all_rows):
+        return None
+    if not len(step.population):
+        return "No report passes the filter."
+    for what, places in ("product", step.with_product), ("event", step.with_event):
+        if not len(places):
+            return f"No report has the {what}."
+    return None
+
+
+def about_terms(population: Population, product: Terms, event: Terms) -> list[str]:
+    """Sentences about the terms that never occur, or no longer do."""
+    if not len(population.all_rows):
+        return []
+    return [
+        *_absent(population, "products", product),
+        *_absent(population, "events", event),
+        *map(has_stopped, stopped_terms(population, product, event)),
+    ]
+
+
+def stopped_terms(population: Population, product: Terms, event: Terms) -> list[str]:
+    """Terms that were in use and no longer are, as after a change of dictionary."""
+    found = _stopped(population, "products", product) + _stopped(population, "events", event)
+    return found[:LISTED]
+
+
+def has_stopped(term: str) -> str:
+    return (
+        f"The term {quoted(term)} has stopped occurring, while other reports go on. "
+        "If it has been renamed or recoded, add the new term and raise the watch's `version`."
+    )
+
+
+def _absent(population: Population, name: str, terms: Terms) -> list[str]:
+    """A sentence for each name or pattern that none of the "products" or "events" has had."""
+
+    def sentences() -> list[str]:
+        items = getattr(population.index, name)
+        single = {key: Terms(names=(key,)) for key in terms.names}
+        single |= {pattern: Terms(patterns=(pattern,)) for pattern in terms.patterns}
+        absent = [key for key, one in single.items() if not len(_rows(population, items, one))]
+        found = [_never(population, name, key) for key in absent[:LISTED]]
+        more = f"Nor do {len(absent) - LISTED:,} more of its terms."
+        return [*found, more] if len(absent) > LISTED else found
+
+    return population.shared(("absent", name, terms), sentences)
+
+
+def _never(population: Population, name: str, key: str) -> str:
+    def in_use() -> set[str]:
+        index = population.index
+        labels = getattr(index, name)["label"][index.items_of(name, population.all_rows)]
+        return {one for label in np.unique(labels).tolist() for one in index.labels.values[label]}
+
+    closest = nearest(key, population.shared(("in use", name), in_use))
+    hint = f" The nearest that does is {quoted(closest)}." if closest else ""
+    return f"The {name.removesuffix('s')} {quoted(key)} never occurs.{hint}"
+
+
+def _stopped(population: Population, name: str, terms: Terms) -> list[str]:
+    items = getattr(population.index, name)
+    return population.shared(
+        ("stopped", name, terms),
+        lambda: [key for key in population.keys(terms) if _has_stopped(population, items, key)],
+    )
+
+
+def _has_stopped(population: Population, items: Items, key: str) -> bool:
+    rows, columns = _rows(population, items, Terms(names=(key,))), population.index.rows
+    days = columns["received"][rows[among(rows, population.all_rows)]]
+    if not len(days):  # a new download may have recoded them all
+        return len(np.unique(columns["case"][rows])) >= STOPPED_AFTER
+    every = population.days_received
+    until_last = int(np.searchsorted(every, days.max(), "right"))
+    missing = (len(every) - until_last) * len(days) / until_last
+    return len(days) >= STOPPED_AFTER and missing >= STOPPED_MISSING
+
+
+def _rows(population: Population, items: Items, terms: Terms) -> Array:
+    """The rows that have ever stood for a case with these terms, whatever the filter."""
+    rows = distinct(items["row"][population.items(items, terms)])
+    found: Array = rows[among(rows, population.ever)]
+    return found

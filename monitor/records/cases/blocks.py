@@ -1,0 +1,208 @@
+"""A block: some thousand rows of the case ledger, by column, with the names that they use."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from enum import IntEnum
+from functools import lru_cache
+from itertools import chain, count, islice
+from math import isnan
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.records.types import CaseReport, Event, Product, Role, Sex
+
+Array = NDArray[Any]
+Label = tuple[str, ...]
+"""The names of a product or an event, a set's name, or strata as name, value, name, value."""
+
+BLOCK_ROWS = 8192
+NO_DAY = 0  # days are ordinals, which start at 1
+NO_DOSE = 0
+EVERY_VERSION = 2**63 - 1
+
+SEXES: tuple[Sex, ...] = get_args(Sex)
+ROLES: tuple[Role, ...] = get_args(Role)
+SERIOUSNESS = (False, True, None)
+
+
+class Kind(IntEnum):
+    # What a source or a reviewer stated.
+    REPORT = 0
+    NULLIFICATION = 1
+    RULING = 2  # chart review rules out its events, or every event if it has none
+    REINSTATEMENT = 3  # the opposite
+    # What follows from those, where no single report says it.
+    MERGED = 4
+    GONE = 5
+    ERASED = 6
+
+
+# These layouts, and the order of the values above, are what the database holds.
+ROW = np.dtype(
+    [
+        ("kind", "u1"),
+        ("stands", "?"),  # from its batch on, this row is the case
+        ("version", "<i8"),
+        ("part", "<i4"),
+        ("received", "<i4"),
+        ("age", "<f8"),
+        ("sex", "u1"),
+        ("serious", "u1"),
+        ("strata", "<i4"),
+        ("set", "<i4"),
+        ("products", "<i4"),  # how many it has
+        ("events", "<i4"),
+        ("ruled_out", "<i4"),  # how many of its events, which are the last ones
+    ]
+)
+PRODUCT = np.dtype([("label", "<i4"), ("role", "u1"), ("given", "<i4"), ("dose", "<i4")])
+EVENT = np.dtype([("label", "<i4"), ("onset", "<i4")])
+
+
+class Statement(NamedTuple):
+    """One row of a block."""
+
+    kind: Kind
+    report: CaseReport
+    set: Label = ()
+    ruled_out: int = 0
+
+
+class Block(NamedTuple):
+    ids: list[str]
+    labels: list[Label]
+    rows: Array
+    products: Array
+    """Those of the first row, then those of the second, and so on. Likewise `events`."""
+    events: Array
+
+    def statements(self) -> Iterator[Statement]:
+        labels = self.labels
+        products = (
+            Product(labels[label], ROLES[role], as_date(given), dose or None)
+            for label, role, given, dose in self.products.tolist()
+        )
+        events = (Event(labels[label], as_date(onset)) for label, onset in self.events.tolist())
+        for id_, row in zip(self.ids, self.rows.tolist(), strict=True):
+            kind, _, version, part, received, age, sex, serious, strata, name, *counts = row
+            report = CaseReport(
+                id_,
+                version,
+                as_date(received) or date.min,
+                tuple(islice(products, counts[0])),
+                tuple(islice(events, counts[1])),
+                None if isnan(age) else age,
+                SEXES[sex],
+                SERIOUSNESS[serious],
+                strata_of(labels[strata]),
+                part,
+            )
+            yield Statement(Kind(kind), report, labels[name], counts[2])
+
+
+def bare(id_: str, version: int = 0, events: tuple[Event, ...] = ()) -> CaseReport:
+    """What a row holds that is not a report."""
+    return CaseReport(id_, version, date.min, (), events)
+
+
+def block_of(statements: Sequence[Statement]) -> Block:
+    kinds, reports, sets, ruled_out = zip(*statements, strict=True)
+    block = block_of_reports(reports)
+    labels = _numbering(block.labels)
+    block.rows["kind"], block.rows["ruled_out"] = kinds, ruled_out
+    block.rows["set"] = _coded(labels, sets)
+    return block._replace(labels=list(labels))
+
+
+def block_of_reports(reports: Sequence[CaseReport], in_set: Label = ()) -> Block:
+    """Python code runs for each column here, and not for each report."""
+    ids, versions, received, products, events, ages, sexes, serious, strata, parts = zip(
+        *reports, strict=True
+    )
+    labels = _numbering([in_set])
+    rows = np.zeros(len(ids), ROW)
+    rows["version"], rows["part"], rows["received"] = versions, parts, _days(received)
+    rows["age"] = np.array(ages, float)  # None becomes NaN
+    rows["sex"], rows["serious"] = _chosen(SEXES, sexes), _chosen(SERIOUSNESS, serious)
+    flat = {pairs: labels[tuple(chain.from_iterable(pairs))] for pairs in dict.fromkeys(strata)}
+    rows["strata"] = _coded(flat, strata)
+    rows["products"], rows["events"] = list(map(len, products)), list(map(len, events))
+    return Block(
+        list(ids), *_with_items(labels, rows, chain(*products), chain.from_iterable(events))
+    )
+
+
+def _with_items(
+    labels: dict[Label, int], rows: Array, products: Iterable[Product], events: Iterable[Event]
+) -> tuple[list[Label], Array, Array, Array]:
+    drugs, terms = np.zeros(rows["products"].sum(), PRODUCT), np.zeros(rows["events"].sum(), EVENT)
+    if len(drugs):
+        names, roles, given, doses = zip(*products, strict=True)
+        drugs["label"], drugs["role"] = _coded(labels, names), _chosen(ROLES, roles)
+        drugs["given"] = _days(given)
+        known = {dose: dose if dose and 0 < dose < 2**31 else NO_DOSE for dose in set(doses)}
+        drugs["dose"] = _coded(known, doses)
+    if len(terms):
+        names, onsets = zip(*events, strict=True)
+        terms["label"], terms["onset"] = _coded(labels, names), _days(onsets)
+    return list(labels), rows, drugs, terms
+
+
+def with_own_labels(block: Block) -> Block:
+    """With only the labels that its rows use. The block's arrays are changed in place."""
+    columns = (
+        block.rows["strata"],
+        block.rows["set"],
+        block.products["label"],
+        block.events["label"],
+    )
+    used = np.unique(np.concatenate(columns))
+    for column in columns:
+        column[:] = np.searchsorted(used, column)
+    return block._replace(labels=[block.labels[label] for label in used.tolist()])
+
+
+def erased_from(block: Block, id_: str) -> Block:
+    """With nothing left of a case but the places of its rows, by which others are numbered."""
+    own = np.array([one == id_ for one in block.ids])
+    rows = block.rows.copy()
+    rows[own] = 0
+    rows["kind"][own] = Kind.ERASED
+    rows["strata"][own] = rows["set"][own] = len(block.labels)
+    return with_own_labels(
+        Block(
+            ["" if one == id_ else one for one in block.ids],
+            [*block.labels, ()],
+            rows,
+            block.products[~np.repeat(own, block.rows["products"])],
+            block.events[~np.repeat(own, block.rows["events"])],
+        )
+    )
+
+
+@lru_cache(maxsize=65536)
+def as_date(day: int) -> date | None:
+    return None if day == NO_DAY else date.fromordinal(day)
+
+
+def strata_of(label: Label) -> tuple[tuple[str, str], ...]:
+    return tuple(zip(label[::2], label[1::2], strict=False))
+
+
+def _numbering(first: Sequence[Label]) -> dict[Label, int]:
+    return defaultdict(count(len(first)).__next__, zip(first, count(), strict=False))
+
+
+def _coded(codes: dict[Any, int], values: Sequence[Any]) -> Array:
+    return np.fromiter(map(codes.__getitem__, values), np.int32, len(values))
+
+
+def _chosen(choices: Sequence[Any], values: Sequence[Any]) -> Array:
+    return _coded({choice: code for code, choice in enumerate(choices)}, values)
+
+
+def _days(days: Sequence[date | None]) -> Array:
+    return _coded({day: day.toordinal() if day else NO_DAY for day in set(days)}, days)

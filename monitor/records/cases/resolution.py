@@ -1,0 +1,68 @@
+"""From everything that has been stated about one id to the case, if there is one."""
+
+from collections.abc import Sequence
+
+from monitor.records.cases.blocks import Kind, Statement
+from monitor.records.names import name_key
+from monitor.records.types import CaseReport, Event
+
+
+def resolve(statements: Sequence[Statement]) -> Statement | None:
+    """The statements come in the order of their arrival.
+
+    That order decides only between two wordings of one version, and between two rulings.
+    """
+    reports = [one for one in statements if one.kind == Kind.REPORT]
+    nullified = [one.report.version for one in statements if one.kind == Kind.NULLIFICATION]
+    latest = {
+        one.report.part: one.report
+        for one in sorted(reports, key=lambda one: (one.report.version, one.set))
+        if not nullified or one.report.version > max(nullified)
+    }
+    if not latest:
+        return None
+    case = _added_up([latest[part] for part in sorted(latest)])
+    case = case._replace(received=min(one.report.received for one in reports))
+    rulings = [one for one in statements if one.kind in (Kind.RULING, Kind.REINSTATEMENT)]
+    if not rulings:
+        return Statement(Kind.MERGED, case)
+    out = [event for event in case.events if _is_ruled_out(event, rulings)]
+    events = (*(event for event in case.events if event not in out), *out)
+    return Statement(Kind.MERGED, case._replace(events=events), ruled_out=len(out))
+
+
+def alike(one: Statement, other: Statement) -> bool:
+    """Whether two rows describe a case in the same way, in whatever order they list things."""
+    return _content(one) == _content(other)
+
+
+def _content(statement: Statement) -> tuple[object, ...]:
+    report = statement.report
+    counted = len(report.events) - statement.ruled_out
+    lists = report.products, report.events[:counted], report.events[counted:]
+    return report._replace(products=(), events=()), *map(set, lists)
+
+
+def _added_up(parts: Sequence[CaseReport]) -> CaseReport:
+    """Later parts add products and events, and fill in what the first leaves unknown."""
+    if len(parts) == 1:
+        return parts[0]
+    serious = [part.serious for part in parts if part.serious is not None]
+    strata = {name: value for part in reversed(parts) for name, value in part.strata}
+    return parts[0]._replace(
+        products=tuple(dict.fromkeys(one for part in parts for one in part.products)),
+        events=tuple(dict.fromkeys(one for part in parts for one in part.events)),
+        age=next((part.age for part in parts if part.age is not None), None),
+        sex=next((part.sex for part in parts if part.sex != "unknown"), "unknown"),
+        serious=any(serious) if serious else None,
+        strata=tuple(sorted(strata.items())),
+    )
+
+
+def _is_ruled_out(event: Event, rulings: Sequence[Statement]) -> bool:
+    keys = set(map(name_key, event.names))
+    for ruling in reversed(rulings):
+        named = {name_key(name) for one in ruling.report.events for name in one.names}
+        if not named or named & keys:
+            return ruling.kind == Kind.RULING
+    return False
