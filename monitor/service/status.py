@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from monitor.config import FeedConfig
 from monitor.errors import nearest, quoted
-from monitor.service import family_status
+from monitor.service import case_view, family_status
 from monitor.service.roster import Roster
 from monitor.service.runtime import Runtime
 from monitor.service.wording import counted
@@ -26,8 +26,20 @@ def status(runtime: Runtime) -> dict[str, Any]:
             "feeds": feed_states(runtime, connection),
             "alerts": outbox.status_counts(connection),
             "troubles": troubles(connection),
+            "terms": _term_notes(runtime, connection),
             **family_status.report(runtime, connection),
         }
+
+
+def _term_notes(runtime: Runtime, connection: Connection) -> list[dict[str, str]]:
+    """Terms that never occur in a watch's case reports, or have stopped: each once for a key."""
+    notes = {
+        (analysis.entry, note): None
+        for analysis in runtime.roster(connection).analyses.values()
+        if analysis.watch in runtime.config.watches
+        for note in case_view.term_notes(runtime, connection, analysis.protocol)
+    }
+    return [{"watch": entry, "note": note} for entry, note in notes]
 
 
 def troubles(connection: Connection) -> list[dict[str, Any]]:
@@ -130,6 +142,7 @@ def notes(report: dict[str, Any]) -> list[str]:
     for feed in report["feeds"]:
         found += (f"Feed {feed['feed']}: {text}" for text in _feed_notes(feed))
     found += (f"Watch {w['watch']}: {w['waiting']}" for w in report["watches"] if w["waiting"])
+    found += (f"Watch {one['watch']}: {one['note']}" for one in report["terms"])
     return [*found, *family_status.notes(report)]
 
 
