@@ -25,6 +25,7 @@ from sqlalchemy import text
 
 from monitor.cli.main import main
 from monitor.config import load
+from monitor.service import logs
 from monitor.service.once import run_once
 from monitor.service.runtime import beside, serving
 from monitor.store import outbox
@@ -113,7 +114,7 @@ class Site:
         return unfinished.replace(path)
 
     def once(self):
-        with serving(load(self.path), self.clock) as runtime:
+        with self._serving() as runtime:
             return run_once(runtime)
 
     @contextmanager
@@ -152,7 +153,7 @@ class Site:
     @contextmanager
     def serve(self, **client_options):
         """The service in this process, and an HTTP client. `site.service` is what runs."""
-        with serving(load(self.path), self.clock) as runtime, running(runtime) as self.service:
+        with self._serving() as runtime, running(runtime) as self.service:
             options = {"base_url": self.service.url, "timeout": 90, "trust_env": False}
             with httpx2.Client(**options | client_options) as client:
                 yield client
@@ -181,6 +182,12 @@ class Site:
 
     def log(self):
         return (self.folder / "service.log").read_text()
+
+    @contextmanager
+    def _serving(self):
+        with serving(load(self.path), self.clock) as runtime:
+            logs.configure(runtime.config.settings.log, runtime.hide)
+            yield runtime
 
     def _answers(self, process):
         assert process.poll() is None, self.log()
