@@ -82,16 +82,20 @@ def _check_accounts(feed: FeedConfig, contents: Contents) -> None:
 
 
 def take(
-    runtime: Runtime, feed: FeedConfig, batch: Batch, fingerprint: str | None = None
+    runtime: Runtime,
+    feed: FeedConfig,
+    batch: Batch,
+    fingerprint: str | None = None,
+    contents: Contents | None = None,
 ) -> Receipt:
-    """Store a batch, or raise InputError and store nothing of it."""
+    """Store a batch, or raise InputError and store nothing of it. It may have been read."""
     with runtime.database.read() as connection:
         earlier = _earlier(connection, feed, batch)
-    contents = None if earlier or not batch.documents else read(feed, batch)
+    contents = None if earlier or not batch.documents else contents or read(feed, batch)
     if contents is None and batch.cursor is None:
         return _repeat(earlier, fingerprint)
     if contents:
-        check_share_set_aside(feed, batch, contents)
+        _check_share_set_aside(feed, batch, contents)
 
     with runtime.database.write() as connection:
         audit.lock_head(connection)
@@ -141,7 +145,7 @@ def _repeat(earlier: StoredBatch | None, fingerprint: str | None) -> Receipt:
     return Receipt(unchanged=rows, set_aside=earlier.set_aside, repeated=True)
 
 
-def check_share_set_aside(feed: FeedConfig, batch: Batch, contents: Contents) -> None:
+def _check_share_set_aside(feed: FeedConfig, batch: Batch, contents: Contents) -> None:
     aside, rows = len(contents.set_aside), sum(file.read for file in contents.rows)
     if aside > feed.settings.max_set_aside * rows:
         first = contents.set_aside[0]

@@ -51,15 +51,16 @@ def advance(design: Expected | Historical, state: dict[str, Any] | None, step: S
     frontier = _frontier(step)
     made = advance_running(design, state, step, growing[growing <= frontier], totals_at)
     waiting = made.waiting
-    if not len(periods) and len(step.population):
-        waiting = "No exposure to the product has arrived, so there is no denominator."
-    elif len(uncovered):
-        waiting = f"{len(uncovered):,} cases are not counted: no exposure is known for their day."
-    elif not waiting and len(ahead := growing[growing > frontier]):
+    if not waiting and len(ahead := growing[growing > frontier]):
         waiting = (
             f"The case reports do not reach period {step.name(int(ahead[0]))} yet. "
             "With `settle`, periods are judged by the calendar."
         )
+    if not len(periods) and len(step.population):
+        waiting = "No exposure to the product has arrived, so there is no denominator."
+    elif len(uncovered):
+        left = f"Cases not counted, since no exposure is known for their day: {len(uncovered):,}."
+        waiting = f"{waiting} {left}" if waiting else left
     told = state["out_of_line"] if state else []
     doubted = [step.name(period) for period in _out_of_line(periods, amounts)]
     suspect = [

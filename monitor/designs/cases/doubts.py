@@ -1,6 +1,7 @@
 """Signs that a watch is not seeing what it should. Notices give no counts, which may be masked."""
 
 import numpy as np
+from rapidfuzz import fuzz
 
 from monitor.designs.cases.population import Population, among, distinct
 from monitor.designs.cases.step import Step
@@ -8,11 +9,13 @@ from monitor.designs.terms import Terms
 from monitor.errors import nearest, quoted
 from monitor.records.cases.blocks import Array
 from monitor.records.cases.index import Items
+from monitor.records.names import name_key
 
 # A term has stopped once it has been in this many reports, and this many more were to be expected.
 STOPPED_AFTER = 10
 STOPPED_MISSING = 20
 LISTED = 20
+NEAR = 87  # of 100, for a name to be offered in the place of another
 
 
 def future_dates(step: Step) -> list[str]:
@@ -90,7 +93,8 @@ def _never(population: Population, name: str, key: str) -> str:
         return {one for label in np.unique(labels).tolist() for one in index.labels.values[label]}
 
     closest = nearest(key, population.shared(("in use", name), in_use))
-    hint = f" The nearest that does is {quoted(closest)}." if closest else ""
+    is_near = closest is not None and fuzz.WRatio(key, name_key(closest)) >= NEAR
+    hint = f" The nearest that does is {quoted(closest)}." if is_near else ""
     return f"The {name.removesuffix('s')} {quoted(key)} never occurs.{hint}"
 
 
