@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from itertools import groupby
-from math import fsum, isnan
+from math import fsum
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field
@@ -141,7 +141,8 @@ def _row(design: Design, number: int, record: Mapping[str, object]) -> _Row:
 
 
 def _is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, float) and isnan(cell))
+    """None, NaN and pandas' NA all stand for an empty cell."""
+    return cell is None or str(cell) in ("", "nan", "<NA>")
 
 
 def _check(design: Design, row: _Row) -> None:

@@ -12,12 +12,11 @@ from monitor.designs import Design, Historical, TwoPeriod
 from monitor.errors import SettingError
 from monitor.methods import Bayes, MaxSprt, Method, RareEvent, Umpbt
 from monitor.methods.increments import is_binomial
-from monitor.planning.courses import Course, HistoricalCourse, counts_at
+from monitor.planning.courses import Course, counts_at
 from monitor.planning.layout import Assumed, lay_out
 from monitor.planning.request import validated
-from monitor.stats.critical_values import conditional_looks
-from monitor.stats.maxsprt import conditional_latest
 from monitor.stats.monotone import least_count
+from monitor.stats.tails import beta_quantile
 
 _MOST_FLAT_CASES = 100_000
 _MOST_CASES = 10_000
@@ -58,7 +57,9 @@ class Search:
             self._refuse_the_hopeless(example, alpha, needed, most)
         fixed_shape = flat or (isinstance(example, Bayes | Umpbt) and self._is_unpaused)
         if fixed_shape and self._whole:
-            return self.method(self._by_frozen_boundaries(int(most))), ()
+            return self.method(
+                self._by_frozen_boundaries(self._start(example, int(most)), int(most))
+            ), ()
         horizon = self._crossing(min(most, max(self._shortest, 1.5 * needed)), most)
         if fixed_shape:
             return self.method(horizon), ()
@@ -81,20 +82,16 @@ class Search:
         if horizon < self._shortest:
             return 0.0
         method = self.method(horizon, **changes)
-        if self._objection(method) in ("alpha", "min_events"):  # too short for any signal
-            return 0.0
-        method.check(self.design)
+        try:
+            method.check(self.design)
+        except SettingError as error:
+            if error.key in ("alpha", "min_events"):  # too short for any signal
+                return 0.0
+            raise
         return self._course(method).power(self.rr)
 
     def _course(self, method: Method) -> Course:
-        design = self.design
-        if isinstance(design, Historical) and isinstance(method, MaxSprt) and self._is_flat(method):
-            # A watch's own boundary also carries each case's false alarms, which is slower.
-            cases = conditional_looks(method.horizon, method.min_events, method.delay, None)
-            value = method.critical_value_for(design) or 0.0
-            latest = conditional_latest(cases, design.history_cases, value)
-            return HistoricalCourse(design, cases, latest)
-        return lay_out(design, method, self.assumed).course
+        return lay_out(self.design, method, self.assumed).course
 
     def _objection(self, method: Method) -> str | None:
         try:
@@ -190,16 +187,27 @@ class Search:
             f"{self.powers[horizon]:.4g}, at a horizon of {horizon:,.10g}."
         )
 
-    def _by_frozen_boundaries(self, most: int) -> int:
+    def _start(self, example: Method, most: int) -> int:
+        """A whole horizon that the method accepts, under which none can be enough."""
+        design, least = self.design, int(self._shortest)
+        alpha = example.promised_alpha(design)
+        if isinstance(design, Historical) and alpha:
+
+            def one_test_is_enough(cases: int) -> bool:  # no rule within alpha has more power
+                share = beta_quantile(cases, design.history_cases, alpha)
+                raised = share * self.rr / (share * self.rr + (1 - share) * design.null_rr)
+                return bool(special.betainc(cases, design.history_cases, raised) >= self.target)
+
+            least = least_count(one_test_is_enough, least, most, self._single_test(alpha)) or most
+        return least_count(lambda n: not self._objection(self.method(n)), least, most) or most
+
+    def _by_frozen_boundaries(self, horizon: int, most: int) -> int:
         """The least whole horizon for a boundary set by one number, although power is saw-toothed.
 
         A longer horizon never eases the boundary. So the horizon at which a shorter one's
         boundary would reach the power is a lower bound, and repeating that closes in from below.
         """
-        first = least_count(
-            lambda n: not self._objection(self.method(n)), int(self._shortest), most
-        )
-        horizon, guess = first or most, self._single_test(0.1)
+        guess = max(1.5 * horizon, self._single_test(0.1))
         while self.power(horizon) < self.target:
             longer = least_count(self._enough_with(self.method(horizon)), horizon + 1, most, guess)
             if longer is None:
