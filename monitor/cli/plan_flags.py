@@ -12,6 +12,8 @@ from monitor.planning.request import plain
 # In the order of `--help`. Settings that no figure of a plan depends on are taken but not listed.
 HELP = {
     "ratio": "controls: controls for each case with no excess risk.  [1]",
+    "risk_window": "controls: its first and last day, as in 1,21.",
+    "control_window": "controls: the same. The two windows set the ratio.",
     "risk": "cohort: a patient's background probability of the event.",
     "history_cases": "historical: cases in the earlier person-time.",
     "baseline_cases": "two-period: cases in the first period.",

@@ -130,9 +130,11 @@ def _periods(design: Design, periods: Any) -> Iterator[tuple[str, list[_Row]]]:
 
 
 def _row(design: Design, number: int, record: Mapping[str, object]) -> _Row:
-    cells = {name: plain("", value) for name, value in record.items()}
+    cells = {name: record.get(name) for name in _Row.model_fields}
     try:
-        row = validated(_Row, {name: cell for name, cell in cells.items() if not _is_blank(cell)})
+        row = validated(
+            _Row, {name: plain(name, cell) for name, cell in cells.items() if not _is_blank(cell)}
+        )
         _check(design, row)
     except SettingError as error:
         where: dict[str, Any] = {"line": number, "column": error.key, "unit": "row"}

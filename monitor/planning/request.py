@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,7 +58,7 @@ def unknown_setting(key: str, valid: Collection[str], owner: str) -> SettingErro
 
 
 def plain(key: str, value: object) -> object:
-    """A setting as its model takes it. Text can stand for a list of looks, a prior or spending.
+    """A setting as its model takes it. Text can stand for a list or a block of settings.
 
     >>> plain("looks", "2, 5,10"), plain("spending", "power,rho=2"), plain("prior", "{a: 1, b: 2}")
     (['2', '5', '10'], {'type': 'power', 'rho': '2'}, {'a': '1', 'b': '2'})
@@ -68,13 +69,24 @@ def plain(key: str, value: object) -> object:
         return list(value)
     if not isinstance(value, str) or not re.search("[,:=[]", value):
         return value
-    parts = [part.strip() for part in value.strip("{[]} ").split(",") if part.strip()]
-    if key in ("looks", "batches"):
+    if key not in ("prior", "spending") and value.startswith(("{", "[")):
+        return _as_in_a_config(key, value)
+    parts = [part.strip() for part in value.strip("{} ").split(",") if part.strip()]
+    if key in ("looks", "batches") or key.endswith("_window"):
         return parts
     if key not in ("prior", "spending"):
         return value
     pairs = (("type", *re.split("[:=]", part, maxsplit=1))[-2:] for part in parts)
     return {name.strip("\"' "): text.strip("\"' ") for name, text in pairs}
+
+
+def _as_in_a_config(key: str, text: str) -> object:
+    import yaml
+
+    if not re.search("[&*]", text):  # aliases can multiply without bound
+        with suppress(yaml.YAMLError, RecursionError):
+            return yaml.load(text, Loader=yaml.BaseLoader)  # plain text, lists and dicts only
+    raise SettingError(f"{key} cannot be {quoted(text)}.", "Write it as in a config.", key=key)
 
 
 def validated(model: type[M], values: Mapping[str, object]) -> M:

@@ -83,6 +83,14 @@ def test_json_has_the_promised_fields():
             "curtailed --design cohort --risk .1 --rr 3 --power .9",
             {"risk": 0.1, "rr": 3, "power": 0.9},
         ),
+        (
+            "umpbt --design controls --risk-window 1,7 --control-window '[8, 21]'",
+            {"risk_window": [1, 7], "control_window": [8, 21]},
+        ),
+        (
+            "bayes --design reports --horizon 9 --strata '{age: [18]}'",
+            {"horizon": 9, "strata": {"age": [18]}},
+        ),
         ("sprt --design expected --rr 2 --looks 5,9", {"rr": 2, "batches": [5, 9]}),
     ],
 )
