@@ -1,7 +1,7 @@
 """Axes: the range that a chart shows, and round numbers along it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor, log10
 
 _STEPS = 5
@@ -15,6 +15,9 @@ class Axis:
     high: float
     ticks: Sequence[tuple[float, str]]
     log: bool = False
+
+    def widened(self, margin: float) -> "Axis":
+        return replace(self, low=self.low - margin, high=self.high + margin)
 
     def place(self, value: float) -> float:
         """From 0 at the low end to 1 at the high end. A value beyond an end stays at that end."""

@@ -74,7 +74,8 @@ class Chart:
     lines: Sequence[Line] = ()
     band: Band | None = None
     mark: Mark | None = None
-    bars: Sequence[Point] = ()
+    bars: Sequence[tuple[float, float, float]] = ()
+    """The left side, right side and height of each."""
 
     def shapes(self) -> Iterator[Shape]:
         """From back to front. The first line lies on top of the others."""
@@ -120,6 +121,6 @@ class Chart:
             outline = [(x, high) for x, _, high in run] + [(x, low) for x, low, _ in run[::-1]]
             if outline:
                 yield Shape("area", _BAND, self._placed(outline))
-        for x, y in self.bars:
-            corners = (x - 0.42, 0), (x - 0.42, y), (x + 0.42, y), (x + 0.42, 0)
+        for left, right, height in self.bars:
+            corners = (left, 0), (left, height), (right, height), (right, 0)
             yield Shape("area", _BAR, self._placed(corners))

@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from monitor.charts.drawing import GRID, TEXT, Chart, Key, Kind, Pen, Point
 
-WIDTH, HEIGHT = 520, 300
+WIDTH, HEIGHT = 460, 290
 """The size at which to show it. The file has twice the pixels each way."""
 
 _LEFT, _TOP, _RIGHT, _BOTTOM = 48, 60, WIDTH - 24, HEIGHT - 46

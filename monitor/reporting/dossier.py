@@ -11,6 +11,7 @@ from monitor.config import Config, Protocol
 from monitor.methods import Method
 from monitor.service import findings, look_charts, reviewing
 from monitor.service.engine import Look
+from monitor.service.look_charts import is_signal, with_family_signal
 from monitor.service.reviewing import Signal
 from monitor.service.roster import Analysis
 from monitor.store import analyses, audit, history, signals
@@ -31,11 +32,12 @@ class Course:
     @property
     def stop(self) -> Look | None:
         """The look at which the method signalled or ended."""
-        return next((look for look in self.looks if look["decision"] != "continue"), None)
+        stops = (look for look in self.looks if is_signal(look) or look["decision"] == "ended")
+        return next(stops, None)
 
     @property
     def signalled(self) -> bool:
-        return self.stop is not None and self.stop["decision"] == "signal"
+        return self.stop is not None and is_signal(self.stop)
 
 
 @dataclass(frozen=True)
@@ -82,13 +84,15 @@ def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Dossi
     # The service may store a look meanwhile. The state says how many belong with it.
     progress = history.progress_of(connection, row.id)
     looks = history.looks_through(connection, row.id, progress.looks)
+    raised = signals.page(connection, watch=row.watch)[0][::-1]
+    own = {signal["method"]: signal for signal in raised if signal["analysis"] == row.id}
     courses = {
         key: Course(
             key,
             method,
             method.describe(protocol.design),
             findings.alerts(config, analysis, key),
-            looks.get(key, []),
+            with_family_signal(looks.get(key, []), own.get(key)),
         )
         for key, method in protocol.methods.items()
     }
@@ -100,7 +104,7 @@ def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Dossi
         progress,
         json.loads(progress.state or "{}"),
         courses,
-        reviewing.with_decisions(connection, signals.page(connection, watch=row.watch)[0][::-1]),
+        reviewing.with_decisions(connection, raised),
         _analyses(connection, row.watch),
     )
 

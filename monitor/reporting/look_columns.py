@@ -24,11 +24,22 @@ def whole(number: float) -> str:
 
 
 def statistic(value: float) -> str:
-    return f"{value:.4g}"
+    """
+    >>> statistic(4.8), statistic(0.007463), statistic(0), statistic(12), statistic(1234.5)
+    ('4.800', '0.007463', '0', '12', '1,234')
+    """
+    if abs(value) >= 1000 or value == int(value):
+        return whole(value) if abs(value) < 1e9 else f"{value:.3g}"
+    return f"{value:#.4g}"
+
+
+def ratio(value: float) -> str:
+    """With two decimals wherever that will do, so that a column of them lines up."""
+    return f"{value:.2f}" if 0.1 <= value < 100 else figure(value)
 
 
 def interval(ends: Sequence[float | None]) -> str:
-    return " to ".join("∞" if end is None else figure(end) for end in ends)
+    return " to ".join("∞" if end is None else ratio(end) for end in ends)
 
 
 def chance(probability: float) -> str:
@@ -48,7 +59,7 @@ def look_columns(design: Design, method: Method, looks: Sequence[Look]) -> list[
         *([Column("Patients", "information", whole)] if design.unit == "patients" else []),
         Column("Expected", "expected", figure),
         Column("Boundary", "cases_to_signal", whole),
-        Column(risk_noun(design.type).capitalize(), "rr", figure),
+        Column(risk_noun(design.type).capitalize(), "rr", ratio),
         Column("95% interval", "rr_interval", interval),
         Column(name[0].upper() + name[1:], "statistic", statistic),
         Column("Threshold", "threshold", statistic),

@@ -12,7 +12,7 @@ from monitor.errors import InputError
 from monitor.planning import Plan, plan
 from monitor.settings import Settings
 
-CURVE_POINTS = 24
+CURVE_POINTS = 40
 MOST_BOUNDARY_POINTS = 1000
 
 

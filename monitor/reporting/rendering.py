@@ -8,7 +8,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from monitor.charts.drawing import GRID
 from monitor.config import Protocol
-from monitor.reporting.look_columns import chance, interval, look_columns, statistic, whole
+from monitor.reporting.look_columns import chance, interval, look_columns, ratio, statistic, whole
 from monitor.reporting.standing import standing
 from monitor.service import wording
 from monitor.store.audit import SOFTWARE
@@ -33,6 +33,7 @@ def environment(*packages: str) -> Environment:
         chance=chance,
         interval=interval,
         whole=whole,
+        ratio=ratio,
         statistic=statistic,
         sentence=sentence,
         spelt_out=spelt_out,
@@ -86,4 +87,6 @@ def spelt_out(settings: Any) -> str:
         )
     if isinstance(settings, list):
         return ", ".join(map(spelt_out, settings))
+    if isinstance(settings, bool):
+        return str(settings).lower()
     return f"{settings:.12g}" if isinstance(settings, float) else str(settings)

@@ -28,6 +28,7 @@ def report(runtime: Runtime, rows: Sequence[StoredAnalysis], in_full: int = IN_F
         head = audit.read_head(connection)
         listed = overview.of_analyses(connection, [row.id for row in rows])
         listed.sort(key=lambda row: (row["standing"] != "signal", -row["closeness"]))
+        listed = overview.with_last_looks(connection, listed)
         by_id = {row.id: row for row in rows}
         dossiers = [
             gather(runtime.config, connection, by_id[row["analysis"]]) for row in listed[:in_full]

@@ -22,9 +22,10 @@ def standing(dossier: Dossier) -> str:
     if latest["rr"] is not None:
         totals += f" ({risk_noun(design.type)} {figure(latest['rr'])})"
     if stop and course.signalled:
+        what = "Its family signalled" if "family_signal" in stop else "The boundary was crossed"
         return (
-            f"The boundary was crossed at look {stop['look']} (period {stop['period']}), "
-            f"and up to period {latest['period']} the count is {totals}."
+            f"{what} at look {stop['look']} (period {stop['period']}), "
+            f"and the latest count, up to period {latest['period']}, is {totals}."
         )
     if stop:
         parts = [f"Surveillance ended with no signal at look {stop['look']}, and the count is "]
@@ -32,7 +33,9 @@ def standing(dossier: Dossier) -> str:
         parts = [f"No signal up to period {latest['period']}, with "]
     parts[0] += totals
     if not stop and dossier.analysis.active:
-        parts.append(_distance(dossier))
+        family = dossier.protocol.family
+        sooner = ", and its family may signal sooner" if family and family.decides else ""
+        parts.append(_distance(dossier) + sooner)
     if risk := _detectable(dossier, course, stop or latest):
         parts.append(
             f"by {'then' if stop else 'now'} a {risk_noun(design.type)} of {figure(risk)} would "

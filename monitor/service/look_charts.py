@@ -11,6 +11,19 @@ from monitor.service.engine import Look, expected_cases
 from monitor.service.wording import case_noun, risk_noun
 
 
+def with_family_signal(looks: Sequence[Look], signal: Look | None) -> list[Look]:
+    """The looks, with `family_signal` on the one at which a false-discovery family signalled.
+
+    Such a family's level is more lenient than the look's own, which may say `continue`.
+    """
+    number = signal["look"] if signal and "discoveries" in signal.get("family", ()) else None
+    return [look | {"family_signal": True} if look["look"] == number else look for look in looks]
+
+
+def is_signal(look: Look) -> bool:
+    return look["decision"] == "signal" or "family_signal" in look
+
+
 def cases_chart(looks: Sequence[Look], design_type: str) -> Chart:
     cases = f"{case_noun(design_type)}s"
     expected = [(look["look"], expected_cases(look)) for look in looks]
@@ -108,6 +121,7 @@ def _band(label: str, looks: Sequence[Look], field: str) -> Band:
 
 def _signal(looks: Sequence[Look], field: str) -> Mark | None:
     for look in looks:
-        if look["decision"] == "signal" and look[field] is not None:
-            return Mark("Signal", look["look"], look[field])
+        if is_signal(look) and look[field] is not None:
+            label = "Family's signal" if "family_signal" in look else "Signal"
+            return Mark(label, look["look"], look[field])
     return None

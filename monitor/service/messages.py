@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.config import NotifierConfig
 from monitor.plugin import Alert
-from monitor.service.look_charts import cases_chart
+from monitor.service.look_charts import cases_chart, with_family_signal
 from monitor.service.runtime import Runtime
 from monitor.service.wording import Item, Message, word
 from monitor.store import history, signals
@@ -26,7 +26,7 @@ _TEMPLATES = Environment(
 _UNMASKED = {
     *("watch", "product", "event", "version", "design", "method", "rule", "look", "period"),
     *("decision", "threshold", "false_alarm", "signal", "status", "raised_at", "caveats", "url"),
-    *("analysis", "revised", "standing"),
+    *("analysis", "revised", "standing", "family", "false_alarm_is_bound", "negative_control"),
 }
 
 
@@ -59,7 +59,8 @@ def _chart(runtime: Runtime, data: Mapping[str, Any]) -> dict[str, bytes]:
         with runtime.database.read() as connection:
             signal = signals.get(connection, data["signal"]) or {}
             looks = history.looks_through(connection, signal["analysis"], data["look"])
-        return {CHART: as_png(cases_chart(looks[data["method"]], data["design"]))}
+        own = with_family_signal(looks[data["method"]], signal)
+        return {CHART: as_png(cases_chart(own, data["design"]))}
     except Exception as error:
         log.error("an alert goes without its chart", signal=data["signal"], exc_info=error)
         return {}
@@ -71,9 +72,12 @@ def masked(data: Any, below: int) -> Any:
         return [masked(item, below) for item in data]
     if not isinstance(data, Mapping):
         return data
-    if any(0 < (data.get(count) or 0) < below for count in ("cases", "controls")):
+    counts = [data.get("cases"), data.get("controls"), *data.get("two_by_two", ())]
+    if "cases" in data and any(0 < (count or 0) < below for count in counts):
         kept = {key: value if key in _UNMASKED else None for key, value in data.items()}
         return kept | {"masked_below": below}
+    if 0 < data.get("undated", 0) < below:
+        data = {**data, "undated": None}
     return {key: masked(value, below) for key, value in data.items()}
 
 

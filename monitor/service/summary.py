@@ -18,7 +18,6 @@ _FIGURES = ("design", "look", "period", "cases", "controls", "expected", "inform
 def summary(config: Config, connection: Connection) -> dict[str, Any]:
     counts = overview.standing_counts(connection)
     watches = overview.watches(connection, counts, LISTED)
-    latest = overview.last_looks(connection, [watch["analysis"] for watch in watches])
     open_ones, open_count = signals.by_urgency(connection, OPEN, LISTED)
     troubles, trouble_count = overview.troubles(connection, LISTED)
     return {
@@ -29,7 +28,7 @@ def summary(config: Config, connection: Connection) -> dict[str, Any]:
         "signals": open_ones,
         "watches": [
             {key: watch[key] for key in ("watch", "product", "event", "standing")}
-            | {key: latest.get(watch["analysis"], {}).get(key) for key in _FIGURES}
+            | {key: (watch["latest"] or {}).get(key) for key in _FIGURES}
             | {"url": watch_url(config, watch["watch"])}
             for watch in watches
         ],

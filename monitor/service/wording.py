@@ -95,7 +95,7 @@ def _facts(look: Data) -> list[tuple[str, str]]:
     facts = [
         ("Watch", look["watch"]),
         ("Method", f"{look['method']}: {look['rule']}"),
-        ("Look", f"{look['look']}, with data up to {look['period']}"),
+        ("Look", f"{look['look']}, with data up to period {look['period']}"),
     ]
     if look["cases_to_signal"] is not None:
         facts.append(("Cases to signal", f"{look['cases_to_signal']:,}"))
@@ -109,15 +109,33 @@ def _facts(look: Data) -> list[tuple[str, str]]:
 
 def certainty(signal: Data) -> str:
     """How sure a signal is."""
+    bound = "at most " if signal.get("false_alarm_is_bound") else ""
+    sentences = [
+        f"With no excess risk, this rule had {bound}a {percent(signal['false_alarm'])} chance of a "
+        "false alarm by now.",
+        *([_level_passed(signal["family"])] if signal.get("family") else []),
+        "A signal calls for review; it does not show cause.",
+    ]
+    return " ".join(sentences)
+
+
+def _level_passed(family: Data) -> str:
+    passed, alpha = f"It passed the level {family['level']:.3g}", f"{100 * family['alpha']:g}%"
+    if family["type"] == "family-wise":
+        return (
+            f"{passed}, its share of the family {family['name']}, which holds the chance of any "
+            f"false alarm among all its watches to {alpha}."
+        )
     return (
-        f"With no excess risk, this rule had a {percent(signal['false_alarm'])} chance of a false "
-        "alarm by now. A signal calls for review; it does not show cause."
+        f"{passed} in the family {family['name']}, which then had "
+        f"{counted(family['discoveries'], 'signal')}. On average, at most {alpha} of that "
+        "family's signals are false."
     )
 
 
 def _signal(data: Data, subject: str = "Safety signal", *lead: str) -> Message:
     return Message(
-        f"{subject}: {pair(data)}",
+        f"{subject}: {pair(data)}{' (negative control)' if data.get('negative_control') else ''}",
         [*lead, comparison(data), certainty(data)],
         _facts(data),
         notes=data["caveats"],
@@ -235,7 +253,7 @@ def _summary(data: Data) -> Message:
 def _in_brief(watch: Data) -> Item:
     text = f"{STANDINGS[watch['standing']]}."
     if watch["look"]:
-        text += f" Data up to {watch['period']}. {comparison(watch)}"
+        text += f" Data up to period {watch['period']}. {comparison(watch)}"
     return Item(pair(watch), text, watch["url"])
 
 
@@ -246,6 +264,12 @@ _WORDINGS: dict[str, Callable[[Data], Message]] = {
     "signal.revised": _revised,
     "watch.ended": _ended,
     "data.suspect": _suspect,
+    "design.biased": _notice(
+        "Design looks biased: {watch}",
+        "{reason}",
+        "Until this is explained, do not rely on its stated false-alarm probabilities.",
+    ),
+    "screen.full": _notice("Screen cannot admit more pairs: {watch}", "{reason}"),
     "watch.failing": _notice(
         "Watch cannot be judged: {watch}",
         "{reason}",

@@ -33,14 +33,11 @@ _WATCHES = select(
 class Selection:
     search: str = ""
     """Words that must all be in the id, the product or the event."""
-    entry: str | None = None
     retired: bool = False
     """Choose the last analysis of each watch that has left the config."""
 
     def conditions(self) -> list[ColumnElement[bool]]:
         found = [matches(word) for word in self.search.split()]
-        if self.entry is not None:
-            found.append(analyses.c.entry == self.entry)
         if self.retired:
             last = select(func.max(analyses.c.id)).group_by(analyses.c.watch)
             return [*found, analyses.c.active == false(), analyses.c.id.in_(last.correlate(None))]
@@ -94,7 +91,7 @@ def watches(
             )
             found += map(dict, connection.execute(query).mappings().all())
         offset = max(offset - number, 0)
-    return found
+    return with_last_looks(connection, found)
 
 
 def of_analyses(connection: Connection, ids: Sequence[int]) -> Rows:
@@ -107,20 +104,21 @@ def of_analyses(connection: Connection, ids: Sequence[int]) -> Rows:
     ]
 
 
-def last_looks(connection: Connection, ids: Sequence[int]) -> dict[int, dict[str, Any]]:
-    """Each analysis's last look under its first method, with the type of its `design`."""
+def with_last_looks(connection: Connection, rows: Rows) -> Rows:
+    """Each with `latest`: its last look under its first method, with its `design`, or None."""
     last = (looks.c.analysis == progress.c.analysis) & (looks.c.look == progress.c.looks)
     query = (
         select(analyses.c.id, analyses.c.protocol, looks.c.body)
         .join_from(analyses, progress)
         .join(looks, last)
-        .where(analyses.c.id.in_(ids))
         .order_by(looks.c.place.desc())
     )
-    return {
-        analysis: json.loads(body) | {"design": json.loads(protocol)["design"]["type"]}
-        for analysis, protocol, body in connection.execute(query).all()
+    latest = {
+        number: json.loads(body) | {"design": json.loads(protocol)["design"]["type"]}
+        for some in chunks([row["analysis"] for row in rows])
+        for number, protocol, body in connection.execute(query.where(analyses.c.id.in_(some))).all()
     }
+    return [row | {"latest": latest.get(row["analysis"])} for row in rows]
 
 
 def troubles(connection: Connection, limit: int, offset: int = 0) -> tuple[list[Episode], int]:

@@ -5,6 +5,7 @@ from monitor.web.pages import (
     audit,
     data,
     downloads,
+    families,
     look,
     overview,
     plan,
@@ -14,5 +15,5 @@ from monitor.web.pages import (
 
 ROUTERS = [
     module.router
-    for module in (overview, watch, look, data, audit, plan, downloads, sign_in, assets)
+    for module in (overview, watch, look, families, data, audit, plan, downloads, sign_in, assets)
 ]

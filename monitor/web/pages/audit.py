@@ -24,6 +24,7 @@ _SENTENCES = {
     "alert.created": "Alert made: {type}",
     "delivery.attempted": "Alert {type} to {notifier}: {status}",
     "batch.stored": "Batch {batch} stored: {name}",
+    "family.decided": "Family judged up to batch {through_batch}. Signals so far: {discoveries}",
     "looks.made": "Looks made: {looks}",
     "analysis.started": "Analysis {analysis} started, as version {version}",
     "analysis.retired": "Analysis {analysis} retired",

@@ -1,4 +1,4 @@
-"""One look, and the rows or the cases behind it."""
+"""One look, the rows or the cases behind it, and ruling a case out."""
 
 from typing import Any
 
@@ -6,13 +6,27 @@ from fastapi import HTTPException, Request, Response
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
-from monitor.records.periods import Period
+from monitor.records.dates import parse_period
+from monitor.reporting.onsets import onset_chart
+from monitor.service import case_review
 from monitor.service.engine import Look
+from monitor.service.look_charts import with_family_signal
+from monitor.service.reviewing import LONGEST_REASON, checked_reason
+from monitor.service.roster import Analysis
 from monitor.service.runtime import Runtime
-from monitor.store import batches, counts, history
+from monitor.store import batches, counts, history, signals
 from monitor.store.counts import Values
 from monitor.web.access import Service
-from monitor.web.pages.frame import Number, Pager, page_router, render
+from monitor.web.pages.frame import (
+    Form,
+    Number,
+    Pager,
+    Reviewer,
+    go_to,
+    link,
+    page_router,
+    render,
+)
 
 router = page_router()
 
@@ -24,49 +38,80 @@ def show_look(
     request: Request, runtime: Service, analysis: Number, look: Number, page: Number = 1
 ) -> Response:
     with runtime.database.read() as connection:
-        row = history.analysis(connection, analysis)
-        made = history.looks_through(connection, analysis, look, first=look)
-        if row is None or not made:
-            raise HTTPException(404, "There is no such look.")
-        looks = [one for (one,) in made.values()]
-        protocol = Protocol.from_json(row.protocol)
-        rows = _count_rows(runtime, connection, protocol, looks[0])
-        values = {
-            "last": history.progress_of(connection, analysis).looks,
-            "batch": batches.numbered(connection, [looks[0]["batch"]]).get(looks[0]["batch"]),
-        }
-    pager = Pager(page, ROWS_ON_A_PAGE)
+        found = _analysis(connection, analysis)
+        looks = _looks(connection, analysis, look)
+        if found.protocol.records == "cases":
+            template, values = "look_cases.html", _cases(runtime, connection, found, look)
+        else:
+            template, values = (
+                "look_rows.html",
+                _rows(runtime, connection, found.protocol, looks[0]),
+            )
+        last = history.progress_of(connection, analysis).looks
+        batch = batches.numbered(connection, [looks[0]["batch"]]).get(looks[0]["batch"])
+    pager, rows = Pager(page, ROWS_ON_A_PAGE), values.pop("rows")
     return render(
         request,
-        "look.html",
-        analysis=row,
-        protocol=protocol,
+        template,
+        analysis=found,
+        protocol=found.protocol,
         looks=looks,
+        last=last,
+        batch=batch,
         rows=rows[pager.offset : pager.offset + pager.size],
         total=len(rows),
-        amounts=[name for name in Values._fields if any(one[name] is not None for one in rows)],
         pager=pager,
         **values,
     )
 
 
-def _count_rows(
-    runtime: Runtime, connection: Connection, protocol: Protocol, look: Look
-) -> list[dict[str, Any]]:
-    """The rows as they stood at the look's batch, the latest period first.
+@router.post("/rule-out")
+def rule_out(runtime: Service, visitor: Reviewer, form: Form) -> Response:
+    back = link("look", **{key: form.number(key) for key in ("analysis", "look", "page")})
+    with runtime.database.read() as connection:
+        event = _analysis(connection, form.number("analysis")).protocol.event
+    who, why, undo = visitor.name or "", checked_reason(form["why"]), bool(form["undo"])
+    case_review.rule_out(runtime, form["feed"], form["case"], who, why, event=event, undo=undo)
+    return go_to(f"{back}#rows")
 
-    That batch may have brought later periods too, which this look did not see.
-    """
+
+def _analysis(connection: Connection, number: int) -> Analysis:
+    if row := history.analysis(connection, number):
+        return Analysis.from_stored(row)
+    raise HTTPException(404, f"There is no analysis {number}.")
+
+
+def _looks(connection: Connection, analysis: int, number: int) -> list[Look]:
+    """One look under every method."""
+    looks = []
+    for method, own in history.looks_through(connection, analysis, number, first=number).items():
+        signal = signals.find(connection, analysis, method)
+        looks += with_family_signal(own, signals.get(connection, signal) if signal else None)
+    if not looks:
+        raise HTTPException(404, f"There is no look {number}.")
+    return looks
+
+
+def _rows(
+    runtime: Runtime, connection: Connection, protocol: Protocol, look: Look
+) -> dict[str, Any]:
+    """The count rows as they stood at the look's batch, which may have had later periods too."""
     runtime.catalogue.refresh(connection)
     series = {one.id: one for one in runtime.catalogue.of(protocol)}
-    standing = counts.current(connection, series, look["batch"])
-    periods: set[Period] = {key.period for key in standing}
-    last = next(
-        (period for period in periods if str(period) == look["period"]), max(periods, default=None)
-    )
-    return [
+    standing = counts.current(connection, series, look["batch"], last=parse_period(look["period"]))
+    rows = [
         {"period": key.period, "stratum": key.stratum, "series": series[key.series]}
         | {"batch": version.batch, **version.values._asdict()}
         for key, version in sorted(standing.items(), key=lambda row: -row[0].ordinal)
-        if last is not None and key.period <= last
     ]
+    amounts = [name for name in Values._fields if any(row[name] is not None for row in rows)]
+    return {"rows": rows, "amounts": amounts}
+
+
+def _cases(
+    runtime: Runtime, connection: Connection, analysis: Analysis, look: int
+) -> dict[str, Any]:
+    cases = case_review.cases_behind(runtime, connection, analysis, look)
+    days = [case.days_to_onset for case in cases if not case.ruled_out]
+    chart = onset_chart(days, analysis.protocol.design)
+    return {"rows": cases[::-1], "chart": chart, "LONGEST_REASON": LONGEST_REASON}

@@ -8,6 +8,7 @@ from monitor.service import reviewing
 from monitor.store import overview, signals
 from monitor.store.overview import Selection
 from monitor.web.access import Service
+from monitor.web.pages.families import has_families
 from monitor.web.pages.frame import Number, Pager, Words, page_router, render
 
 router = page_router()
@@ -40,6 +41,7 @@ def show_overview(
     return render(
         request,
         "overview.html",
+        has_families=has_families(runtime.config),
         every=every,
         total=sum(counts.values()),
         signals=open_ones,

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from fastapi import HTTPException, Request, Response
 
+from monitor.config import Config
 from monitor.designs import DESIGNS
 from monitor.methods import METHODS
 from monitor.reporting import planner
@@ -92,7 +93,7 @@ def show_plan(
     if any(len(value) > LONGEST_VALUE for value in values.values()):
         raise HTTPException(422, f"A setting is over {LONGEST_VALUE} characters long.")
     try:
-        found = planner.work_out(method, design, next(iter(runtime.config.feeds)), values)
+        found = planner.work_out(method, design, _feed_for(runtime.config, design), values)
     except planner.BusyError:
         raise HTTPException(
             503, "Another plan is being worked out.", {"Retry-After": "5"}
@@ -113,6 +114,13 @@ def show_plan(
         found=found,
         charts=[] if failed else [planner.boundary_chart(found), planner.power_chart(found)],
     )
+
+
+def _feed_for(config: Config, design: str) -> str:
+    """The first feed with the kind of record that a plan assumes."""
+    kind = "cases" if design == "reports" else "counts"
+    fitting = (name for name, feed in config.feeds.items() if feed.format.kind == kind)
+    return next(fitting, "the feed's name")
 
 
 def _defaults(design: str, method: str) -> dict[str, str]:

@@ -46,6 +46,9 @@ def show_watch(
     page: Number = 1,
 ) -> Response:
     with runtime.database.read() as connection:
+        # A notice about a screen, or a list of watches, names its key in the config.
+        if id in runtime.config.entries and not analyses.stored(connection, watch=id):
+            return go_to(link("ranking", name=id))
         dossier = gather(runtime.config, connection, find_analysis(connection, id, analysis))
     course, pager = dossier.courses.get(method, dossier.lead), Pager(page, LOOKS_ON_A_PAGE)
     return render(
