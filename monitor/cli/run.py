@@ -6,6 +6,7 @@ import click
 
 from monitor.cli.options import config_argument
 from monitor.cli.output import print_note
+from monitor.cli.progress_bar import progress_bar
 from monitor.config import load
 from monitor.service import logs
 from monitor.service.once import run_once
@@ -35,7 +36,8 @@ def command(path: Path, once: bool) -> None:
 
 
 def _once(runtime: Runtime) -> int:
-    result = run_once(runtime)
+    with progress_bar():
+        result = run_once(runtime)
     with runtime.database.read() as connection:
         watches, alerts = looks.standing_counts(connection), outbox.status_counts(connection)
     print_note(f"Watches: {_counts(watches)}. Alerts: {_counts(alerts)}.")

@@ -228,7 +228,7 @@ def _record(
     carried = delivery.data["alerts"] if delivery.type == DIGEST and status != PENDING else []
     deeds = [audit.Deed("delivery.attempted", delivery.subject, data | told)]
     for one in carried:
-        own = {"alert": one["id"], "type": one["type"], "digest": delivery.alert}
+        own = {"alert": one["id"], "type": one["type"], "in_digest": delivery.alert}
         deeds.append(audit.Deed("delivery.attempted", one["subject"], data | told | own))
     audit.record(connection, now, deeds)
     (log.warning if error else log.info)("delivery attempted", **data)

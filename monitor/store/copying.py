@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, Table, delete, func, insert, select
+from sqlalchemy import URL, Connection, LargeBinary, Table, delete, func, insert, select
 
 from monitor.errors import InputError
 from monitor.store import audit
@@ -18,6 +18,7 @@ from monitor.store.schema import metadata
 from monitor.store.schema.ledger import head
 
 _ROWS_AT_ONCE = 2000
+_BLOB_ROWS_AT_ONCE = 50  # such a row can take a megabyte
 
 
 def back_up(source: Database, path: Path) -> audit.Head:
@@ -131,8 +132,12 @@ def _copy_rows(source: Connection, target: Connection) -> None:
             )
     target.execute(delete(head))
     for table in metadata.sorted_tables:
+        has_blobs = any(isinstance(column.type, LargeBinary) for column in table.c)
         query = select(table).order_by(*table.primary_key)
-        for rows in source.execute(query.execution_options(yield_per=_ROWS_AT_ONCE)).partitions():
+        query = query.execution_options(
+            yield_per=_BLOB_ROWS_AT_ONCE if has_blobs else _ROWS_AT_ONCE
+        )
+        for rows in source.execute(query).partitions():
             target.execute(insert(table), [row._asdict() for row in rows])
         _continue_numbering(target, table)
 
