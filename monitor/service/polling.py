@@ -146,8 +146,9 @@ class Poller:
         log.error("poll failed", feed=self.feed.name, error=outcome.error, exc_info=trace)
 
     def _record(self, before: FeedState, began: datetime, outcome: Outcome) -> None:
-        runtime, name = self.runtime, self.feed.name
-        next_poll = self.feed.settings.next_after(began)
+        runtime, name, now = self.runtime, self.feed.name, self.runtime.now()
+        # A cron time that came during the poll is not skipped. An interval starts at its end.
+        next_poll = self.feed.settings.next_after(began if self.feed.settings.cron else now)
         failures = before.failures + 1 if outcome.error else 0
         waiting = runtime.hide(" ".join(dict.fromkeys(outcome.waiting))) or None
         if waiting and waiting != before.waiting:
@@ -158,7 +159,7 @@ class Poller:
                 connection,
                 name,
                 last_poll=began,
-                next_poll=min(next_poll, began + RETRY_SOON) if failures or waiting else next_poll,
+                next_poll=min(next_poll, now + RETRY_SOON) if failures or waiting else next_poll,
                 failures=failures,
                 error=outcome.error,
                 waiting=waiting,
