@@ -9,7 +9,7 @@ from monitor.charts.axes import Axis
 
 Point = tuple[float, float]
 Style = Literal["main", "limit", "floor", "reference"]
-Kind = Literal["area", "line", "dots", "diamond"]
+Kind = Literal["area", "line", "dots", "ticks", "diamond"]
 
 TEXT, GRID = "#4c5661", "#e3e6ea"
 MOST_DOTS = 40
@@ -86,13 +86,13 @@ class Chart:
                 if len(run) > 1:
                     yield Shape("line", pen, run)
                 if len(run) == 1 or (line.style == "main" and len(line.points) <= MOST_DOTS):
-                    yield Shape("dots", pen, run)
+                    yield Shape(_marker(line), pen, run)
         if self.mark:
             yield Shape("diamond", _MARK, self._placed([(self.mark.x, self.mark.y)]))
 
     def legend(self) -> list[Key]:
         keys = [
-            Key(line.label, "line" if max(map(len, runs)) > 1 else "dots", _PENS[line.style])
+            Key(line.label, "line" if max(map(len, runs)) > 1 else _marker(line), _PENS[line.style])
             for line in self.lines
             if (runs := self._runs(line))
         ]
@@ -124,3 +124,8 @@ class Chart:
         for left, right, height in self.bars:
             corners = (left, 0), (left, height), (right, height), (right, 0)
             yield Shape("area", _BAR, self._placed(corners))
+
+
+def _marker(line: Line) -> Kind:
+    """For a value that stands alone, such as the boundary at a group look."""
+    return "dots" if line.style == "main" else "ticks"

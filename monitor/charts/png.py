@@ -56,6 +56,9 @@ class _Canvas:
         elif kind == "dots":
             for point in points:
                 draw.regular_polygon((*point, 3 * _ZOOM), 24, fill=pen.colour)
+        elif kind == "ticks":
+            for x, y in points:
+                draw.line([(x - 6 * _ZOOM, y), (x + 6 * _ZOOM, y)], pen.colour, 3 * _ZOOM)
         else:
             for radius, colour in (10, "white"), (8, pen.colour):
                 draw.regular_polygon((*points[0], radius * _ZOOM), 4, 45, colour)
@@ -68,6 +71,8 @@ def _in_plot(point: Point) -> Point:
 def _legend(canvas: _Canvas, keys: Sequence[Key]) -> None:
     x, y = 0.0, 12
     for label, kind, pen in keys:
+        if x + 26 + 7 * len(label) > WIDTH:
+            x, y = WIDTH / 2, y + 22  # beside the label of the axis
         swatches = {
             "line": [(x, y), (x + 20, y)],
             "area": [(x, y - 5), (x + 20, y - 5), (x + 20, y + 5), (x, y + 5)],

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from monitor.designs import Design
 from monitor.methods import Method
 from monitor.service.engine import Look
-from monitor.service.wording import case_noun, figure, percent, risk_noun
+from monitor.service.wording import case_noun, figure, percent, risk_noun, sentence
 
 
 class Column(NamedTuple):
@@ -44,15 +44,16 @@ def interval(ends: Sequence[float | None]) -> str:
 
 def chance(probability: float) -> str:
     """
-    >>> chance(0), chance(1e-30), chance(0.0312)
-    ('0%', '<0.0001%', '3.1%')
+    >>> chance(0), chance(1e-30), chance(0.0312), chance(0.998)
+    ('0%', '<0.0001%', '3.1%', '>99%')
     """
+    if 0.99 < probability < 1:
+        return ">99%"
     return "<0.0001%" if 0 < probability < 1e-6 else percent(probability)
 
 
 def look_columns(design: Design, method: Method, looks: Sequence[Look]) -> list[Column]:
     """Those that some look has a value for."""
-    name = method.statistic_name
     columns = [
         Column(f"{case_noun(design.type).capitalize()}s", "cases", whole),
         Column("Controls", "controls", whole),
@@ -61,11 +62,11 @@ def look_columns(design: Design, method: Method, looks: Sequence[Look]) -> list[
         Column("Boundary", "cases_to_signal", whole),
         Column(risk_noun(design.type).capitalize(), "rr", ratio),
         Column("95% interval", "rr_interval", interval),
-        Column(name[0].upper() + name[1:], "statistic", statistic),
+        Column(sentence(method.statistic_name), "statistic", statistic),
         Column("Threshold", "threshold", statistic),
         Column("Probability of no excess", "posterior_null", chance),
         Column("P value", "p_value", statistic),
-        Column("Verdict", "verdict", lambda verdict: verdict.replace("-", " ")),
+        Column("Verdict on “no excess”", "verdict", lambda verdict: verdict.replace("-", " ")),
         Column("False alarm", "false_alarm", chance),
     ]
     return [one for one in columns if any(look.get(one.field) is not None for look in looks)]

@@ -19,7 +19,8 @@ def onset_chart(days: Sequence[int | None], design: Design) -> Chart | None:
     # A few onsets years away, often mistyped, would squeeze all the others into one bar.
     outliers = len(known) // 20
     ends = [0, 7, known[outliers], known[-1 - outliers], *(risk or ()), *(control or ())]
-    first, last = min(ends), max(ends)
+    across = linear("Days from exposure to onset", ends, whole=True)
+    first, last = round(across.low), round(across.high)
     width = ceil((last - first + 1) / MOST_BARS)
     shown = [day for day in known if first <= day <= last]
     heights = Counter(first + (day - first) // width * width for day in shown)
@@ -30,7 +31,6 @@ def onset_chart(days: Sequence[int | None], design: Design) -> Chart | None:
         notes.append(f"Outside this range: {len(known) - len(shown):,}.")
     if len(known) < len(days):
         notes.append(f"With a date missing: {len(days) - len(known):,}.")
-    across = linear("Days from exposure to onset", [last + width - 1], start=first, whole=True)
     sides = (risk[0] - 0.5, risk[1] + 0.5) if risk else ()
     return Chart(
         "Days to onset",

@@ -67,7 +67,7 @@ def boundary_chart(found: Mapping[str, Any]) -> Chart:
         return [(x, y) for start, end, y in spans for x in (start, end)]
 
     lines = [
-        Line("Boundary", steps("cases_to_signal", until=True)),
+        Line("Boundary", steps("cases_to_signal", until=True), "limit" if grouped else "main"),
         Line("Ends with no signal", steps("accept_at_most", until=False), "floor"),
         Line("Expected", [(0, 0), (ends[-1], points[-1]["expected"])], "reference"),
     ]

@@ -1,10 +1,12 @@
 """The templates that pages and reports share. All text is escaped."""
 
+import re
 from collections.abc import Iterator, Mapping
 from importlib.resources import files
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from monitor.charts.drawing import GRID
 from monitor.config import Protocol
@@ -33,9 +35,11 @@ def environment(*packages: str) -> Environment:
         chance=chance,
         interval=interval,
         whole=whole,
+        prose=prose,
         ratio=ratio,
         statistic=statistic,
-        sentence=sentence,
+        sentence=wording.sentence,
+        spaced=wording.spaced,
         spelt_out=spelt_out,
     )
     templates.globals.update(
@@ -51,9 +55,13 @@ def environment(*packages: str) -> Environment:
     return templates
 
 
-def sentence(text: str) -> str:
-    """With a capital first letter, and the others left as they are."""
-    return text[:1].upper() + text[1:]
+def prose(message: str) -> Markup:
+    """One of the service's messages, with what it has in backticks set as code.
+
+    >>> print(prose("Set `version` for <b>."))
+    Set <code>version</code> for &lt;b&gt;.
+    """
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 def protocol_facts(protocol: Protocol) -> Iterator[tuple[str, str]]:

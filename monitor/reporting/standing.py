@@ -21,17 +21,14 @@ def standing(dossier: Dossier) -> str:
     totals = comparison(latest | {"design": design.type, "rr": None}).removesuffix(".")
     if latest["rr"] is not None:
         totals += f" ({risk_noun(design.type)} {figure(latest['rr'])})"
+    now = "with" if stop is latest else f"and by period {latest['period']} the count is"
     if stop and course.signalled:
         what = "Its family signalled" if "family_signal" in stop else "The boundary was crossed"
-        return (
-            f"{what} at look {stop['look']} (period {stop['period']}), "
-            f"and the latest count, up to period {latest['period']}, is {totals}."
-        )
+        return f"{what} at look {stop['look']} (period {stop['period']}), {now} {totals}."
     if stop:
-        parts = [f"Surveillance ended with no signal at look {stop['look']}, and the count is "]
+        parts = [f"Surveillance ended with no signal at look {stop['look']}, {now} {totals}"]
     else:
-        parts = [f"No signal up to period {latest['period']}, with "]
-    parts[0] += totals
+        parts = [f"No signal up to period {latest['period']}, with {totals}"]
     if not stop and dossier.analysis.active:
         family = dossier.protocol.family
         sooner = ", and its family may signal sooner" if family and family.decides else ""

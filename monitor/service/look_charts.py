@@ -8,7 +8,7 @@ from monitor.designs import Design
 from monitor.methods import Method
 from monitor.methods.evidence import EvidenceRule
 from monitor.service.engine import Look, expected_cases
-from monitor.service.wording import case_noun, risk_noun
+from monitor.service.wording import case_noun, risk_noun, sentence
 
 
 def with_family_signal(looks: Sequence[Look], signal: Look | None) -> list[Look]:
@@ -33,9 +33,12 @@ def cases_chart(looks: Sequence[Look], design_type: str) -> Chart:
         Line("Expected", expected, "reference"),
         Line("Ends with no signal", _series(looks, "accept_at_most"), "floor"),
     ]
+    caption = f"The method signals when the running total of {cases} reaches the boundary."
+    if design_type == "controls":
+        caption += " Expected is their share of the events in both windows, with no excess risk."
     return Chart(
         f"{cases.capitalize()} against the boundary",
-        f"The method signals when the running total of {cases} reaches the boundary.",
+        caption,
         _periods(looks),
         linear(f"{cases.capitalize()} so far", _values(lines), whole=True),
         lines,
@@ -64,7 +67,7 @@ def risk_chart(looks: Sequence[Look], design: Design) -> Chart:
 
 
 def statistic_chart(looks: Sequence[Look], method: Method) -> Chart:
-    name = method.statistic_name[0].upper() + method.statistic_name[1:]
+    name = sentence(method.statistic_name)
     lines = [
         Line(name, _series(looks, "statistic")),
         Line("Threshold", _series(looks, "threshold"), "limit"),

@@ -8,9 +8,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.config import NotifierConfig
 from monitor.plugin import Alert
+from monitor.service.alert_texts import Item, Message, word
 from monitor.service.look_charts import cases_chart, with_family_signal
 from monitor.service.runtime import Runtime
-from monitor.service.wording import Item, Message, word
 from monitor.store import history, signals
 from monitor.store.outbox import Delivery
 

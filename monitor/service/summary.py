@@ -24,7 +24,7 @@ def summary(config: Config, connection: Connection) -> dict[str, Any]:
         "standings": counts,
         "open_signals": open_count,
         "open_troubles": trouble_count,
-        "undelivered": overview.undelivered(connection, 0)[1],
+        "undelivered": overview.failing_deliveries(connection),
         "signals": open_ones,
         "watches": [
             {key: watch[key] for key in ("watch", "product", "event", "standing")}

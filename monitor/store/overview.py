@@ -122,7 +122,7 @@ def with_last_looks(connection: Connection, rows: Rows) -> Rows:
 
 
 def troubles(connection: Connection, limit: int, offset: int = 0) -> tuple[list[Episode], int]:
-    """Some open troubles, those of watches last, and how many there are in all."""
+    """Some open troubles, by type, and how many there are in all."""
     query = select(episodes).order_by(episodes.c.type, episodes.c.subject)
     rows = connection.execute(query.limit(limit).offset(offset)).all()
     return [Episode(*row) for row in rows], count(connection, query)
@@ -132,6 +132,12 @@ def rejected_batches(connection: Connection) -> dict[str, int]:
     """For each feed that has any, the rejected batches that have not been sent again."""
     query = select(rejections.c.feed, func.count()).where(rejections.c.mended == false())
     return dict(connection.execute(query.group_by(rejections.c.feed)).all())
+
+
+def failing_deliveries(connection: Connection) -> int:
+    """Those that have been tried, and have not arrived."""
+    own = deliveries.c.status.in_((PENDING, FAILED)), deliveries.c.attempts > 0
+    return count(connection, select(deliveries.c.id).where(*own, deliveries.c.digest.is_(None)))
 
 
 def undelivered(connection: Connection, limit: int, offset: int = 0) -> tuple[Rows, int]:

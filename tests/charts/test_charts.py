@@ -38,11 +38,11 @@ def test_long_labels_are_thinned_more_than_short_ones():
     assert len(categories("", ["12"] * 100).ticks) == 10
 
 
-def test_a_line_breaks_at_a_missing_value_and_a_lone_value_is_a_dot():
+def test_a_line_breaks_at_a_missing_value_and_a_lone_value_is_marked():
     line = Line("Boundary", [(1, 0), (2, 5), (3, None), (4, 10)], "limit")
     assert [(shape.kind, shape.points) for shape in chart(line).shapes()] == [
         ("line", [(0.125, 1.0), (0.375, 0.5)]),
-        ("dots", [(0.875, 0.0)]),
+        ("ticks", [(0.875, 0.0)]),
     ]
 
 

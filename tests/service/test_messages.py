@@ -4,7 +4,7 @@ import pytest
 
 from monitor.charts import png
 from monitor.config.channels import AlertType
-from monitor.service import wording
+from monitor.service import alert_texts
 from monitor.service.messages import compose, masked
 from tests.support import families, h1n1
 from tests.support.review import with_signal
@@ -30,7 +30,7 @@ def composed(site, kind):
 
 
 def test_every_type_of_alert_has_a_wording():
-    assert set(get_args(AlertType)) <= set(wording._WORDINGS)
+    assert set(get_args(AlertType)) <= set(alert_texts._WORDINGS)
 
 
 def test_a_signals_email_has_its_chart_inline_and_a_link_to_the_page(sqlite_site, smtp):

@@ -7,6 +7,7 @@ from fastapi import Request, Response
 
 from monitor.config import Protocol
 from monitor.service import reviewing
+from monitor.service.wording import spaced
 from monitor.store import analyses, audit, history
 from monitor.web.access import Service
 from monitor.web.pages.frame import MaybeNumber, Name, page_router, render
@@ -21,8 +22,8 @@ Show = Literal["", "people", "alerts", "data"]
 _ACTIONS = {"alerts": ("alert.created", "delivery.attempted"), "data": ("batch.stored",)}
 _SENTENCES = {
     reviewing.ACTION: "Signal {signal} {status}",
-    "alert.created": "Alert made: {type}",
-    "delivery.attempted": "Alert {type} to {notifier}: {status}",
+    "alert.created": "Alert “{type}” made",
+    "delivery.attempted": "Alert “{type}” to {notifier}: {status}",
     "batch.stored": "Batch {batch} stored: {name}",
     "family.decided": "Family judged up to batch {through_batch}. Signals so far: {discoveries}",
     "looks.made": "Looks made: {looks}",
@@ -72,9 +73,9 @@ def _shown(entry: audit.Entry) -> dict[str, Any]:
     shown = entry.as_json()
     data = shown["data"]
     try:
-        what = _SENTENCES[entry.action].format_map(data)
+        what = _SENTENCES[entry.action].format_map(data | {"type": spaced(data.get("type", ""))})
     except KeyError:
-        what = entry.action.replace(".", " ").replace("_", " ").capitalize()
+        what = spaced(entry.action)
     details = json.dumps(data, indent=2, ensure_ascii=False)
     if len(details) > LONGEST_DETAILS:
         details = f"{details[:LONGEST_DETAILS]}\n… `aemonitor audit --json` prints the rest."

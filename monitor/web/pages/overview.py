@@ -5,6 +5,7 @@ from typing import Literal
 from fastapi import Request, Response
 
 from monitor.service import reviewing
+from monitor.service.wording import spaced
 from monitor.store import overview, signals
 from monitor.store.overview import Selection
 from monitor.web.access import Service
@@ -14,7 +15,8 @@ from monitor.web.pages.frame import Number, Pager, Words, page_router, render
 router = page_router()
 
 PAGE = 20
-GLIMPSE = 5
+OPEN_SIGNALS = 10
+TROUBLES = 5
 
 Filter = Literal["", "watching", "signal", "no-data", "ended", "retired"]
 
@@ -31,12 +33,12 @@ def show_overview(
             counts = overview.standing_counts(connection, selection)
         if standing in counts:
             counts = {standing: counts[standing]}
-        open_ones, open_count = signals.by_urgency(connection, reviewing.OPEN, GLIMPSE)
+        open_ones, open_count = signals.by_urgency(connection, reviewing.OPEN, OPEN_SIGNALS)
         values = {
             "watches": overview.watches(connection, counts, PAGE, pager.offset, selection),
-            "troubles": overview.troubles(connection, GLIMPSE),
+            "troubles": overview.troubles(connection, TROUBLES),
             "rejected": overview.rejected_batches(connection),
-            "undelivered": overview.undelivered(connection, GLIMPSE),
+            "undelivered": overview.undelivered(connection, TROUBLES),
         }
     return render(
         request,
@@ -61,7 +63,7 @@ def list_signals(
     statuses = {"": reviewing.STATUSES, "open": reviewing.OPEN}.get(status, (status,))
     with runtime.database.read() as connection:
         found, total = signals.by_urgency(connection, statuses, PAGE, pager.offset, q)
-    choices = [(one, one.replace("-", " ").capitalize()) for one in reviewing.STATUSES]
+    choices = [(one, spaced(one)) for one in reviewing.STATUSES]
     choices = [("", "Any status"), ("open", "Not closed"), *choices]
     values = {"signals": found, "total": total, "q": q, "chosen": status, "choices": choices}
     return render(request, "signals.html", pager=pager, **values)
