@@ -119,7 +119,9 @@ def _watches_by_protocol(
     """Watches with the same design and methods have the same plan."""
     from monitor.config import load
 
-    watches = load(path).watches
+    config = load(path / "aemonitor.yaml" if path.is_dir() else path, secrets=False)
+    watches = {watch.id: watch.entry for watch in config.watches.values()}
+    watches |= {name: config.entries[name] for name in config.screens}
     if only is not None and only not in watches:
         close = nearest(only, watches)
         remedy = f"Did you mean {quoted(close)}?" if close else "Add it."

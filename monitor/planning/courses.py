@@ -150,7 +150,7 @@ class TwoPeriodCourse:
 def _signal_time(period: SecondPeriod, count: int, patients: int) -> float:
     """The mean of the patient who is case number `count`, taken as 0 if that is past `patients`."""
     if period.model == "exact":
-        risks, weights = period._risks((count + 1, patients + 1))
+        risks, weights = period.risks((count + 1, patients + 1))
         reached = special.betainc(count + 1, patients + 1 - count, risks)
         return float(weights @ (count / risks * reached))
     scale, earlier = period.baseline_patients / period.rr, period.baseline_cases

@@ -108,9 +108,12 @@ def _in_brief(config: Config, run: Run, last: list[Look]) -> dict[str, Any]:
         standing = "signal"
     else:
         standing = "watching" if going else "ended"
+    # Between group looks there is no limit to be close to, so the last figure stands.
+    testing = [look for look in going if look["cases_to_signal"] is not None]
+    closeness = {"closeness": max(map(_closeness, testing), default=0.0)}
     return {
         "standing": standing,
-        "closeness": max(map(_closeness, going), default=0.0),
+        **(closeness if testing or not going else {}),
         "looks": run.state["looks"],
         **{key: last[0][key] for key in ("period", "cases", "rr")},
         "expected": expected_cases(last[0]),
@@ -120,7 +123,7 @@ def _in_brief(config: Config, run: Run, last: list[Look]) -> dict[str, Any]:
 def _closeness(look: Look) -> float:
     """How far the cases have come from those expected (0) to those that signal (1)."""
     expected = expected_cases(look) or 0.0
-    room = (look["cases_to_signal"] or 0) - expected
+    room = look["cases_to_signal"] - expected
     return max(0.0, float((look["cases"] - expected) / room)) if room > 0 else 0.0
 
 

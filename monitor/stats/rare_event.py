@@ -120,8 +120,6 @@ class SecondPeriod:
         weights = weights * np.exp(logs - logs.max())
         return risks, weights / weights.sum()
 
-    _risks = risks
-
 
 def _around(a: float, b: float) -> Floats:
     mean = a / (a + b)

@@ -125,6 +125,14 @@ def test_a_config_shows_each_watchs_methods_side_by_side(config):
     assert f"any method that alerts is {family['false_alarm']:.6g}" in plan(str(config)).stdout
 
 
+def test_a_method_that_does_not_alert_is_left_out_of_the_combined_false_alarm(config):
+    both = printed(str(config))[0]["false_alarm"]
+    config.write_text(CONFIG.replace("{type: bayes}", "{type: bayes, alert: false}"))
+    alone = printed("maxsprt --design controls --horizon 251 --min-events 4")["false_alarm"]
+    assert printed(str(config))[0]["false_alarm"] == pytest.approx(alone)
+    assert alone < both
+
+
 def test_a_picture_is_written_in_the_format_of_its_name(config, tmp_path):
     printed(f"sprt --design expected --rr 2 --plot {tmp_path / 'one.png'}")
     printed(f"{config} --watch 'h1n1/H1N1 vaccine/headache' --plot {tmp_path / 'both.svg'}")
