@@ -39,8 +39,6 @@ class Calibration(Settings):
 class CalibratedMaxSprt(MaxSprt):
     calibrate: Calibration
 
-    designs = ("expected", "controls", "cohort")
-
     @model_validator(mode="after")
     def _spends(self) -> Self:
         if self.spending is None:
@@ -52,7 +50,7 @@ class CalibratedMaxSprt(MaxSprt):
         return self
 
     def check(self, design: Design) -> None:
-        if design.type not in self.designs:
+        if design.type not in ("expected", "controls", "cohort"):
             raise SettingError(
                 f"The design {design.type} cannot be calibrated.",
                 "Remove calibrate, and set null_rr as a margin.",

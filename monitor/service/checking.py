@@ -13,7 +13,7 @@ from monitor.config.watches import WatchEntry
 from monitor.errors import InputError
 from monitor.methods.calibrated import CalibratedMaxSprt
 from monitor.service import family_status, negative_controls, notices, protocols
-from monitor.service.caveats import BY_DESIGN, SPONTANEOUS
+from monitor.service.caveats import design_caveats
 from monitor.service.false_alarms import Alike, Outlook, alike, outlook
 from monitor.service.logs import describe
 from monitor.service.runtime import Runtime, beside
@@ -82,8 +82,10 @@ def _watch_warnings(config: Config, groups: Sequence[Alike]) -> Iterator[tuple[s
 
 
 def _entry_warnings(config: Config, entry: WatchEntry) -> Iterator[str]:
-    if entry.design.type in ("controls", "reports"):  # the methods speak for the others
-        yield SPONTANEOUS if entry.design.type == "reports" else BY_DESIGN["controls"]
+    of_counts = config.feeds[entry.settings.feed[0]].format.kind == "counts"
+    caveats = design_caveats(entry.design, "counts" if of_counts else "cases")
+    # The methods speak for the first caveat of the other designs, and with figures.
+    yield from caveats if entry.design.type in ("controls", "reports") else caveats[1:]
     if not any(method.alert for method in entry.methods.values()):
         yield "every method has `alert: false`, so nobody is told of a signal."
     elif not notices.taking(config, "signal.raised", entry.notify):

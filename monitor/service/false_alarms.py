@@ -124,8 +124,9 @@ def _family_note(config: Config, name: str, sizes: Mapping[str, int]) -> str:
             f"At most {percent(family.alpha)} of their signals are expected to be false, and with "
             "no excess risk in any, the chance of a signal is at most that."
         )
+    so_far = " so far" if any(entry.name in config.screens for entry in entries) else ""
     return (
-        f"family {name}: its watches weigh {weight:,.10g} of a capacity of "
+        f"family {name}: its watches weigh {weight:,.10g}{so_far} of a capacity of "
         f"{family.capacity:,.10g}. {promise}"
     )
 

@@ -6,7 +6,8 @@ paired with every event that has, whether or not they were ever reported togethe
 """
 
 import heapq
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import count
 from math import expm1, log
@@ -19,7 +20,7 @@ from monitor.designs import Cohort, Expected
 from monitor.errors import quoted
 from monitor.records.names import name_key
 from monitor.records.types import CountRow
-from monitor.service import count_intake, notices, shares
+from monitor.service import case_view, count_intake, notices, shares
 from monitor.service.lifecycle import Definition, start
 from monitor.service.roster import Analysis
 from monitor.service.runtime import Runtime
@@ -30,6 +31,8 @@ from monitor.store.counts import Series
 MOST_PAIRS = 100_000
 """Of a screen that has no family to set a capacity."""
 _LEAST_ROWS, _IMPLAUSIBLE = 20, log(1e-9)
+_LONGEST_IN_ID = 200
+_UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
 
 
 class Candidate(NamedTuple):
@@ -59,47 +62,26 @@ def admit(
     watching = [screen for screen in running(connection) if feed in screen.protocol.feeds]
     added = counts.series_after(connection, len(runtime.catalogue.by_id)) if watching else []
     for screen in watching:
-        if added or screen.protocol.records == "cases":
-            series = list({one.id: one for one in (*runtime.catalogue.all(), *added)}.values())
-            _check_rows(screen, _grow(runtime, connection, screen, series, batch), rows)
+        if screen.protocol.records == "cases":
+            _grow(runtime, connection, screen, _crossed(runtime, connection, screen, batch), batch)
+        elif added:
+            found = _in_rows(screen, [*runtime.catalogue.all(), *added])
+            _check_rows(screen, _grow(runtime, connection, screen, found, batch), rows)
         _doubt_missing_zeros(runtime, connection, screen, rows)
 
 
 def catch_up(runtime: Runtime, connection: Connection) -> None:
     """Start the pairs that the ledger already has. The catalogue must be fresh."""
     for screen in running(connection):
-        _grow(runtime, connection, screen, runtime.catalogue.all(), None)
+        if screen.protocol.records == "cases":
+            found = _crossed(runtime, connection, screen, None)
+        else:
+            found = _in_rows(screen, runtime.catalogue.all())
+        _grow(runtime, connection, screen, found, None)
 
 
-def _grow(
-    runtime: Runtime,
-    connection: Connection,
-    screen: Screen,
-    series: Sequence[Series],
-    batch: int | None,
-) -> list[StoredAnalysis]:
-    pairs = screens.pairs(connection)
-    known = {(name_key(p.product), name_key(p.event)) for p in pairs if p.entry == screen.name}
-    waiting = [one for one in _candidates(connection, screen, series) if one.keys not in known]
-    chosen = heapq.nsmallest(_room(connection, screen, len(known)), waiting) if waiting else []
-    ids = {pair.watch for pair in pairs}
-    new = [_definition(screen, one, ids) for one in chosen]
-    why = "it is in the ledger" if batch is None else f"it appeared in batch {batch}"
-    started = start(runtime, connection, new, why, with_batch=batch is not None)
-    left_out = len(waiting) - len(chosen)
-    screens.set_left_out(connection, screen.name, left_out)
-    if left_out:
-        data = {"reason": _full(screen, heapq.nsmallest(len(chosen) + 1, waiting)[-1])}
-        alert = notices.about_watch(runtime.config, "screen.full", screen.name, screen.name, data)
-        notices.announce(runtime, connection, alert)
-    else:
-        episodes.end(connection, "screen.full", f"watch:{screen.name}")
-    return started
-
-
-def _candidates(
-    connection: Connection, screen: Screen, series: Sequence[Series]
-) -> Iterator[Candidate]:
+def _in_rows(screen: Screen, series: Sequence[Series]) -> Iterator[Candidate]:
+    """The pairs that have a count row, by the batch that brought their first."""
     seen = set()
     for one in sorted(series):
         if one.event_key and one.feed in screen.protocol.feeds:
@@ -107,6 +89,53 @@ def _candidates(
                 if (keys := (name_key(product), name_key(event))) not in seen:
                     seen.add(keys)
                     yield Candidate(one.first_batch, keys, product, event)
+
+
+def _crossed(
+    runtime: Runtime, connection: Connection, screen: Screen, batch: int | None
+) -> Iterator[Candidate]:
+    """Every product with every event, those that chance would bring together most often first."""
+    named = case_view.names(runtime, connection, screen.protocol.feeds, storing=batch)
+    products, events = (
+        [(name_key(name), name, 1) for name in listed]
+        if listed
+        else [
+            (key, name, reports)
+            for key, (name, reports) in found.items()
+            if key and reports >= screen.min_reports and not _UNSTORABLE.search(name)
+        ]
+        for listed, found in zip((screen.products, screen.events), named, strict=True)
+    )
+    for product_key, product, with_product in products:
+        for event_key, event, with_event in events:
+            yield Candidate(-with_product * with_event, (product_key, event_key), product, event)
+
+
+def _grow(
+    runtime: Runtime,
+    connection: Connection,
+    screen: Screen,
+    found: Iterable[Candidate],
+    batch: int | None,
+) -> list[StoredAnalysis]:
+    pairs = screens.pairs(connection)
+    known = {(name_key(p.product), name_key(p.event)) for p in pairs if p.entry == screen.name}
+    room = _room(connection, screen, len(known))
+    waiting = count()  # there may be millions, so they are counted as they pass
+    unknown = (one for one in found if one.keys not in known)
+    first = heapq.nsmallest(room + 1, (one for one, _ in zip(unknown, waiting, strict=False)))
+    ids = {pair.watch for pair in pairs}
+    new = [_definition(screen, one, ids) for one in first[:room]]
+    why = "it is in the ledger" if batch is None else f"it appeared in batch {batch}"
+    started = start(runtime, connection, new, why, with_batch=batch is not None)
+    screens.set_left_out(connection, screen.name, next(waiting) - len(new))
+    if len(first) > room:
+        data = {"reason": _full(screen, first[-1])}
+        alert = notices.about_watch(runtime.config, "screen.full", screen.name, screen.name, data)
+        notices.announce(runtime, connection, alert)
+    else:
+        episodes.end(connection, "screen.full", f"watch:{screen.name}")
+    return started
 
 
 def _room(connection: Connection, screen: Screen, started: int) -> int:
@@ -118,8 +147,8 @@ def _room(connection: Connection, screen: Screen, started: int) -> int:
 
 
 def _definition(screen: Screen, pair: Candidate, ids: set[str]) -> Definition:
-    """Names with slashes in them can spell another pair's id, so an id may need a number."""
-    plain = watch = f"{screen.name}/{pair.product}/{pair.event}"
+    """Long names, or ones with slashes, can spell another pair's id, so an id may need a number."""
+    plain = watch = f"{screen.name}/{pair.product[:_LONGEST_IN_ID]}/{pair.event[:_LONGEST_IN_ID]}"
     numbers = count(2)
     while watch in ids:
         watch = f"{plain} ({next(numbers)})"
