@@ -4,9 +4,10 @@ from typing import Self
 
 from pydantic import model_validator
 
+from monitor.config.nodes import Node
 from monitor.config.protocol import Protocol
 from monitor.designs.terms import Terms
-from monitor.errors import SettingError
+from monitor.errors import SettingError, nearest, quoted
 from monitor.records.names import name_key
 from monitor.settings import OneOrMany, Settings, Text
 
@@ -51,6 +52,17 @@ class NegativeControls(Settings):
                 "Give `products`, `events` or both, or write `negative_controls: true` for all.",
             )
         return self
+
+    def check_among(self, node: Node, products: tuple[str, ...], events: tuple[str, ...]) -> None:
+        """Refuse a name that the watch does not list, which would silently mark nothing."""
+        for names, watched in (self.products, products), (self.events, events):
+            keys = set(map(name_key, watched))
+            for name in () if EVERY in keys else names:
+                if name_key(name) not in keys:
+                    raise node.error(
+                        f"{quoted(name)} is not among the names that are watched here.",
+                        f"Did you mean {quoted(nearest(name, watched))}?",
+                    )
 
     def covers(self, product: str, event: str) -> bool:
         return all(

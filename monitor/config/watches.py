@@ -18,7 +18,7 @@ from monitor.config.validation import check_keys, choose, keys_of, locate, valid
 from monitor.designs import DESIGNS, CountDesign, Design
 from monitor.designs.filters import CaseFilter
 from monitor.designs.terms import Terms
-from monitor.errors import InputError, SettingError, nearest, quoted
+from monitor.errors import InputError, SettingError, quoted
 from monitor.methods.base import Method
 from monitor.records.names import name_key
 from monitor.records.periods import CalendarUnit
@@ -50,6 +50,11 @@ class WatchSettings(Settings):
     negative_controls: bool | OneOrMany[NegativeControls] = False
     min_reports: int = Field(1, ge=1)
     """In a screen of case reports, the reports that a product or an event needs to enter it."""
+
+    @property
+    def names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The products and the events, whether one or many were given."""
+        return self.products or (self.product or "",), self.events or (self.event or "",)
 
     @property
     def is_screen(self) -> bool:
@@ -152,7 +157,9 @@ def read_entry(name: str, node: Node, defaults: Node, around: Surroundings) -> W
     design, methods, membership = around.rules[key]
     _check_feeds(node, settings, design, around.feeds)
     _check_screen(node, settings, design, around.feeds)
-    _check_controls(node, settings)
+    if not isinstance(settings.negative_controls, bool):
+        for controls in settings.negative_controls:
+            controls.check_among(node.at("negative_controls"), *settings.names)
     notify = tuple(around.notifiers if settings.notify is None else dict.fromkeys(settings.notify))
     return WatchEntry(name, settings, design, methods, notify, node, membership)
 
@@ -183,8 +190,7 @@ def _read_rules(node: Node, settings: WatchSettings, around: Surroundings) -> _R
 
 def expand(entry: WatchEntry, around: Surroundings) -> Iterator[Watch]:
     settings = entry.settings
-    products = settings.products or (settings.product or "",)
-    events = settings.events or (settings.event or "",)
+    products, events = settings.names
     if len(products) * len(events) > MAX_WATCHES:
         raise entry.node.error(f"This makes over {MAX_WATCHES:,} watches.", "Shorten the lists.")
     terms = {name: around.definitions.terms(name) for name in (*products, *events)}
@@ -202,12 +208,13 @@ def screen_of(entry: WatchEntry, around: Surroundings) -> Screen:
         return None if EVERY in names else {name: around.definitions.terms(name) for name in names}
 
     settings = entry.settings
+    products, events = map(listed, settings.names)
     return Screen(
         name=entry.name,
         version=settings.version,
         protocol=_protocol(entry, around, ANY_NAME, ANY_NAME),
-        products=listed(settings.products or (settings.product or "",)),
-        events=listed(settings.events or (settings.event or "",)),
+        products=products,
+        events=events,
         min_reports=settings.min_reports,
     )
 
@@ -295,17 +302,3 @@ def _check_screen(
         )
     if settings.min_reports > 1 and not of_cases:
         raise node.at("min_reports").error("This is for a screen of case reports.", "Remove it.")
-
-
-def _check_controls(node: Node, settings: WatchSettings) -> None:
-    marked = settings.negative_controls
-    for controls in () if isinstance(marked, bool) else marked:
-        for side, names in ("product", controls.products), ("event", controls.events):
-            watched = getattr(settings, f"{side}s") or (getattr(settings, side),)
-            keys = set(map(name_key, watched))
-            for name in names:
-                if EVERY not in keys and name_key(name) not in keys:
-                    raise node.at("negative_controls").error(
-                        f"The {side} {quoted(name)} is not among those that are watched here.",
-                        f"Did you mean {quoted(nearest(name, watched))}?",
-                    )

@@ -201,11 +201,14 @@ def test_verify_finds_decisions_that_the_looks_do_not_give(site, tampering, find
     assert finding in site.cli("verify", status=1).output
 
 
-def test_the_example_portfolio_finds_the_pairs_that_were_raised():
+def test_the_example_portfolio_signals_in_both_of_its_families():
     folder = Path(__file__).parents[2] / "configs"
     looks = replay(load(folder / "portfolio.yaml"), [folder / "portfolio.csv"]).looks
-    assert {look["watch"] for look in looks if "family_signal" in look} == {
-        "screen/Vaccine A/myocarditis",
-        "screen/Vaccine A/thrombocytopenia",
-        "screen/Vaccine B/febrile seizure",
+    levels = {lk["watch"]: lk["family_signal"]["level"] for lk in looks if "family_signal" in lk}
+    assert levels == {
+        "screen/Vaccine A/thrombocytopenia": 0.001,
+        "screen/Vaccine B/febrile seizure": 0.002,
+    }
+    assert "priority/Vaccine A/myocarditis" in {
+        look["watch"] for look in looks if look["decision"] == "signal"
     }
