@@ -14,8 +14,9 @@ from monitor.service.engine import Look
 from monitor.service.look_charts import is_signal, with_family_signal
 from monitor.service.reviewing import Signal
 from monitor.service.roster import Analysis
-from monitor.store import analyses, audit, history, signals
+from monitor.store import analyses, audit, history, overview, signals
 from monitor.store.analyses import StoredAnalysis
+from monitor.store.episodes import Episode
 from monitor.store.history import Progress
 
 
@@ -52,6 +53,8 @@ class Dossier:
     """Of every analysis of the watch, the newest first."""
     analyses: list[tuple[StoredAnalysis, str]]
     """Every analysis of the watch, the newest first, each with why it was started."""
+    troubles: list[Episode]
+    """Those of its feeds and of its key in the config, which make a quiet watch less reassuring."""
 
     @property
     def deciding(self) -> list[Course]:
@@ -106,7 +109,15 @@ def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Dossi
         courses,
         reviewing.with_decisions(connection, raised),
         _analyses(connection, row.watch),
+        _troubles(connection, analysis) if row.active else [],
     )
+
+
+def _troubles(connection: Connection, analysis: Analysis) -> list[Episode]:
+    feeds = [f"feed:{feed}" for feed in analysis.protocol.feeds]
+    subjects = [f"watch:{analysis.entry}", f"screen:{analysis.entry}", *feeds]
+    found = overview.troubles_of(connection, subjects)
+    return [one for one in found if one.type != "watch.failing"]  # `progress` has that
 
 
 def _analyses(connection: Connection, watch: str) -> list[tuple[StoredAnalysis, str]]:

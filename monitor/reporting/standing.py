@@ -66,7 +66,7 @@ def _detectable(dossier: Dossier, course: Course, last: Look) -> float | None:
     for look in reversed(course.looks[: last["look"]]):
         if look["cases_to_signal"] is not None:
             totals = _totals_at(design, look, dossier)
-            return totals and detectable_rr(design, totals, look["cases_to_signal"], POWER)
+            return detectable_rr(design, totals, look["cases_to_signal"], POWER) if totals else None
     return None
 
 

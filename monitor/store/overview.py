@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, false, func, or_, select, true
@@ -17,6 +18,7 @@ from monitor.store.schema.ledger import rejections
 from monitor.store.schema.outbox import alerts, deliveries, episodes
 
 STANDINGS = ("watching", "signal", NO_DATA, "ended")
+LATELY = timedelta(days=30)
 
 Rows = list[dict[str, Any]]
 
@@ -27,6 +29,12 @@ _WATCHES = select(
     *(progress.c[name] for name in ("standing", "closeness", "looks", "period")),
     *(progress.c[name] for name in ("cases", "expected", "rr", "waiting", "error")),
 ).join_from(progress, analyses)
+_UNDELIVERED = (
+    select(deliveries, alerts.c.type, alerts.c.subject, alerts.c.created_at)
+    .join_from(deliveries, alerts)
+    .where(deliveries.c.status.in_((PENDING, FAILED)), deliveries.c.digest.is_(None))
+    .where(alerts.c.type.not_in(("heartbeat", "test")))  # nobody would send these again
+)
 
 
 @dataclass(frozen=True)
@@ -128,26 +136,28 @@ def troubles(connection: Connection, limit: int, offset: int = 0) -> tuple[list[
     return [Episode(*row) for row in rows], count(connection, query)
 
 
-def rejected_batches(connection: Connection) -> dict[str, int]:
-    """For each feed that has any, the rejected batches that have not been sent again."""
-    query = select(rejections.c.feed, func.count()).where(rejections.c.mended == false())
-    return dict(connection.execute(query.group_by(rejections.c.feed)).all())
+def troubles_of(connection: Connection, subjects: Sequence[str]) -> list[Episode]:
+    query = select(episodes).where(episodes.c.subject.in_(subjects)).order_by(episodes.c.since)
+    return [Episode(*row) for row in connection.execute(query).all()]
 
 
-def failing_deliveries(connection: Connection) -> int:
-    """Those that have been tried, and have not arrived."""
-    own = deliveries.c.status.in_((PENDING, FAILED)), deliveries.c.attempts > 0
-    return count(connection, select(deliveries.c.id).where(*own, deliveries.c.digest.is_(None)))
+def rejected_batches(connection: Connection, now: datetime) -> dict[str, int]:
+    """For each feed that has any, the lately rejected batches that have not been sent again.
+
+    A file that was removed instead of corrected would otherwise be a trouble for ever.
+    """
+    own = rejections.c.mended == false(), rejections.c.at > now - LATELY
+    query = select(rejections.c.feed, func.count()).where(*own).group_by(rejections.c.feed)
+    return dict(connection.execute(query).all())
 
 
 def undelivered(connection: Connection, limit: int, offset: int = 0) -> tuple[Rows, int]:
     """Some deliveries that are pending or failed, the newest first, and how many there are."""
-    own = deliveries.c.status.in_((PENDING, FAILED)), deliveries.c.digest.is_(None)
-    query = (
-        select(deliveries, alerts.c.type, alerts.c.subject, alerts.c.created_at)
-        .join_from(deliveries, alerts)
-        .where(*own)
-        .order_by(deliveries.c.id.desc())
-    )
-    rows = connection.execute(query.limit(limit).offset(offset)).mappings().all()
-    return [dict(row) for row in rows], count(connection, select(deliveries.c.id).where(*own))
+    query = _UNDELIVERED.order_by(deliveries.c.id.desc()).limit(limit).offset(offset)
+    rows = connection.execute(query).mappings().all()
+    return [dict(row) for row in rows], count(connection, _UNDELIVERED)
+
+
+def failing_deliveries(connection: Connection) -> int:
+    """Those of the undelivered that have been tried."""
+    return count(connection, _UNDELIVERED.where(deliveries.c.attempts > 0))

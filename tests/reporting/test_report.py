@@ -30,7 +30,8 @@ def test_a_report_on_many_watches_lists_all_and_has_signals_in_full_first(sqlite
     site.configure(watches={"w": families.entry(["a", "b", "c"], family=None)})
     families.feed(site, families.rows(1, a=5, b=8, c=30))
     page = report(site, "--in-full", 2)
-    assert len(texts(page, "//*[@aria-label='Watches']//tbody/tr")) == 3
+    assert len(texts(page, "//*[@aria-label='Watches']//tbody/tr")) == 2
+    assert texts(page, "//*[@aria-label='Other watches']//tbody/tr")[0].startswith("A after vax")
     assert texts(page, "//article/h1") == ["C after vax", "B after vax"]
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from tests.support import families, h1n1
 from tests.support.review import HTTP, REVIEW_TOKEN, bearer, texts, with_cases, with_signal, words
-from tests.support.site import eventually, watch
+from tests.support.site import FEEDS, eventually, watch
 
 STANDING = "//main/p[@class='lead']"
 WATCHES = "//h2[@id='watches']/following-sibling::table[1]//th/a"
@@ -73,6 +73,16 @@ def test_the_overview_shows_rejected_data_and_undelivered_alerts(sqlite_site):
         assert "bad.csv, line 2" in words(client.get("/data"))
     assert "Feed weekly Data rejected" in overview
     assert "Given up No such user." in overview
+
+
+def test_a_quiet_watch_says_that_its_feed_has_gone_quiet(sqlite_site):
+    feeds = FEEDS | {"clinics": FEEDS["clinics"] | {"stale_after": "1d"}}
+    site = with_signal(sqlite_site, 3, feeds=feeds)
+    site.clock.jump(days=2)
+    site.once()
+    with reviewing(site) as client:
+        for address in "/", "/watch?id=h1n1", "/report":
+            assert "The feed clinics has brought no new data" in words(client.get(address))
 
 
 def test_the_cases_said_to_be_missing_are_just_enough_to_signal(sqlite_site):

@@ -37,7 +37,7 @@ def show_overview(
         values = {
             "watches": overview.watches(connection, counts, PAGE, pager.offset, selection),
             "troubles": overview.troubles(connection, TROUBLES),
-            "rejected": overview.rejected_batches(connection),
+            "rejected": overview.rejected_batches(connection, runtime.now()),
             "undelivered": overview.undelivered(connection, TROUBLES),
         }
     return render(
@@ -75,7 +75,7 @@ def list_troubles(request: Request, runtime: Service, page: Number = 1) -> Respo
     with runtime.database.read() as connection:
         values = {
             "troubles": overview.troubles(connection, PAGE, pager.offset),
-            "rejected": overview.rejected_batches(connection),
+            "rejected": overview.rejected_batches(connection, runtime.now()),
             "undelivered": overview.undelivered(connection, PAGE, pager.offset),
         }
     return render(request, "troubles.html", pager=pager, **values)
