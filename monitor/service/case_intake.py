@@ -35,11 +35,12 @@ class Arrivals:
 
     def add(self, kind: type, records: Iterator[object]) -> Iterator[int]:
         """Take records of one type, yielding how many at each stride."""
-        while some := list(islice(records, BLOCK_ROWS)):
-            self._add(kind, some)
-            yield len(some)
+        while taken := self._add(kind, list(islice(records, BLOCK_ROWS))):
+            yield taken
 
-    def _add(self, kind: type, records: list[Any]) -> None:
+    def _add(self, kind: type, records: list[Any]) -> int:
+        if not records:
+            return 0
         in_set = tuple(self.replaces[-1:])
         if kind is Replacement:
             self.replaces += (record.name for record in records)
@@ -47,6 +48,7 @@ class Arrivals:
             self.blocks.append(block_of_reports(records, in_set))
         else:
             self.blocks.append(block_of([_nullifying(one, in_set) for one in records]))
+        return len(records)
 
 
 def _nullifying(record: Nullification, in_set: tuple[str, ...]) -> Statement:

@@ -1,6 +1,8 @@
 """A batch's way into the ledger: read whole, then stored whole with its feed's cursor."""
 
-from contextlib import nullcontext
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
@@ -58,15 +60,29 @@ def read(feed: FeedConfig, batch: Batch) -> Contents:
         RowsRead: contents.rows,
     }
     meter = progress.meter.get()
-    for kind, readings in groupby(feed.format.read(meter.reading(batch)), type):
-        if kind in (CaseReport, Nullification, Replacement):
-            for records in contents.cases.add(kind, readings):
-                meter.made(records)
-        else:
-            lists.get(kind, contents.records).extend(readings)
+    with _collector_paused() if feed.format.kind == "cases" else nullcontext():
+        for kind, readings in groupby(feed.format.read(meter.reading(batch)), type):
+            if kind in (CaseReport, Nullification, Replacement):
+                for records in contents.cases.add(kind, readings):
+                    meter.made(records)
+                    gc.collect(0)
+            else:
+                lists.get(kind, contents.records).extend(readings)
     meter.storing()
     _check_accounts(feed, contents)
     return contents
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python would search millions of short-lived records for cycles, again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _check_accounts(feed: FeedConfig, contents: Contents) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,8 +112,8 @@ def _accrued(design: Expected | Historical, rows: Sequence[ExposureRow], step: S
     for row, (start, end) in zip(rows, spans, strict=True):
         daily[start - first : end - first] += _amount(design, rates, row) / (end - start)
         known[start - first : end - first] = True
-    for start, gap in zip(np.flatnonzero(known), np.diff(np.flatnonzero(known)), strict=False):
-        known[start : start + gap] |= gap <= LONGEST_GAP + 1
+    for day, next_day in pairwise(np.flatnonzero(known).tolist()):
+        known[day:next_day] |= next_day - day - 1 <= LONGEST_GAP
     reported = np.convolve(daily, _delays(design))
     days = np.flatnonzero(reported)
     periods, own = np.unique(periods_of(first + days, step.unit), return_inverse=True)

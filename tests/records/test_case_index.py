@@ -1,0 +1,171 @@
+"""The columnar ledger against a plain model of what the formats prescribe."""
+
+from datetime import date
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from monitor.records.cases.blocks import Kind, Statement, block_of, block_of_reports, erased_from
+from monitor.records.cases.changes import change_by, change_to
+from monitor.records.cases.index import CaseIndex
+from monitor.records.types import CaseReport, Event, Nullification, Product, Replacement
+from monitor.service.case_intake import Arrivals
+
+
+def report(id_, version=1, part=1, event=None, day=None):
+    """Unless told otherwise, a version and part always say the same."""
+    events = (Event((event or f"term {version} {part}",)),)
+    received = date(2021, 1, day or 10 + version * 7 % 5)
+    return CaseReport(id_, version, received, (Product(("vax",)),), events, part=part)
+
+
+class Ledger:
+    def __init__(self, *batches):
+        self.index, self.given, self.last = CaseIndex(), {}, 0
+        for records in batches:
+            self.take(records)
+
+    def take(self, records):
+        arrivals = Arrivals()
+        for record in records:
+            list(arrivals.add(type(record), iter([record])))
+        replaces = tuple(arrivals.replaces)
+        change = self._add(change_by(self.index, "feed", self.last + 1, arrivals.blocks, replaces))
+        self.given[self.last] = change.given
+        return change[2:]
+
+    def void(self, batch):
+        del self.given[batch]
+        self._add(change_to(self.index, "feed", self.last + 1, self.given.values()))
+
+    def _add(self, change):
+        self.last += 1
+        self.index.add("feed", self.last, change.blocks, change.given)
+        return change
+
+    def cases(self, batch=None):
+        batch = batch or self.last
+        rows = self.index.cases_through(["feed"], batch)
+        blocks = self.index.blocks(rows[self.index.rows["until"][rows] > batch])
+        reports = [one.report for block in blocks for one in block.statements()]
+        assert len({one.id for one in reports}) == len(reports)
+        return {one.id: (one.received, {e.names[0] for e in one.events}) for one in reports}
+
+
+def model(batches):
+    sets = {}
+    for number, records in enumerate(batches):
+        sets[records[0].name if records and type(records[0]) is Replacement else number] = records
+    records = [record for some in sets.values() for record in some]
+    cases = {}
+    for id_ in {r.id for r in records if type(r) is CaseReport}:
+        own = [r for r in records if type(r) is CaseReport and r.id == id_]
+        removed = [r.version or 99 for r in records if type(r) is Nullification and r.id == id_]
+        left = [r for r in own if r.version > max(removed, default=-99)]
+        tops = [r for r in left if r.version == max(o.version for o in left if o.part == r.part)]
+        if tops:
+            cases[id_] = min(r.received for r in own), {r.events[0].names[0] for r in tops}
+    return cases
+
+
+IDS, VERSIONS = st.sampled_from("abcd"), st.sampled_from([-2, 1, 2, 3])
+RECORDS = st.lists(
+    st.builds(report, IDS, VERSIONS, st.sampled_from([1, 1, 2]))
+    | st.builds(report, IDS, VERSIONS)
+    | st.builds(Nullification, IDS, st.none() | VERSIONS),
+    max_size=5,
+)
+SETS = st.builds(lambda name, rest: [Replacement(name), *rest], st.sampled_from("xy"), RECORDS)
+
+
+@given(st.lists(RECORDS, min_size=1, max_size=5), st.data())
+def test_files_give_the_same_cases_in_any_order(batches, data):
+    shuffled = data.draw(st.permutations(batches))
+    assert Ledger(*shuffled).cases() == Ledger(*batches).cases() == model(batches)
+
+
+@given(st.lists(RECORDS | SETS, min_size=1, max_size=6))
+def test_the_cases_can_be_read_as_of_any_batch(batches):
+    ledger = Ledger(*batches)
+    for batch in range(1, len(batches) + 1):
+        assert ledger.cases(batch) == model(batches[:batch])
+
+
+@settings(max_examples=100)
+@given(st.lists(RECORDS | SETS, min_size=2, max_size=5), RECORDS | SETS, st.data())
+def test_voiding_a_batch_is_as_if_it_had_never_come(batches, later, data):
+    ledger = Ledger(*batches)
+    voided = data.draw(st.integers(0, len(batches) - 1))
+    ledger.void(voided + 1)
+    rest = batches[:voided] + batches[voided + 1 :]
+    assert ledger.cases() == model(rest)
+    ledger.take(later)
+    assert ledger.cases() == model([*rest, later])
+
+
+@given(st.lists(RECORDS | SETS, min_size=1, max_size=4))
+def test_the_same_records_again_are_unchanged_and_add_no_row(batches):
+    ledger = Ledger(*batches)
+    size, records = ledger.index.rows.size, [r for r in batches[-1] if type(r) is not Replacement]
+    assert ledger.take(batches[-1]) == (0, 0, len(records))
+    assert ledger.index.rows.size == size
+
+
+def test_a_set_replaces_its_year_with_what_it_drops_and_recodes():
+    ledger = Ledger([Replacement("1998"), report("old")])
+    ledger.take([Replacement("1999"), report("kept"), report("dropped"), report("recoded")])
+    again = [Replacement("1999"), report("kept"), report("recoded", event="fever"), report("new")]
+    assert ledger.take(again) == (1, 2, 1)
+    assert set(ledger.cases()) == {"old", "kept", "recoded", "new"}
+    assert ledger.cases()["recoded"][1] == {"fever"}
+
+
+def test_of_two_wordings_of_one_version_the_last_to_arrive_wins():
+    first, second = report("a", event="first"), report("a", event="second")
+    ledger = Ledger([first], [second])
+    assert ledger.cases()["a"][1] == {"second"}
+    assert ledger.take([first]) == (0, 1, 0)
+    assert ledger.cases()["a"][1] == {"first"}
+
+
+FULL = CaseReport(
+    "é\0\ud800",
+    -(2**62),
+    date(1900, 1, 1),
+    (Product(("a", "b"), "interacting", date(2020, 2, 29), 3), Product(("c",))),
+    (Event(("d", "1"), date(2099, 1, 1)),),
+    0.25,
+    "male",
+    False,
+    (("state", "TX"),),
+    2,
+)
+
+
+def test_a_block_gives_back_every_field():
+    statements = [Statement(Kind.MERGED, FULL, ("1999",), 1), Statement(Kind.REPORT, report("a"))]
+    assert list(block_of(statements).statements()) == statements
+
+
+def test_a_change_in_any_field_is_a_revision():
+    changes = [
+        {"age": 0.5},
+        {"age": None},
+        {"sex": "female"},
+        {"serious": None},
+        {"strata": ()},
+        {"events": (Event(("d", "1")),)},
+        {"products": (FULL.products[0]._replace(dose=2), FULL.products[1])},
+    ]
+    for change in changes:
+        assert Ledger([FULL]).take([FULL._replace(**change)]) == (0, 1, 0), change
+    assert Ledger([FULL]).take([FULL._replace(products=FULL.products[::-1])]) == (0, 0, 1)
+
+
+def test_erasing_leaves_the_others_and_none_of_the_names_that_only_the_case_had():
+    block = erased_from(block_of_reports([report("a"), FULL, report("b")]), FULL.id)
+    assert [one.report for one in block.statements()][::2] == [report("a"), report("b")]
+    assert set(block.labels) == {(), ("vax",), ("term 1 1",)}
+    assert block.ids[1] == ""
+    assert not np.any([block.rows[1][name] for name in ("version", "received", "age", "sex")])
