@@ -1,6 +1,7 @@
 """The service says when it cannot be trusted, and loses nothing meanwhile."""
 
 import sqlite3
+import threading
 from contextlib import closing, contextmanager
 from datetime import datetime, timedelta
 
@@ -8,18 +9,11 @@ import psycopg
 import pytest
 from apscheduler.schedulers import base
 
-from monitor.config.loading import LogSettings
-from monitor.service import logs, rounds, runner, ticker
+from monitor.service import rounds, runner, ticker, upkeep
 from tests.support.http import HttpServer, Reply
 from tests.support.postgres import Postgres
 from tests.support.receivers import alarming, received, webhook
 from tests.support.site import Site, eventually, push, watch
-
-
-@pytest.fixture(autouse=True)
-def _brief_logs():
-    """Left to itself, structlog takes seconds to draw each of the many exceptions here."""
-    logs.configure(LogSettings())
 
 
 def health(client):
@@ -59,6 +53,10 @@ def impatient(site, monkeypatch):
     return site
 
 
+def is_delivered(client):
+    return 'status="delivered"} 1.0' in client.get("/metrics").text
+
+
 def stored(client, rows):
     return eventually(lambda: push(client, rows).is_success)
 
@@ -72,21 +70,26 @@ def test_health_fails_when_the_scheduler_stops(sqlite_site):
 
 
 def test_a_job_that_fails_stops_the_heartbeat_until_it_works(sqlite_site, monkeypatch):
-    site, faults = sqlite_site, []
+    site, faults, chores = sqlite_site, [], []
 
     def judge_all(runtime):
         if faults:
             raise faults[0]
 
+    def wait_for_a_round():
+        before = len(chores)
+        eventually(lambda: len(chores) > before + 1)
+
     monkeypatch.setattr(rounds, "judge_all", judge_all)
+    monkeypatch.setattr(upkeep, "CHORES", [chores.append])
     site.configure(heartbeat={"every": "1h"})
     with site.serve() as client:
         eventually(lambda: site.alerts("heartbeat"))
         faults.append(SystemExit("a fault"))
         eventually(lambda: "judging" in problems(client))
-        site.service.runner._keep_up()  # a round that began while all was well is over by now
+        wait_for_a_round()  # one that began while all was well is now over
         site.clock.jump(hours=2)
-        site.service.runner._keep_up()
+        wait_for_a_round()
         assert len(site.alerts("heartbeat")) == 1
         faults.clear()
         eventually(lambda: len(site.alerts("heartbeat")) == 2 and health(client) == {200})
@@ -117,20 +120,20 @@ def test_a_locked_database_fails_health_and_pushes_and_then_recovers(impatient):
             reply = push(client, alarming())
             assert (reply.status_code, reply.headers["retry-after"]) == (503, "5")
         stored(client, alarming())
-        eventually(lambda: health(client) == {200} and impatient.alerts("signal.raised"))
+        eventually(lambda: health(client) == {200} and is_delivered(client))
     assert impatient.json("verify")["batches"] == 1
 
 
 def test_an_alert_whose_result_cannot_be_recorded_is_not_sent_again(impatient):
     with HttpServer() as hook:
-        lock = locked(impatient)
-        hook.replies.append(lambda request: lock.__enter__() or Reply())
-        impatient.configure(notifiers={"hook": webhook(hook)})
+        lock, held = locked(impatient), threading.Event()
+        hook.replies.append(lambda request: lock.__enter__() or held.set() or Reply())
+        impatient.configure(notifiers={"hook": webhook(hook, timeout="100s")})
         with impatient.serve() as client:
             stored(client, alarming())
-            eventually(lambda: "notifier hook" in problems(client))
+            eventually(lambda: held.is_set() and "notifier hook" in problems(client))
             lock.__exit__(None, None, None)
-            eventually(lambda: impatient.deliveries()[0].status == "delivered")
+            eventually(lambda: is_delivered(client))
         assert len(hook.requests) == 1
 
 
@@ -142,7 +145,7 @@ def test_a_reload_that_meets_a_locked_database_takes_effect_afterwards(impatient
             service.reload()
             assert "not in force yet" in problems(client)
         eventually(lambda: service.supervise() or health(client) == {200})
-        assert [one["watch"] for one in client.get("/api/watches").json()] == ["renamed"]
+    assert [one["watch"] for one in impatient.json("status")["watches"]] == ["renamed"]
 
 
 def test_the_service_outlives_its_database_server(tmp_path, postgres):

@@ -63,6 +63,32 @@ def test_a_restored_store_is_the_same_and_goes_on_working(site, target):
     assert target.json("verify")["looks"] == 25
 
 
+def test_case_reports_and_their_erasure_survive_a_restore(site, target):
+    reports = [
+        {"id": f"case-{n}", "received": "2020-01-06", "product": "AB"[n % 2], "event": "XYZ"[n % 3]}
+        for n in range(60)
+    ]
+    methods = {"primary": {"type": "maxsprt", "horizon": 100}}
+    ax = watch(product="A", event="X", feed="weekly", design="reports", methods=methods)
+    for one in site, target:
+        one.configure(
+            feeds={"weekly": {"type": "files", "path": "inbox/*", "records": "cases"}},
+            watches={"ax": ax},
+        )
+    site.drop("reports.csv", reports)
+    site.once()
+    site.cli("erase", "weekly", "case-6", "--why", "On request.", "--yes")
+    site.once()
+    site.cli("backup", site.folder / "backup.db")
+    target.cli("restore", site.folder / "backup.db")
+    target.drop("again.csv", [*reports[::-1], reports[0] | {"id": "case-60"}])
+    target.once()
+    target.clock.jump(days=8)  # a late report waits for the next period to close
+    target.once()
+    assert [look["cases"] for look in target.looks()] == [10, 9, 10]
+    assert target.json("verify")["ok"]
+
+
 def test_backups_of_a_busy_service_each_hold_one_moment(site, tmp_path, monkeypatch):
     monkeypatch.setattr(copying, "_ROWS_AT_ONCE", 3)
     done, pushed = threading.Event(), []

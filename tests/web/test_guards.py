@@ -15,7 +15,7 @@ import trustme
 
 from monitor.web import limits, server
 from tests.support import h1n1
-from tests.support.site import FEEDS, PUSH_TOKEN, as_csv, push
+from tests.support.site import FEEDS, PUSH_TOKEN, as_csv, eventually, push
 
 READ, REVIEW, OTHER = "token-that-reads", "token-that-reviews", "token-of-another-feed"
 TOKENS = {"reader": {"token": READ}, "reviewer": {"token": REVIEW, "rights": "review"}}
@@ -43,7 +43,7 @@ def zipped(**members):
     return stream.getvalue()
 
 
-def test_the_rights_to_push_and_to_read_are_separate(sqlite_site):
+def test_the_rights_to_push_read_and_review_are_separate(sqlite_site):
     http(sqlite_site, tokens=TOKENS)
     sqlite_site.configure(feeds=FEEDS | {"other": {"type": "push", "token": OTHER}})
     with sqlite_site.serve() as client:
@@ -56,7 +56,13 @@ def test_the_rights_to_push_and_to_read_are_separate(sqlite_site):
             assert answers == [401, 401, 200, 200], route
         assert client.get("/healthz").status_code == 200
         assert {push(client, [], feed).status_code for feed in ("weekly", "nobody")} == {404}
-    assert sqlite_site.json("batches") == []
+        assert sqlite_site.json("batches") == []
+
+        push(client, h1n1.WEEKS)
+        eventually(lambda: sqlite_site.alerts("signal.raised"))
+        route, decision = "/api/signals/1/decisions", {"status": "acknowledged", "why": "Seen."}
+        answers = [client.post(route, json=decision, headers=one).status_code for one in given]
+        assert answers == [401, 401, 403, 200]
 
 
 @pytest.mark.parametrize("listen", ["0.0.0.0:8642", "[::]:8642", "monitor.example.org:8642"])
