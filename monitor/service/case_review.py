@@ -1,6 +1,7 @@
 """Chart review: the cases behind a look, and ruling one out."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from typing import Literal, NamedTuple
@@ -11,9 +12,10 @@ from sqlalchemy import Connection
 from monitor.designs.advance import Moment
 from monitor.designs.cases import counted_at
 from monitor.designs.cases.population import among
+from monitor.designs.cases.step import Counted, Step
 from monitor.designs.terms import Terms
 from monitor.errors import InputError, nearest, quoted
-from monitor.records.cases.blocks import Array, Kind, Label, Statement, bare, block_of
+from monitor.records.cases.blocks import Kind, Label, Statement, bare, block_of
 from monitor.records.cases.index import NO_ROW, CaseIndex
 from monitor.records.dates import parse_period
 from monitor.records.names import name_key
@@ -49,31 +51,31 @@ def cases_behind(
     position = analyses.positions(connection, [analysis.id])[analysis.id]
     state = Run.resume(analysis, position.through_batch, position.state).state["design"]
     moment = Moment(batch, batches.numbered(connection, [batch])[batch].stored_at.date(), None)
-    windowed = getattr(protocol.design, "risk_window", None) is not None
     with case_cache.reading(runtime, connection, audit.read_head(connection).batch) as cache:
         step = case_view.step_at(runtime, connection, cache, protocol, moment)
         counted = counted_at(protocol.design, state, step, period)
         every = counted_at(protocol.design, state, replace(step, with_ruled_out=True), period)
-        out = every.only(~among(every.places, step.with_both))
-        index, lines = cache.index, []
-        for some in counted, out:
-            rows = step.population.rows[some.places]
-            ruled_now = _ruled_out_now(index, rows, protocol.event)
-            for n, row in enumerate(rows.tolist()):
-                dated = bool(some.given[n] and some.onset[n])
-                window: Literal["risk", "control"] = "control" if some.control[n] else "risk"
-                lines.append(
-                    CaseLine(
-                        index.feeds.values[index.rows["feed"][row]],
-                        index.ids.values[index.rows["case"][row]],
-                        date.fromordinal(index.rows["received"][row]),
-                        int(some.onset[n] - some.given[n]) if dated else None,
-                        window if windowed and dated else None,
-                        some is out,
-                        ruled_now[n],
-                    )
-                )
+        ruled_out = every.only(~among(every.places, step.with_both))
+        windowed = getattr(protocol.design, "risk_window", None) is not None
+        lines = [*_lines(step, counted, windowed, False), *_lines(step, ruled_out, windowed, True)]
     return sorted(lines, key=lambda line: (line.received, line.feed, line.id))
+
+
+def _lines(step: Step, some: Counted, windowed: bool, ruled_out: bool) -> Iterator[CaseLine]:
+    index = step.population.index
+    columns = step.population.rows[some.places], some.dated, some.onset - some.given, some.control
+    for row, dated, days, control in zip(*(column.tolist() for column in columns), strict=True):
+        feed, case = index.feeds.values[index.rows["feed"][row]], index.rows["case"][row]
+        window: Literal["risk", "control"] = "control" if control else "risk"
+        yield CaseLine(
+            feed,
+            index.ids.values[case],
+            date.fromordinal(index.rows["received"][row]),
+            days if dated else None,
+            window if windowed and dated else None,
+            ruled_out,
+            _is_ruled_out(index, index.standing(feed)[case], step.event),
+        )
 
 
 def rule_out(
@@ -149,14 +151,9 @@ def _events_to_rule_on(
     return tuple(Event(names) for names, _ in own) if terms else ()
 
 
-def _ruled_out_now(index: CaseIndex, rows: Array, terms: Terms) -> list[bool]:
-    found = []
-    for row in rows.tolist():
-        feed = index.feeds.values[index.rows["feed"][row]]
-        now = index.standing(feed)[index.rows["case"][row]]
-        own = _events(index, now, terms) if index.rows["ruled_out"][now] else []
-        found.append(bool(own) and all(ruled_out for _, ruled_out in own))
-    return found
+def _is_ruled_out(index: CaseIndex, row: int, terms: Terms) -> bool:
+    own = _events(index, row, terms) if index.rows["ruled_out"][row] else []
+    return bool(own) and all(ruled_out for _, ruled_out in own)
 
 
 def _events(index: CaseIndex, row: int, terms: Terms | None) -> list[tuple[Label, bool]]:

@@ -2,8 +2,19 @@
 
 import pytest
 
-from tests.support.cases import brief, case, day, deliver, feed, run, table, waiting, watching
-from tests.support.site import as_csv
+from tests.support.cases import (
+    METHODS,
+    brief,
+    case,
+    day,
+    deliver,
+    feed,
+    run,
+    table,
+    waiting,
+    watching,
+)
+from tests.support.site import PUSH_TOKEN, as_csv, eventually, push
 
 WEEK_1, WEEK_2 = table("w1", 1, 2, 3, 2, 13), table("w2", 8, 1, 3, 1, 5)  # 1.0 and 0.8 expected
 
@@ -157,3 +168,23 @@ def test_a_term_that_never_occurs_is_pointed_out(sqlite_site):
     assert waiting(site) == "No report has the event."
     shown = site.cli("inspect", site.folder / "inbox/1.csv").stdout
     assert 'The event "rashh" never occurs. The nearest that does is "rash".' in shown
+
+
+def test_recoding_may_raise_the_count_above_what_the_margins_allow(sqlite_site):
+    site = sqlite_site
+    watching(site, methods=METHODS | {"bayes": {"type": "bayes"}})
+    deliver(site, "1.csv", table("a", 1, 1, 5, 0, 50))
+    deliver(site, "2.csv", [case(f"a-{n}", 1, version=2) for n in range(1, 6)])
+    assert brief(site.looks()[2:], "cases", "information") == [(6, 1)] * 2
+    site.cli("verify")
+
+
+def test_pushed_reports_are_counted_once(site):
+    watching(site)
+    site.configure(feeds={"reports": {"type": "push", "token": PUSH_TOKEN, "records": "cases"}})
+    rows = [row | {"received": str(row["received"])} for row in WEEK_1]
+    with site.serve() as client:
+        first, again = (push(client, rows, "reports").json() for _ in range(2))
+        assert brief(eventually(site.looks)) == [("2021-W01", 2, 1.0)]
+    assert (first["new"], again["new"], again["unchanged"]) == (20, 0, 20)
+    site.cli("verify")

@@ -9,7 +9,7 @@ from monitor.service.erasure import erase
 from monitor.service.runtime import serving
 from monitor.store.schema import metadata
 from tests.support.cases import case, day, deliver, feed, run, table, watching
-from tests.support.site import as_csv
+from tests.support.site import Site, as_csv
 
 PERSON = "patient-4711"
 REPORTS = [
@@ -106,6 +106,24 @@ def test_a_running_service_drops_its_copy_of_a_case_that_a_command_erased(sqlite
         assert PERSON not in service.caches["cases"].index.ids.numbers
     assert [look["cases"] for look in site.looks()] == [6, 5]
     site.cli("verify")
+
+
+def test_postgresql_keeps_no_old_copy_in_its_files(postgres, tmp_path):
+    site = Site(tmp_path, postgres.new_database())
+    watching(site)
+    deliver(site, "1.csv", [REPORTS[0], case("other", 1, "other", "pain")])
+
+    def files_hold_the_id():
+        site.sql("ANALYZE")
+        site.sql("CHECKPOINT")
+        folder = "'base/' || (SELECT oid FROM pg_database WHERE datname = current_database())"
+        content = f"pg_read_binary_file({folder} || '/' || name, 0, 100000000, true)"
+        query = f"SELECT name FROM pg_ls_dir({folder}) name WHERE position(:id IN {content}) > 0"
+        return bool(site.sql(query, id=PERSON.encode()))
+
+    assert files_hold_the_id()
+    site.cli("erase", "reports", PERSON, "--why", "asked", "--yes")
+    assert not files_hold_the_id()
 
 
 @pytest.mark.parametrize(

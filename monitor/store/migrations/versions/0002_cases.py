@@ -40,3 +40,7 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["batch"], ["batches.id"], name="fk_erasures_batch"),
         sa.PrimaryKeyConstraint("batch", name="pk_erasures"),
     )
+    if op.get_bind().dialect.name == "postgresql":
+        # The planner's samples of these columns would outlast an erasure.
+        for column in "ids", "labels", "reports", "products", "events":
+            op.execute(f"ALTER TABLE case_blocks ALTER COLUMN {column} SET STATISTICS 0")
