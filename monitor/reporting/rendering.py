@@ -71,7 +71,7 @@ def protocol_facts(protocol: Protocol) -> Iterator[tuple[str, str]]:
         yield f"{label} terms", ", ".join([*terms.names, *terms.patterns]) + but
     yield "Design", spelt_out(protocol.design.model_dump(mode="json"))
     records = "count rows" if protocol.records == "counts" else f"case reports by {protocol.period}"
-    yield "Data", f"{records}, from {', '.join(protocol.feeds)}"
+    yield "Data", f"{records}; feeds: {', '.join(protocol.feeds)}"
     known = {"product", "event", "design", "methods", "feeds", "records", "period"}
     for key, value in protocol.model_dump(
         mode="json", exclude=known, exclude_defaults=True

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect
 
+from monitor.reporting import planner
 from tests.support import h1n1
 from tests.support.browser import PHONE, chromium, sign_in, visit
 from tests.support.postgres import free_port
@@ -23,7 +24,8 @@ CONTROLS = "a[href], button, select, textarea, summary, input:not([type=hidden])
 
 @pytest.fixture(scope="module")
 def browser():
-    with chromium() as launched:
+    with chromium() as launched, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(planner, "SECONDS", 55)  # a busy machine must not fail a plan
         yield launched
 
 

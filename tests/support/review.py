@@ -43,8 +43,9 @@ def with_cases(site, days):
         given = date(2021, 1, 4) + timedelta(days=2 * number)
         dates = {"given": given, "onset": given + timedelta(day), "received": given + timedelta(50)}
         rows.append({"id": f"C{number}", "product": "vax", "event": "GBS", **dates})
-    site.drop("cases.csv", rows, folder="cases")
-    site.once()
+    if rows:
+        site.drop("cases.csv", rows, folder="cases")
+        site.once()
     return site
 
 

@@ -210,6 +210,29 @@ def test_ruling_a_case_out_makes_a_new_look_without_it(site):
         eventually(lambda: client.get("/api/looks").json()[-1]["cases"] == last["cases"])
 
 
+def test_a_watch_on_reports_gives_its_gap_to_the_boundary_and_its_crude_table(sqlite_site):
+    site = with_cases(sqlite_site, [])
+    methods = {"primary": {"type": "maxsprt", "horizon": 500}}
+    design = {"feed": "cases", "design": "reports", "methods": methods}
+    site.configure(watches={"gbs": watch(product="vax", event="GBS", **design)})
+    cells = {("vax", "GBS"): 12, ("vax", "rash"): 88, ("other", "GBS"): 40, ("other", "rash"): 360}
+    pairs = [pair for pair, count in cells.items() for _ in range(count)]
+    rows = [
+        {"id": number, "received": "2021-01-05", "product": product, "event": event}
+        for number, (product, event) in enumerate(pairs)
+    ]
+    site.drop("reports.csv", rows, folder="cases")
+    site.once()
+    (look,) = site.looks()
+    with reviewing(site) as client:
+        page = client.get("/watch?id=gbs")
+        behind = words(client.get(texts(page, "//a[. = 'Look 1']/@href")[0]))
+    gap = look["cases_to_signal"] - 12
+    assert f"against 10.4 expected (reporting ratio 1.15); that is {gap} short" in words(page)
+    assert "This product 12 88 Other products 40 360" in behind
+    assert "proportional reporting ratio: 1.20" in behind
+
+
 def test_a_familys_signal_and_its_negative_controls_are_shown(sqlite_site):
     site = sqlite_site
     watches = {

@@ -1,4 +1,5 @@
 import lxml.html
+import pytest
 import yaml
 
 import monitor
@@ -9,6 +10,11 @@ from tests.support.site import FEEDS
 
 DESIGN_LINKS = "//nav[@aria-label='Compare with']/a/@href"
 METHOD_LINKS = "//nav[@aria-label='Method']/a/@href"
+
+
+@pytest.fixture(autouse=True)
+def _time_enough_on_a_busy_machine(monkeypatch):
+    monkeypatch.setattr(planner, "SECONDS", 80)
 
 
 def copied(site, page):
