@@ -42,6 +42,9 @@ class Arrivals:
         if not records:
             return 0
         in_set = tuple(self.replaces[-1:])
+        if kind is Block:
+            self.blocks += records
+            return sum(len(block.ids) for block in records)
         if kind is Replacement:
             self.replaces += (record.name for record in records)
         elif kind is CaseReport:

@@ -1,7 +1,7 @@
 """A batch's way into the ledger: read whole, then stored whole with its feed's cursor."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -12,7 +12,9 @@ from sqlalchemy import Connection
 
 from monitor.config import FeedConfig
 from monitor.errors import InputError
-from monitor.plugin import Batch
+from monitor.plugin import Batch, Document, Format, Reading, TableLayout
+from monitor.records.cases.blocks import Block
+from monitor.records.tables.reading import read_by_column
 from monitor.records.types import CaseReport, Nullification, Remark, Replacement, RowsRead, SetAside
 from monitor.service import case_cache, case_intake, count_intake, notices, progress, screening
 from monitor.service.case_intake import Arrivals
@@ -61,8 +63,8 @@ def read(feed: FeedConfig, batch: Batch) -> Contents:
     }
     meter = progress.meter.get()
     with _collector_paused() if feed.format.kind == "cases" else nullcontext():
-        for kind, readings in groupby(feed.format.read(meter.reading(batch)), type):
-            if kind in (CaseReport, Nullification, Replacement):
+        for kind, readings in groupby(_readings(feed.format, meter.reading(batch)), type):
+            if kind in (CaseReport, Block, Nullification, Replacement):
                 for records in contents.cases.add(kind, readings):
                     meter.made(records)
                     gc.collect(0)
@@ -71,6 +73,13 @@ def read(feed: FeedConfig, batch: Batch) -> Contents:
     meter.storing()
     _check_accounts(feed, contents)
     return contents
+
+
+def _readings(reader: Format, documents: Sequence[Document]) -> Iterator[Reading | Block]:
+    """The format `table` can go by column. A subclass may have a `read` of its own."""
+    if isinstance(reader, TableLayout) and vars(type(reader)).get("_is_plain_table"):
+        return read_by_column(documents, reader)
+    return reader.read(documents)
 
 
 @contextmanager

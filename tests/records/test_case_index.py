@@ -1,14 +1,26 @@
 """The columnar ledger against a plain model of what the formats prescribe."""
 
 from datetime import date
+from itertools import chain
+from unittest.mock import patch
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.records.cases.blocks import Kind, Statement, block_of, block_of_reports, erased_from
+from monitor.records.cases.blocks import (
+    Block,
+    Kind,
+    Statement,
+    block_of,
+    block_of_reports,
+    erased_from,
+)
 from monitor.records.cases.changes import change_by, change_to
 from monitor.records.cases.index import CaseIndex
+from monitor.records.documents import Document
+from monitor.records.tables.layout import TableLayout
+from monitor.records.tables.reading import read_by_column, read_tables
 from monitor.records.types import CaseReport, Event, Nullification, Product, Replacement
 from monitor.service.case_intake import Arrivals
 
@@ -169,3 +181,40 @@ def test_erasing_leaves_the_others_and_none_of_the_names_that_only_the_case_had(
     assert set(block.labels) == {(), ("vax",), ("term 1 1",)}
     assert block.ids[1] == ""
     assert not np.any([block.rows[1][name] for name in ("version", "received", "age", "sex")])
+
+
+def cells(*choices):
+    return st.sampled_from(["", *choices])
+
+
+ROWS = st.tuples(
+    st.sampled_from("abc"),
+    cells("1", "2"),
+    st.sampled_from(["2021-01-04", "2021-02-01", "never"]),
+    cells("x", "x;y", "y;y"),
+    cells("PS", "C", "odd"),
+    cells("2020-12-01"),
+    cells("1", "2"),
+    cells("e", "e;f"),
+    cells("2020-12-02", "2020-12"),
+    cells("0", "1.5", "old"),
+    cells("F", "M"),
+    cells("yes", "no"),
+    cells("", "", "yes"),
+    cells("north", "south"),
+)
+
+
+@settings(max_examples=150)
+@given(st.lists(ROWS, min_size=1, max_size=12))
+def test_a_table_read_by_column_gives_the_same_reports(rows):
+    header = (
+        "id,version,received,product,role,given,dose,event,onset,age,sex,serious,nullified,site"
+    )
+    text = "\n".join([header, *map(",".join, rows)])
+    documents = [Document.from_bytes("cases.csv", text.encode())]
+    layout = TableLayout(records="cases", strata=("site",))
+    with patch("monitor.records.tables.case_blocks.BLOCK_ROWS", 2):
+        by_column = list(read_by_column(documents, layout))
+    opened = [[s.report for s in r.statements()] if type(r) is Block else [r] for r in by_column]
+    assert list(chain(*opened)) == list(read_tables(documents, layout))

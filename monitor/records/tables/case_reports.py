@@ -42,7 +42,7 @@ class Cases(NamedTuple):
         return cls(rows, np.flatnonzero(np.diff(keys[rows], prepend=-1)))
 
 
-class _Field(NamedTuple):
+class Field(NamedTuple):
     """A value for each case or item, as an index into the distinct values."""
 
     values: Objects
@@ -62,11 +62,24 @@ def reports(
 ) -> Iterator[CaseReport]:
     if not len(cases.rows):
         return iter(())
+    fields = case_fields(cases, columns, layout, table)
+    values = {name: field.each() for name, field in fields.items()}
+    values["strata"] = strata_of_each(layout.strata, fields, len(cases.starts))
+    for name, record in ("product", Product), ("event", Event):
+        values[f"{name}s"] = _items(record, cases, [listed[n] for n in (name, *DETAILS[name])])
+    values["part"] = repeat(1)
+    return _records(CaseReport, [values[name] for name in CaseReport._fields])
+
+
+def case_fields(
+    cases: Cases, columns: dict[str, Parsed], layout: TableLayout, table: Table
+) -> dict[str, Field]:
+    """What a case has one of. The table gets a remark wherever a case's rows disagree."""
     first_rows = cases.rows[cases.starts]
     versions = objects(1 if version is None else version for version in columns["version"].values)
     fields = {
-        "id": _Field(columns["id"].values, columns["id"].codes[first_rows]),
-        "version": _Field(versions, columns["version"].codes[first_rows]),
+        "id": Field(columns["id"].values, columns["id"].codes[first_rows]),
+        "version": Field(versions, columns["version"].codes[first_rows]),
         "received": _extremes(cases, columns["received"], None)[0],
         "serious": _extremes(cases, columns["serious"], None)[1],
     }
@@ -78,14 +91,7 @@ def reports(
             table.remarks[f"conflicting {name}"] = (
                 f"unknown in {conflicts:,} reports whose rows differ"
             )
-    values = {name: field.each() for name, field in fields.items()}
-    values["strata"] = _strata(layout.strata, [values[name] for name in layout.strata])
-    values["products"] = _items(
-        Product, cases, [listed[n] for n in ("product", *DETAILS["product"])]
-    )
-    values["events"] = _items(Event, cases, [listed[n] for n in ("event", *DETAILS["event"])])
-    values["part"] = repeat(1)
-    return _records(CaseReport, [values[name] for name in CaseReport._fields])
+    return fields
 
 
 def _records(record: type[Any], fields: Iterable[Iterable[Any]]) -> Iterator[Any]:
@@ -93,7 +99,7 @@ def _records(record: type[Any], fields: Iterable[Iterable[Any]]) -> Iterator[Any
     return map(tuple.__new__, repeat(record), zip(*fields, strict=False))
 
 
-def _extremes(cases: Cases, column: Parsed, unknown: object) -> tuple[_Field, _Field]:
+def _extremes(cases: Cases, column: Parsed, unknown: object) -> tuple[Field, Field]:
     """The least and the greatest known value among each case's rows."""
     known = sorted(set(column.values) - {unknown, None})
     rank_of = {value: rank for rank, value in enumerate(known)}
@@ -101,46 +107,43 @@ def _extremes(cases: Cases, column: Parsed, unknown: object) -> tuple[_Field, _F
     ranks = ranks[column.codes[cases.rows]]
     values = objects([*known, unknown])  # which ranks -1 and len(known) both pick
     if len(cases.rows) == len(cases.starts):
-        return _Field(values, ranks), _Field(values, ranks)
+        return Field(values, ranks), Field(values, ranks)
     least = np.minimum.reduceat(np.where(ranks < 0, len(known), ranks), cases.starts)
-    return _Field(values, least), _Field(values, np.maximum.reduceat(ranks, cases.starts))
+    return Field(values, least), Field(values, np.maximum.reduceat(ranks, cases.starts))
 
 
-def _agreed(cases: Cases, column: Parsed, unknown: object) -> tuple[_Field, int]:
+def _agreed(cases: Cases, column: Parsed, unknown: object) -> tuple[Field, int]:
     """Each case's value, unknown where its rows disagree, and the number of those."""
     least, greatest = _extremes(cases, column, unknown)
     conflict = least.codes < greatest.codes
-    return _Field(least.values, np.where(conflict, -1, greatest.codes)), int(conflict.sum())
+    return Field(least.values, np.where(conflict, -1, greatest.codes)), int(conflict.sum())
 
 
-def _strata(names: tuple[str, ...], columns: list[Iterator[str]]) -> Iterator[Any]:
+def strata_of_each(names: tuple[str, ...], fields: dict[str, Field], cases: int) -> Iterator[Any]:
     @lru_cache(maxsize=_MOST_SHARED)
     def pairs(*values: str) -> tuple[tuple[str, str], ...]:
         return tuple((name, value) for name, value in zip(names, values, strict=True) if value)
 
-    return map(pairs, *columns) if names else repeat(())
+    return map(pairs, *(fields[name].each() for name in names)) if names else repeat((), cases)
 
 
 def _items(record: type[Product | Event], cases: Cases, columns: list[Listed]) -> Iterator[Any]:
-    """For each case, a tuple of its distinct products or events, from names and their details."""
+    fields, counts = distinct_items(cases, columns)
+    items = _records(record, (field.each() for field in fields))
+    return map(tuple, map(islice, repeat(items), counts.tolist()))
+
+
+def distinct_items(cases: Cases, columns: list[Listed]) -> tuple[list[Field], Indices]:
+    """The cases' products or events, from names and their details, and how many each case has."""
     fields, owners = _one_item_a_row(cases, columns)
-    examples, kinds = _kinds(fields)
-    named = fields[0].values.astype(bool)[fields[0].codes]
+    kept = fields[0].values.astype(bool)[fields[0].codes]
     if len(owners) > len(cases.starts):
-        first = np.zeros(len(owners), bool)
-        first[np.unique(owners * len(examples) + kinds, return_index=True)[1]] = True
-        named &= first
-
-    def build(rows: Indices | Mask) -> Iterator[Any]:
-        return _records(record, (_Field(f.values, f.codes[rows]).each() for f in fields))
-
-    # Sharing equal items saves time only while they are few enough to be met again.
-    shared = len(examples) <= _MOST_SHARED
-    items = _Field(objects(build(examples)), kinds[named]).each() if shared else build(named)
-    return map(tuple, map(islice, repeat(items), np.bincount(owners[named]).tolist()))
+        kept &= _firsts([owners, *(field.codes for field in fields)])
+    counts = np.bincount(owners[kept], minlength=len(cases.starts))
+    return [Field(field.values, field.codes[kept]) for field in fields], counts
 
 
-def _one_item_a_row(cases: Cases, columns: list[Listed]) -> tuple[list[_Field], Indices]:
+def _one_item_a_row(cases: Cases, columns: list[Listed]) -> tuple[list[Field], Indices]:
     """The columns with every cell's items spread over rows, and the case that owns each row."""
     counts = columns[0].counts[columns[0].codes[cases.rows]]
     rows = np.repeat(cases.rows, counts)
@@ -152,19 +155,19 @@ def _one_item_a_row(cases: Cases, columns: list[Listed]) -> tuple[list[_Field], 
         if lengths.max() > 1:
             places += positions * (lengths[cells] > 1)  # a single detail serves every name
         distinct, same = factorised(items.values)
-        fields.append(_Field(objects(distinct), same[items.codes][places]))
+        fields.append(Field(objects(distinct), same[items.codes][places]))
     owners = np.repeat(np.arange(len(cases.starts)), np.add.reduceat(counts, cases.starts))
     return fields, owners
 
 
-def _kinds(fields: list[_Field]) -> tuple[Indices, Indices]:
-    """A row of each distinct kind, and each row's kind."""
-    keys = np.zeros(len(fields[0].codes), np.int64)
-    for field in fields:
-        if (int(keys.max()) + 1) * len(field.values) > 2**62:
+def _firsts(columns: list[Indices]) -> Mask:
+    """Whether each row is the first with its codes."""
+    keys = np.zeros(len(columns[0]), np.int64)
+    for codes in columns:
+        width = int(codes.max()) + 1
+        if (int(keys.max()) + 1) * width > 2**62:
             keys = np.unique(keys, return_inverse=True)[1]
-        keys = keys * len(field.values) + field.codes
-    distinct, kinds = np.unique(keys, return_inverse=True)
-    examples = np.empty(len(distinct), np.int64)
-    examples[kinds] = np.arange(len(kinds))
-    return examples, kinds
+        keys = keys * width + codes
+    first = np.zeros(len(keys), bool)
+    first[np.unique(keys, return_index=True)[1]] = True
+    return first

@@ -5,6 +5,8 @@ from itertools import chain
 
 import numpy as np
 
+from monitor.records.cases.blocks import Block
+from monitor.records.tables.case_blocks import blocks
 from monitor.records.tables.case_cells import parse_case_columns
 from monitor.records.tables.case_reports import DETAILS, Cases, reports
 from monitor.records.tables.columns import Indices, Listed, Mask, Parsed, Table
@@ -13,8 +15,8 @@ from monitor.records.types import CaseReport, Nullification, SetAside
 
 
 def case_rows(
-    table: Table, layout: TableLayout
-) -> tuple[list[SetAside], Iterator[CaseReport | Nullification]]:
+    table: Table, layout: TableLayout, by_column: bool = False
+) -> tuple[list[SetAside], Iterator[CaseReport | Block | Nullification]]:
     """The rows that are set aside, and the records that the others make."""
     if not len(table.lines):
         return table.faults, iter(())
@@ -38,8 +40,8 @@ def case_rows(
         if (named != rows.usable).any():
             rows.refuse(~np.isin(keys, keys[named]), name, f"The report names no {name}.")
     cases = Cases.of(np.flatnonzero(rows.usable), keys)
-    found = reports(cases, columns, listed, layout, table)
-    records: Iterator[CaseReport | Nullification]
+    found = (blocks if by_column else reports)(cases, columns, listed, layout, table)
+    records: Iterator[CaseReport | Block | Nullification]
     records = chain(found, _nullifications(nullifying, columns))
     return sorted(rows.set_aside, key=lambda row: row.line or 0), records
 

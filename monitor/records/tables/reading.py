@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from itertools import chain
+from typing import Any
 
 from monitor.errors import InputError
 from monitor.records.archives import unpack
+from monitor.records.cases.blocks import Block
 from monitor.records.documents import Document
 from monitor.records.tables.cases import case_rows
 from monitor.records.tables.counts import count_rows
@@ -19,10 +21,15 @@ _DOCUMENTATION = re.compile(r"(readme|licen[cs]e)(\.\w+)?|.*\.(pdf|docx?|md|html
 
 def read_tables(documents: Iterable[Document], layout: TableLayout) -> Iterator[Reading]:
     """For each table: remarks, the rows set aside, the records, and last the rows read."""
-    return chain.from_iterable(part for d in documents for part in _parts(d, layout))
+    return chain.from_iterable(part for d in documents for part in _parts(d, layout, False))
 
 
-def _parts(document: Document, layout: TableLayout) -> Iterator[Iterable[Reading]]:
+def read_by_column(documents: Iterable[Document], layout: TableLayout) -> Iterator[Reading | Block]:
+    """As `read_tables`, with blocks in the place of case reports, which is quicker."""
+    return chain.from_iterable(part for d in documents for part in _parts(d, layout, True))
+
+
+def _parts(document: Document, layout: TableLayout, by_column: bool) -> Iterator[Iterable[Any]]:
     tables = []
     for member in unpack([document]):
         if member is document or _is_wanted(member, layout):
@@ -36,7 +43,7 @@ def _parts(document: Document, layout: TableLayout) -> Iterator[Iterable[Reading
             file=document.name,
         )
     for table in tables:
-        yield from _table_parts(table, layout)
+        yield from _table_parts(table, layout, by_column)
 
 
 def _is_wanted(member: Document, layout: TableLayout) -> bool:
@@ -46,12 +53,14 @@ def _is_wanted(member: Document, layout: TableLayout) -> bool:
     return not _DOCUMENTATION.fullmatch(name.rpartition("/")[2])
 
 
-def _table_parts(document: Document, layout: TableLayout) -> Iterator[Iterable[Reading]]:
+def _table_parts(
+    document: Document, layout: TableLayout, by_column: bool
+) -> Iterator[Iterable[Reading | Block]]:
     table = select(document, layout)
     set_aside: list[SetAside] = []
-    records: Iterable[Reading]
+    records: Iterable[Reading | Block]
     if layout.records == "cases":
-        set_aside, records = case_rows(table, layout)
+        set_aside, records = case_rows(table, layout, by_column)
     else:
         records = count_rows(table, layout)
     yield [Remark(table.file, topic, value) for topic, value in table.remarks.items()]
