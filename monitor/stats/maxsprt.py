@@ -68,7 +68,8 @@ def conditional_latest(cases: ArrayLike, history_cases: int, critical_value: flo
     >>> float(conditional_latest(10, 20, 2.4686).round(4))
     0.2
     """
-    total = np.add(cases, float(history_cases))
+    cases = np.asarray(cases, dtype=np.float64)
+    total = cases + history_cases
     share = cases / total
     scaled = critical_value / (share * history_cases)
     log_rr = np.sqrt(2 * scaled) + scaled * np.maximum(1 - 2 * share, 0) / 3

@@ -45,7 +45,7 @@ class Beta:
 
     def log_stretch(self, t: Floats) -> Floats:
         """log dθ/dt, but for a constant."""
-        return t - 2 * np.log1p(self.theta0 * np.expm1(t))
+        return np.asarray(t - 2 * np.log1p(self.theta0 * np.expm1(t)))
 
 
 @dataclass(frozen=True)

@@ -84,9 +84,10 @@ class SecondPeriod:
             least, most = earlier * risks[0, 0], earlier * risks[-1, 0]
             low, high = window(least, least, 45.0)[0], window(most, most, 45.0, first - 1)[1]
             if low <= high and weights.max() > 1e-25:
-                seen = np.arange(low, high + 2, dtype=np.float64)
-                mass = -np.diff(_binomial_tail(seen, earlier, risks))
-                chance += (weights * mass * _binomial_tail(count - seen[:-1], more, risks)).sum()
+                counts = np.arange(low, high + 2, dtype=np.float64)
+                mass = -np.diff(_binomial_tail(counts, earlier, risks))
+                reaches = _binomial_tail(count - counts[:-1], more, risks)
+                chance += float((weights * mass * reaches).sum())
         return float(chance)
 
     def _beta_binomial_tail(self, count: int, patients: int) -> float:
