@@ -9,6 +9,7 @@ import numpy as np
 from monitor.designs import Design
 from monitor.errors import InputError
 from monitor.methods import Method
+from monitor.methods.calibrated import CalibratedMaxSprt
 from monitor.methods.cautions import WEEKS
 from monitor.methods.rule import Rule
 from monitor.planning.courses import CountCourse, Course, HistoricalCourse, TwoPeriodCourse
@@ -86,6 +87,9 @@ def _any_signal(plans: Sequence[Plan]) -> tuple[float, bool]:
     """The combined false-alarm probability, and whether it is exact."""
     if len(plans) < 2:
         return sum(found.false_alarm for found in plans) * 1.0, True
+    if any(isinstance(found.method, CalibratedMaxSprt) for found in plans):
+        # They share no null, so there is no one probability to find.
+        return min(1.0, sum(found.false_alarm for found in plans)), False
     null_rr = plans[0].design.null_rr
     if plans[0].design.type == "two-period":
         return _any_second_period([found.course for found in plans], null_rr)

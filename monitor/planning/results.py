@@ -10,13 +10,18 @@ from pydantic import Field
 from monitor.designs import Cohort, Design
 from monitor.errors import SettingError
 from monitor.methods import Curtailed, MaxSprt, Method, RareEvent, Sprt
+from monitor.methods.calibrated import CalibratedMaxSprt
 from monitor.methods.evidence import EvidenceRule
 from monitor.methods.group import GroupRule
-from monitor.planning.courses import Course, Point, TwoPeriodCourse
+from monitor.planning.courses import CountCourse, Course, Point, TwoPeriodCourse
 from monitor.planning.layout import Layout
 from monitor.planning.request import several, validated
 from monitor.settings import Settings
 
+_CALIBRATED = (
+    "The limits and the false alarm allow for the systematic error. Power and times do not "
+    "average over it: rr is the relative risk that the data show, with any bias in it."
+)
 _USUAL_EXCESSES = (1.5, 2.0, 3.0)
 
 
@@ -128,7 +133,12 @@ def performance_at(course: Course, rr: float) -> Performance:
 
 def filled(design: Design, method: Method, layout: Layout, risks: Iterable[float]) -> Plan:
     course, notes = layout.course, layout.assumptions
-    false_alarm = course.power(design.null_rr)
+    if isinstance(method, CalibratedMaxSprt):
+        assert isinstance(course, CountCourse)
+        false_alarm = method.schedule(design, course.steps.times.tolist())[-1].false_alarm
+        notes += (_CALIBRATED,)
+    else:
+        false_alarm = course.power(design.null_rr)
     if false_alarm == 0:
         notes += ("No count can signal within this horizon. Lengthen it or ease the rule.",)
     critical_value, details = _figures(design, method)

@@ -1,8 +1,10 @@
 import json
 import shlex
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy import stats
 
 import monitor
 from monitor.cli.main import main
@@ -131,6 +133,25 @@ def test_a_method_that_does_not_alert_is_left_out_of_the_combined_false_alarm(co
     alone = printed("maxsprt --design controls --horizon 251 --min-events 4")["false_alarm"]
     assert printed(str(config))[0]["false_alarm"] == pytest.approx(alone)
     assert alone < both
+
+
+def test_a_calibrated_method_reports_its_false_alarm_under_the_systematic_error(config):
+    rule = "horizon: 40, spending: {type: power, rho: 1}, calibrate: {mean: 0.2, sd: 0.2}"
+    config.write_text(CONFIG.replace("horizon: 10}", f"{rule}}}\n      bayes: {{type: bayes}}"))
+    (both,) = printed(f"{config} --watch fever --batches 4")
+    calibrated, plain = both["methods"].values()
+
+    def false_alarm_at(rr):
+        paths = np.ones(1)
+        for limit in calibrated["limits"]:
+            paths = np.convolve(paths, stats.poisson.pmf(np.arange(limit), 10 * rr))[:limit]
+        return 1 - paths.sum()
+
+    mixed = stats.norm(0.2, 0.2).expect(lambda x: false_alarm_at(np.exp(x)), lb=-2, ub=2.4)
+    assert calibrated["false_alarm"] == pytest.approx(mixed, abs=1e-8)
+    assert any("systematic error" in note for note in calibrated["assumptions"])
+    assert both["false_alarm"] == pytest.approx(mixed + plain["false_alarm"])
+    assert not both["exact"]
 
 
 def test_a_picture_is_written_in_the_format_of_its_name(config, tmp_path):
