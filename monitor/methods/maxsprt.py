@@ -8,6 +8,7 @@ from math import ceil, sqrt
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
+from scipy.special import gammainc
 
 from monitor.designs import Design, Historical, Totals
 from monitor.errors import SettingError
@@ -176,8 +177,8 @@ def _case_boundary(rule: MaxSprt, history_cases: int) -> historical.CaseBoundary
 @lru_cache(maxsize=1024)
 def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
     found = [_fixed_value_warning(rule, design)] if rule.critical_value else []
-    if design.type == "historical":
-        return (*found, cautions.UNKNOWN_RATE)
+    if isinstance(design, Historical):
+        return (*found, cautions.UNKNOWN_RATE, _last_chance_warning(rule, design))
     if design.type == "reports":
         if not rule.spending and not rule.critical_value:
             found.append(
@@ -185,6 +186,15 @@ def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
                 "uses little of alpha. Add spending: {type: power, rho: 1} to signal sooner."
             )
         return tuple(found)
+    if design.type == "expected" and not rule.critical_value:
+        most = float(gammainc(rule.min_events, rule.horizon * design.null_rr))
+        if most < rule.alpha:
+            return (
+                f"min_events {rule.min_events:,} is so high for this horizon that at most "
+                f"{most:.2g} of alpha {rule.alpha:g} can be used, which costs power. "
+                "Lower min_events, or raise the horizon.",
+                *cautions.wrong_rate(rule, design),
+            )
     value = rule.critical_value_for(design)
     unpaused = value is not None and rule.looks == "continuous"
     if unpaused and not rule.critical_value:
@@ -201,6 +211,14 @@ def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
         chances = [steps.power(PoissonCounts(error)) for error in (1.1, 1.2)]
         return (*found, cautions.wrong_rate_warning(*chances, basis="by the horizon"))
     return (*found, *cautions.wrong_rate(rule, design))
+
+
+def _last_chance_warning(rule: MaxSprt, design: Historical) -> str:
+    expected = rule.case_boundary(design).latest[-1] * design.history_cases / design.null_rr
+    return (
+        f"With a horizon of {rule.horizon:,.10g} cases, no count can signal once more than "
+        f"{expected:,.4g} are expected, however large it is. Raise the horizon to watch for longer."
+    )
 
 
 def _fixed_value_warning(rule: MaxSprt, design: Design) -> str:

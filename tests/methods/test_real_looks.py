@@ -168,6 +168,22 @@ def test_a_recoded_report_changes_the_count_against_the_standing_limit():
     assert looks[0].false_alarm == looks[1].false_alarm
 
 
+def test_a_warning_gives_the_expected_count_after_which_historical_cannot_signal():
+    history = {"type": "historical", "history_cases": 20, "history_person_time": 1000}
+    method, design = build({"type": "maxsprt", "horizon": 20}, history)
+    assert any("more than 8.763 are expected" in text for text in method.warnings(design))
+    for expected, decision in [(8.762, "signal"), (8.764, "ended")]:
+        (look,) = judge(method, design, [Totals("", 65, 65, person_time=50 * expected)])
+        assert look.decision == decision
+
+
+@pytest.mark.parametrize("spending", [None, {"type": "pocock"}])
+def test_a_least_count_that_the_horizon_puts_out_of_reach_is_warned_of(spending):
+    rule = {"type": "maxsprt", "horizon": 0.1, "min_events": 4, "spending": spending}
+    method, design = build(rule, {"type": "expected"})
+    assert "at most 3.8e-06 of alpha" in method.warnings(design)[0]
+
+
 def test_withdrawn_person_time_lowers_no_limit():
     design = {"type": "historical", "history_cases": 20, "history_person_time": 1000}
     series = [Totals("", 8, 8, person_time=300.0), Totals("", 7, 7, person_time=10.0)]
