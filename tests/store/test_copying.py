@@ -1,3 +1,4 @@
+import signal
 import sqlite3
 import stat
 import threading
@@ -59,7 +60,7 @@ def test_a_restored_store_is_the_same_and_goes_on_working(site, target):
     target.drop("more.csv", alarming("B"))  # a second signal and delivery need new numbers
     target.drop("worse.csv", "period,cases\n1,more\n")
     target.once()
-    assert [signal["watch"] for signal in target.alerts("signal.raised")] == ["h1n1", "later"]
+    assert [raised["watch"] for raised in target.alerts("signal.raised")] == ["h1n1", "later"]
     assert target.json("verify")["looks"] == 25
 
 
@@ -173,3 +174,11 @@ def test_there_is_no_backup_of_a_store_that_does_not_exist(site):
     before = names(site.folder)
     site.cli("backup", site.folder / "backup.db", status=2)
     assert names(site.folder) == before
+
+
+def test_a_backup_that_is_terminated_leaves_no_file(sqlite_site, monkeypatch):
+    fill(sqlite_site)
+    before = names(sqlite_site.folder)
+    monkeypatch.setattr(copying, "_copy_file", lambda *_: signal.raise_signal(signal.SIGTERM))
+    sqlite_site.cli("backup", sqlite_site.folder / "backup.db", status=1)
+    assert names(sqlite_site.folder) == before
