@@ -123,6 +123,8 @@ class Batch:
     skip_if_bad: bool = False
     """A rejected batch that has a cursor ends the poll and is met again by the next, unless
     this is set: then the rejection is recorded and the cursor moves past it."""
+    written_at: datetime | None = None
+    """When its source last changed. If it revises count rows of a newer batch, people are told."""
 
 
 @dataclass(frozen=True)

@@ -283,6 +283,11 @@ def _check_feeds(
         design.check_count_feeds()
     except InputError as error:
         raise locate(error, node.at("design")) from None
+    if settings.period != "week":
+        raise node.at("period").error(
+            "`period` groups case reports, and this feed has count rows.",
+            "Remove it: the rows give their own periods.",
+        )
     if settings.filter != CaseFilter():
         raise node.at("filter").error(
             "A filter needs case reports, and this feed has count rows.",

@@ -91,18 +91,25 @@ def _ended(data: Data) -> Message:
         f"The method {data['method']} has ended without crossing its boundary, and will not alert "
         "again. That does not rule out a small risk. To go on, start a new version of the watch."
     )
+    paragraphs = [lead, comparison(data)]
+    if data["rr_interval"] and (data["rr_interval"][0] or 0) > 1:
+        paragraphs.append(
+            "Even so, the whole 95% interval is above 1, as when many cases come in the batch "
+            "that passes the horizon. Review this watch."
+        )
     subject = f"Surveillance ended: {pair(data)}"
-    return Message(subject, [lead, comparison(data)], _facts(data), url=data["url"])
+    return Message(subject, paragraphs, _facts(data), url=data["url"])
 
 
 def _suspect(data: Data) -> Message:
     advice = (
-        "The data were judged as given. If they are wrong, send the corrected rows. If they have "
-        f"also used up the horizon, void batch {data['batch']} on the dashboard, under Data, or "
-        "with `aemonitor void`."
+        f"This was seen in batch {data['batch']}, which was judged as given. Send corrected rows "
+        "for any that are wrong. A batch that has overstated a denominator, or brought rows that "
+        "should not be there, must be voided: on the dashboard, under Data, or with "
+        "`aemonitor void`."
     )
-    subject = f"Data look wrong: {pair(data)}"
-    return Message(subject, [" ".join(data["reasons"]), advice], url=data["url"])
+    subject = f"Data look wrong: {pair(data) if 'watch' in data else data['feed']}"
+    return Message(subject, [" ".join(data["reasons"]), advice], url=data.get("url"))
 
 
 def _notice(subject: str, *paragraphs: str) -> Callable[[Data], Message]:

@@ -59,6 +59,7 @@ def append(
         unchanged=len(rows) - len(changed),
         digest=counts.digest((series[key.series], key, values) for key, values in changed),
         touched=frozenset(analysis.id for key, _ in changed for analysis in watchers[key.series]),
+        overrules=frozenset(standing[key].batch for key, _ in changed if key in standing),
     )
 
 

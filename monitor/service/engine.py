@@ -33,6 +33,12 @@ _FIRST_STATE: dict[str, Any] = {
 }
 
 
+_TOO_LATE = (
+    "Revised data have put the cases over the last limit of the method {}. It had ended, so it "
+    "cannot signal: review the watch as if it had."
+)
+
+
 class Finding(NamedTuple):
     """Something to tell people: a type of alert, and its data."""
 
@@ -50,6 +56,7 @@ class _Made(NamedTuple):
     state: dict[str, Any]
     looks: list[Look]
     findings: list[Finding]
+    doubts: list[str]
 
 
 @dataclass
@@ -120,19 +127,18 @@ def _fail(run: Run, batch: int, error: Exception) -> None:
 
 
 def _accept(run: Run, batch: int, advance: Advance, made: _Made) -> None:
-    state, looks, findings = made
     run.through_batch = batch
-    run.state = state | {
+    run.state = made.state | {
         "since": batch,
         "error": None,
         "design": advance.state,
         "wake": advance.wake and advance.wake.isoformat(),
         "waiting": advance.waiting,
     }
-    run.looks += [(batch, look) for look in looks]
-    if advance.suspect:
-        findings.insert(0, Finding("data.suspect", {"batch": batch, "reasons": advance.suspect}))
-    run.findings += findings
+    run.looks += [(batch, look) for look in made.looks]
+    if reasons := [*advance.suspect, *made.doubts]:
+        run.findings.append(Finding("data.suspect", {"batch": batch, "reasons": reasons}))
+    run.findings += made.findings
 
 
 def _judge(job: _Job) -> _Made:
@@ -141,7 +147,7 @@ def _judge(job: _Job) -> _Made:
     design = analysis.protocol.design
     methods, signalled = dict(state["methods"]), dict(state["signalled"])
     number, latest = state["looks"], state["totals"]
-    looks, findings = [], []
+    looks, findings, doubts = [], [], []
     for index, totals in enumerate(advance.totals):
         number += 1
         revision = advance.revised and index == 0
@@ -161,9 +167,16 @@ def _judge(job: _Job) -> _Made:
                 signalled[key] = _since_signal(before, judgement.crossed, revision, fewer)
                 if signalled[key] == "revised" != before:
                     findings.append(Finding("signal.revised", look))
+            elif revision and _passed_after_the_end(judgement, latest["cases"], totals.cases):
+                doubts.append(_TOO_LATE.format(key))
         latest = save_totals(totals)
     changes = {"methods": methods, "signalled": signalled, "looks": number, "totals": latest}
-    return _Made(state | changes, looks, findings)
+    return _Made(state | changes, looks, findings, doubts)
+
+
+def _passed_after_the_end(judgement: Judgement, cases_before: int, cases: int) -> bool:
+    limit = judgement.cases_to_signal
+    return judgement.decision == "stopped" and limit is not None and cases_before < limit <= cases
 
 
 def _since_signal(before: str, crossed: bool, revision: bool, fewer_cases: bool) -> str:

@@ -4,6 +4,7 @@ import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
+from datetime import timedelta
 from itertools import groupby
 from typing import Any
 
@@ -20,9 +21,11 @@ from monitor.service import case_cache, case_intake, count_intake, notices, prog
 from monitor.service.case_intake import Arrivals
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, batches, feeds
-from monitor.store.batches import StoredBatch
+from monitor.store.batches import Appended, StoredBatch
 
 log = structlog.get_logger()
+
+SAVED_TOGETHER = timedelta(seconds=2)  # files this close in time say nothing by their order
 
 
 @dataclass
@@ -193,7 +196,9 @@ def _store(
     fingerprint: str | None,
 ) -> Receipt:
     now, kind = runtime.now(), feed.format.kind
-    number = batches.begin(connection, now, feed.name, kind, batch.name, batch.key, fingerprint)
+    number = batches.begin(
+        connection, now, feed.name, kind, batch.name, batch.key, fingerprint, batch.written_at
+    )
     if kind == "cases":
         appended = case_intake.append(runtime, connection, feed.name, number, contents.cases)
         details = {"files": contents.tally()}
@@ -203,9 +208,29 @@ def _store(
     batches.finish(connection, number, appended, aside=contents.set_aside, details=details)
     analyses.mark(connection, [(analysis, number) for analysis in appended.touched])
     feeds.mend(connection, feed.name, batch.name)
+    _doubt_older_file(runtime, connection, feed, batch, number, appended)
     if appended.new or appended.revised:
         feeds.change(connection, feed.name, last_data=now)
         notices.feed_recovered(runtime, connection, feed.name, "feed.stale")
     rows = contents.records if kind == "counts" else ()
     screening.admit(runtime, connection, feed.name, number, rows)
     return Receipt(appended.new, appended.revised, appended.unchanged, len(contents.set_aside))
+
+
+def _doubt_older_file(
+    runtime: Runtime,
+    connection: Connection,
+    feed: FeedConfig,
+    batch: Batch,
+    number: int,
+    appended: Appended,
+) -> None:
+    """Files that waited out a downtime come in name order, so one may undo its own correction."""
+    if batch.written_at is None:
+        return
+    for other in batches.numbered(connection, appended.overrules).values():
+        if other.written_at and other.written_at - batch.written_at > SAVED_TOGETHER:
+            reason = f"{batch.name} has replaced rows of {other.name}, which was saved later."
+            data = {"batch": number, "reasons": [reason]}
+            alert = notices.about_feed(runtime.config, "data.suspect", feed.name, data)
+            notices.send(runtime, connection, alert)

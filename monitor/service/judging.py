@@ -103,7 +103,8 @@ def _progress(runtime: Runtime, run: Run) -> dict[str, Any]:
 def _in_brief(config: Config, run: Run, last: list[Look]) -> dict[str, Any]:
     """A watch's standing is that of the methods that alert, where it has any."""
     telling = [look for look in last if findings.alerts(config, run.analysis, look["method"])]
-    going = [look for look in telling or last if look["decision"] == "continue"]
+    telling = telling or last
+    going = [look for look in telling if look["decision"] == "continue"]
     if any(look["method"] in run.state["signalled"] for look in telling):
         standing = "signal"
     else:

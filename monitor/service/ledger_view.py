@@ -8,7 +8,8 @@ from sqlalchemy import Connection
 from monitor.config import Protocol
 from monitor.designs import CountDesign
 from monitor.designs.advance import Advance, Moment
-from monitor.designs.counts import Entry, advance_counts
+from monitor.designs.count_rows import Entry
+from monitor.designs.counts import advance_counts
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 from monitor.service import case_view
@@ -92,5 +93,6 @@ class LedgerView:
                 values.patients,
                 values.ratio,
             )
-            entries.append(Entry(series.id, series.feed in protocol.cumulative, row))
+            people = series.feed, series.product_key
+            entries.append(Entry(series.id, people, series.feed in protocol.cumulative, row))
         return entries

@@ -29,6 +29,7 @@ class StoredBatch:
     unchanged: int
     set_aside: int
     voided_by: int | None
+    written_at: datetime | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +43,8 @@ class Appended:
     """Of the rows appended. The audit trail keeps it, and `verify` computes it again."""
     touched: frozenset[int] = frozenset()
     """The analyses that have to take the batch in."""
+    overrules: frozenset[int] = frozenset()
+    """The batches whose count rows it revises."""
 
 
 def begin(
@@ -52,13 +55,16 @@ def begin(
     name: str,
     key: str | None = None,
     fingerprint: str | None = None,
+    written_at: datetime | None = None,
 ) -> int:
     """Give a new batch the next number. `finish` must follow in the same transaction."""
     number = audit.lock_head(connection).batch + 1
     connection.execute(update(head), {"batch": number})
     row = {"feed": feed, "kind": kind, "name": name, "key": key, "fingerprint": fingerprint}
     counts = dict.fromkeys(("new", "revised", "unchanged", "set_aside"), 0)
-    connection.execute(insert(batches), {"id": number, "stored_at": now, **row, **counts})
+    connection.execute(
+        insert(batches), {"id": number, "stored_at": now, "written_at": written_at, **row, **counts}
+    )
     return number
 
 

@@ -165,6 +165,20 @@ def test_strata_feeds_and_spellings_add_up(site):
     assert totals(site.looks(), "cases", "controls") == [(4, 6), (9, 12)]
 
 
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_patients_count_once_however_many_of_a_definitions_events_have_rows(site, cumulative):
+    site.configure(
+        feeds=FEEDS | {"weekly": FEEDS["weekly"] | {"cumulative": cumulative}},
+        definitions={"any": ["a", "b", "c"]},
+        watches={"w": watch(event="any", design={"type": "cohort", "risk": 0.005})},
+    )
+    second = {"cases": 6, "patients": 1500} if cumulative else {"cases": 1, "patients": 500}
+    first = [row(1, 5, "", patients=1000) | {"event": event} for event in "abc"]
+    site.drop("1.csv", [*first, first[2] | {"period": 2} | second])
+    site.once()
+    assert totals(site.looks(), "cases", "information") == [(15, 1000), (16, 1500)]
+
+
 def test_a_signal_stands_when_revised_data_fall_under_the_limit(site):
     site.drop("a.csv", WEEKS[:18])
     site.once()
@@ -200,6 +214,7 @@ def test_a_method_with_alert_false_is_shown_and_tells_nobody(site):
     site.drop("a.csv", WEEKS)
     site.once()
     assert "signal" in [look["decision"] for look in site.looks()]
+    assert site.json("status")["watches"][0]["standing"] == "signal"
     assert site.deliveries() == []
 
 

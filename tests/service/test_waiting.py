@@ -1,6 +1,13 @@
 """Data that cannot be judged yet, or look wrong."""
 
+import os
+
 from monitor.methods.bayes import Bayes
+from monitor.service import protocols
+from monitor.service.alert_texts import word
+from monitor.service.polling import Poller
+from monitor.service.rounds import judge_all
+from tests.support.cases import table, watching
 from tests.support.h1n1 import WEEKS, row
 from tests.support.site import watch
 
@@ -112,3 +119,99 @@ def test_an_absurd_count_is_dealt_with_and_can_be_corrected(site):
     assert site.once().failures == []
     assert site.looks()[-1]["information"] == 40
     assert site.json("verify")["ok"]
+
+
+def reasons(site):
+    return " ".join(reason for one in site.alerts("data.suspect") for reason in one["reasons"])
+
+
+def test_a_corrected_denominator_that_leaves_the_limit_too_high_is_pointed_out(sqlite_site):
+    site = sqlite_site
+    site.configure(watches={"w": watch(**POISSON)})
+    site.drop("1.csv", [poisson(1, 1, 1), poisson(2, 1, 40)])
+    site.drop("2.csv", [poisson(2, 1, 0.4)])
+    site.drop("3.csv", [poisson(3, 9, 1)])
+    site.once()
+    assert site.looks()[-1]["decision"] == "continue"
+    assert reasons(site).count("lowered the information") == 1
+    assert "slow to signal" in state(site)["waiting"]
+    site.cli("void", 1, "--why", "40 should be 0.4")
+    site.once()
+    assert (state(site)["standing"], state(site)["waiting"]) == ("signal", None)
+
+
+def test_a_period_that_comes_again_by_stratum_is_pointed_out(sqlite_site):
+    sqlite_site.drop("1.csv", [row(1, 2, 2)])
+    sqlite_site.drop("2.csv", [row(2, 1, 1, stratum="a")])
+    sqlite_site.drop("3.csv", [row(2, 1, 1, stratum="late site")])
+    sqlite_site.once()
+    assert reasons(sqlite_site) == ""
+    sqlite_site.drop("4.csv", [row(1, 1, 1, stratum="a"), row(1, 1, 1, stratum="b")])
+    sqlite_site.once()
+    assert "Period 1 has come both whole and by stratum" in reasons(sqlite_site)
+
+
+def test_a_renamed_site_in_running_totals_is_pointed_out(sqlite_site):
+    feeds = sqlite_site.settings["feeds"]
+    sqlite_site.configure(feeds=feeds | {"weekly": feeds["weekly"] | {"cumulative": True}})
+    sqlite_site.drop("1.csv", [row(1, 2, 2, stratum="Oslo"), row(2, 3, 3, stratum="Oslo")])
+    sqlite_site.drop("2.csv", [row(3, 4, 4, stratum="Oslo kommune")])
+    sqlite_site.once()
+    assert "In period 3 one stratum has stopped" in reasons(sqlite_site)
+
+
+def test_a_period_in_the_future_is_pointed_out(sqlite_site):
+    sqlite_site.clock.set("2024-01-15T12:00")
+    sqlite_site.drop("1.csv", [row("2024-01-20", 1, 1)])
+    sqlite_site.drop("2.csv", [row("2042-01-14", 1, 1)])
+    sqlite_site.once()
+    assert reasons(sqlite_site).startswith("Period 2042-01-14 is in the future.")
+
+
+def test_late_cases_that_pass_the_limit_of_an_ended_method_are_pointed_out(sqlite_site):
+    sqlite_site.configure(watches={"w": watch(**POISSON)})
+    sqlite_site.drop("1.csv", [poisson(1, 25, 25), poisson(2, 25, 25)])
+    sqlite_site.drop("2.csv", [poisson(2, 90, 25)])
+    sqlite_site.drop("3.csv", [poisson(2, 91, 25)])
+    sqlite_site.once()
+    assert [look["decision"] for look in sqlite_site.looks()][1:] == ["ended", "stopped", "stopped"]
+    assert reasons(sqlite_site).count("over the last limit of the method m") == 1
+
+
+def test_a_watch_that_ends_on_a_clear_excess_says_so(sqlite_site):
+    design = {"type": "historical", "history_cases": 20, "history_person_time": 1000}
+    methods = {"m": {"type": "maxsprt", "horizon": 20}}
+    sqlite_site.configure(watches={"w": watch(design=design, methods=methods)})
+    sqlite_site.drop("1.csv", [row(1, 5, "", person_time=250), row(2, 60, "", person_time=500)])
+    sqlite_site.once()
+    (ended,) = sqlite_site.alerts("watch.ended")
+    assert "Review this watch" in word("watch.ended", ended).paragraphs[-1]
+
+
+def test_a_correction_named_after_its_file_is_taken_after_it(sqlite_site):
+    sqlite_site.drop("week1.csv", [row(1, 1, 1)])
+    sqlite_site.drop("week1-corrected.csv", [row(1, 2, 1)])
+    sqlite_site.once()
+    assert ([look["cases"] for look in sqlite_site.looks()], reasons(sqlite_site)) == ([1, 2], "")
+
+
+def test_an_older_file_that_undoes_a_newer_one_is_pointed_out(site):
+    os.utime(site.drop("week1.csv", [row(1, 1, 1)]), (1e9, 1e9))
+    site.drop("correction.csv", [row(1, 2, 1)])
+    site.once()
+    assert "inbox/week1.csv has replaced rows of inbox/correction.csv" in reasons(site)
+    assert [one.status for one in site.deliveries()] == ["delivered"]
+
+
+def test_no_period_of_case_reports_closes_while_their_feed_is_being_polled(site):
+    watching(site)
+    site.once()
+    site.drop("1.csv", table("w1", 0, 1, 1, 1, 1) + table("w2", 7, 1, 1, 1, 1))
+    with site.runtime() as runtime:
+        protocols.synchronise(runtime)
+        Poller(runtime, runtime.config.feeds["reports"]).poll()
+        with runtime.database.turn("feed:reports"):
+            judge_all(runtime)
+            assert site.looks() == []
+        judge_all(runtime)
+    assert site.looks()[0]["period"] == "2021-W01"

@@ -11,7 +11,7 @@ from monitor.designs.advance import Advance
 from monitor.designs.cases.population import among
 from monitor.designs.cases.running import advance_running
 from monitor.designs.cases.step import Counted, Step, periods_of, within
-from monitor.designs.counts import OUT_OF_LINE_EARLIER, OUT_OF_LINE_TIMES
+from monitor.designs.count_doubts import EARLIER, TIMES
 from monitor.designs.expected import Expected
 from monitor.designs.historical import Historical
 from monitor.designs.totals import Totals
@@ -65,7 +65,7 @@ def advance(design: Expected | Historical, state: dict[str, Any] | None, step: S
     told = state["out_of_line"] if state else []
     doubted = [step.name(period) for period in _out_of_line(periods, amounts)]
     suspect = [
-        f"Period {period} has a denominator over {OUT_OF_LINE_TIMES} times that of any earlier one."
+        f"Period {period} has a denominator over {TIMES} times that of any earlier one."
         for period in doubted
         if period not in told
     ]
@@ -173,6 +173,6 @@ def _days_of(row: ExposureRow) -> tuple[int, int]:
 
 
 def _out_of_line(periods: Array, amounts: Array) -> list[int]:
-    largest = np.maximum.accumulate(amounts)[OUT_OF_LINE_EARLIER - 1 : -1]
-    jumps = amounts[OUT_OF_LINE_EARLIER:] > OUT_OF_LINE_TIMES * largest
-    return [int(period) for period in periods[OUT_OF_LINE_EARLIER:][jumps]]
+    largest = np.maximum.accumulate(amounts)[EARLIER - 1 : -1]
+    jumps = amounts[EARLIER:] > TIMES * largest
+    return [int(period) for period in periods[EARLIER:][jumps]]

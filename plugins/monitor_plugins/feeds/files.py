@@ -4,7 +4,7 @@ import hashlib
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -131,7 +131,9 @@ def _batch(snapshots: Sequence[Snapshot]) -> Batch:
     digests = sorted(snapshot.digest for snapshot in snapshots)
     key = digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
     name = ", ".join(snapshot.name for snapshot in snapshots)
-    return Batch(name, [snapshot.document() for snapshot in snapshots], key=key)
+    newest = min(max(snapshot.modified_ns for snapshot in snapshots) / 1e9, time.time())
+    documents = [snapshot.document() for snapshot in snapshots]
+    return Batch(name, documents, key=key, written_at=datetime.fromtimestamp(newest, UTC))
 
 
 def _unreadable(name: str, error: OSError) -> str:

@@ -29,8 +29,8 @@ def find_files(folder: Path, pattern: str, problems: list[str]) -> dict[str, Pat
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
-    """A sort key that puts week-2 before week-10."""
-    pieces = re.split(r"([0-9]+)", name.casefold())
+    """A sort key that puts week-2 before week-10, and week-2.csv before week-2-corrected.csv."""
+    pieces = re.split(r"([0-9]+)", os.path.splitext(name)[0].casefold())
     return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], name
 
 

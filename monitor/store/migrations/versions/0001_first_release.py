@@ -83,6 +83,7 @@ def upgrade() -> None:
         sa.Column("unchanged", sa.BigInteger(), nullable=False),
         sa.Column("set_aside", sa.BigInteger(), nullable=False),
         sa.Column("voided_by", sa.BigInteger(), nullable=True),
+        sa.Column("written_at", sa.DateTime(), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_batches")),
         sa.UniqueConstraint("feed", "key", name=op.f("uq_batches_feed_key")),
     )
