@@ -7,7 +7,7 @@ import click
 
 from monitor.cli.options import config_argument, json_option, opened, who_option
 from monitor.cli.output import print_json, print_note, print_table
-from monitor.service.resending import resend
+from monitor.service.alerting.resending import resend
 from monitor.store import outbox
 from monitor.store.outbox import DELIVERED, FAILED, PENDING, Delivery
 

@@ -7,7 +7,7 @@ import click
 from monitor.cli.options import config_argument, opened, require_store, who_option, why_option
 from monitor.cli.output import print_note
 from monitor.errors import quoted
-from monitor.service.erasure import erase
+from monitor.service.review.erasure import erase
 
 
 @click.command()

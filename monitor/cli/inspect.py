@@ -12,7 +12,7 @@ from monitor.cli.options import config_argument, json_option, load_quietly
 from monitor.cli.output import print_json, print_note, print_table
 from monitor.cli.progress_bar import progress_bar
 from monitor.errors import InputError, quoted
-from monitor.service.inspection import inspect
+from monitor.service.queries.inspection import inspect
 
 _KINDS = {"cases": "Case reports", "counts": "Count rows", "exposure": "Exposure rows"}
 _ROWS = "file", "read", "used", "left_out", "set_aside"

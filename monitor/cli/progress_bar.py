@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from monitor.cli.output import printable
 from monitor.plugin import Batch, Document
-from monitor.service import progress
+from monitor.service.feeding import progress
 
 LARGE_BYTES = 2**20
 

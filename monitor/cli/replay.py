@@ -9,7 +9,7 @@ from monitor.cli.look_table import print_looks
 from monitor.cli.options import config_argument, day_type, json_option, load_quietly
 from monitor.cli.output import print_json, print_note
 from monitor.cli.progress_bar import progress_bar
-from monitor.service.replay import replay
+from monitor.service.queries.replay import replay
 
 
 @click.command()

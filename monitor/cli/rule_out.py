@@ -6,7 +6,7 @@ import click
 
 from monitor.cli.options import config_argument, opened, require_store, who_option, why_option
 from monitor.cli.output import print_note
-from monitor.service.case_review import rule_out
+from monitor.service.review.case_review import rule_out
 
 
 @click.command()

@@ -9,9 +9,9 @@ from monitor.cli.output import print_note
 from monitor.cli.progress_bar import progress_bar
 from monitor.config import load
 from monitor.service import logs
-from monitor.service.once import run_once
+from monitor.service.process.once import run_once
+from monitor.service.process.stop_signals import catch_signals
 from monitor.service.runtime import Runtime, serving
-from monitor.service.stop_signals import catch_signals
 from monitor.store import looks, outbox
 
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from monitor.cli.options import config_argument, json_option, opened
 from monitor.cli.output import print_json, print_note, print_table
-from monitor.service.assigning import named_feed
+from monitor.service.queries.assigning import named_feed
 from monitor.store import audit, batches
 
 _FILE = "batch", "feed", "file", "read", "used", "left_out", "set_aside"

@@ -6,8 +6,8 @@ import click
 
 from monitor.cli.options import analyses_of, config_argument, json_option, opened
 from monitor.cli.output import print_json, print_table
-from monitor.service import reviewing
-from monitor.service.wording import moment
+from monitor.service.alerting.wording import moment
+from monitor.service.review import reviewing
 from monitor.store import signals
 
 _COLUMNS = ("signal", "watch", "method", "period", "cases", "rr", "false_alarm", "status")

@@ -7,7 +7,7 @@ import click
 
 from monitor.cli.options import config_argument, json_option, opened
 from monitor.cli.output import print_json, print_note, print_table
-from monitor.service import status
+from monitor.service.queries import status
 
 _FIRST = ("signal", "watching", "no-data", "ended")
 _WATCH = ("watch", "standing", "looks", "period", "cases", "expected", "rr")

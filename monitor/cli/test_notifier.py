@@ -7,7 +7,7 @@ import click
 from monitor.cli.options import config_argument, opened
 from monitor.cli.output import print_note
 from monitor.errors import InputError
-from monitor.service.resending import send_test
+from monitor.service.alerting.resending import send_test
 from monitor.store.outbox import DELIVERED
 
 

@@ -7,7 +7,7 @@ import click
 
 from monitor.cli.options import config_argument, json_option, opened, require_store
 from monitor.cli.output import print_json, print_note
-from monitor.service.verification import Verification, verify
+from monitor.service.queries.verification import Verification, verify
 
 _SHOWN = 50
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from monitor.cli.options import config_argument, opened, who_option, why_option
-from monitor.service.corrections import void
+from monitor.service.review.corrections import void
 
 
 @click.command()

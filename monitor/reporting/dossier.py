@@ -9,11 +9,13 @@ from sqlalchemy import Connection
 from monitor.charts import Chart
 from monitor.config import Config, Protocol
 from monitor.methods import Method
-from monitor.service import findings, look_charts, reviewing
-from monitor.service.engine import Look
-from monitor.service.look_charts import is_signal, with_family_signal
-from monitor.service.reviewing import Signal
-from monitor.service.roster import Analysis
+from monitor.service.alerting import look_charts
+from monitor.service.alerting.look_charts import is_signal, with_family_signal
+from monitor.service.analysis import findings
+from monitor.service.analysis.engine import Look
+from monitor.service.analysis.roster import Analysis
+from monitor.service.review import reviewing
+from monitor.service.review.reviewing import Signal
 from monitor.store import analyses, audit, history, overview, signals
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.episodes import Episode

@@ -10,7 +10,7 @@ from typing import IO, Any, Literal
 from sqlalchemy import Connection
 
 from monitor.errors import InputError
-from monitor.service import reviewing
+from monitor.service.review import reviewing
 from monitor.service.runtime import Runtime
 from monitor.store import looks, overview, signals
 from monitor.store.analyses import StoredAnalysis

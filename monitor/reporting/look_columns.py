@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from monitor.designs import Design
 from monitor.methods import Method
-from monitor.service.engine import Look
-from monitor.service.wording import case_noun, figure, percent, risk_noun, sentence
+from monitor.service.alerting.wording import case_noun, figure, percent, risk_noun, sentence
+from monitor.service.analysis.engine import Look
 
 
 class Column(NamedTuple):

@@ -12,7 +12,7 @@ from monitor.charts.drawing import GRID
 from monitor.config import Protocol
 from monitor.reporting.look_columns import chance, interval, look_columns, ratio, statistic, whole
 from monitor.reporting.standing import standing
-from monitor.service import wording
+from monitor.service.alerting import wording
 from monitor.store.audit import SOFTWARE
 
 STYLE = files("monitor.reporting").joinpath("templates/base.css").read_text(encoding="utf-8")

@@ -6,8 +6,8 @@ from monitor.designs import Design, Totals
 from monitor.designs.counts import restore_totals
 from monitor.methods import detectable_rr, more_cases_to_signal
 from monitor.reporting.dossier import Course, Dossier
-from monitor.service.engine import Look, expected_cases
-from monitor.service.wording import case_noun, comparison, figure, percent, risk_noun
+from monitor.service.alerting.wording import case_noun, comparison, figure, percent, risk_noun
+from monitor.service.analysis.engine import Look, expected_cases
 
 POWER = 0.8
 

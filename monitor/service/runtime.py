@@ -11,8 +11,8 @@ from typing import Any
 from sqlalchemy import URL, Connection
 
 from monitor.config import Config
-from monitor.service.cores import Cores
-from monitor.service.roster import Catalogue, Roster
+from monitor.service.analysis.cores import Cores
+from monitor.service.analysis.roster import Catalogue, Roster
 from monitor.service.secrets import Mask
 from monitor.store import audit
 from monitor.store.database import Database, parse_url

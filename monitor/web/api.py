@@ -7,7 +7,8 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Res
 from pydantic import BaseModel
 
 from monitor.errors import InputError
-from monitor.service import reviewing, status
+from monitor.service.queries import status
+from monitor.service.review import reviewing
 from monitor.store import analyses, looks, signals
 from monitor.web.access import Service, Visitor, reader, reviewer
 

@@ -6,7 +6,7 @@ import structlog
 from fastapi import Depends, FastAPI, Request
 from fastapi.responses import JSONResponse
 
-from monitor.service.runner import Runner
+from monitor.service.process.runner import Runner
 from monitor.store.audit import SOFTWARE
 from monitor.store.database import DatabaseError
 from monitor.web import api, health, metrics, pages, push

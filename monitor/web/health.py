@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request
 from fastapi.responses import JSONResponse
 
-from monitor.service.runner import Runner
+from monitor.service.process.runner import Runner
 from monitor.web.access import Service, Visitor, identify
 
 router = APIRouter()

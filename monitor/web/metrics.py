@@ -12,7 +12,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from sqlalchemy import Connection
 
-from monitor.service.runner import Runner
+from monitor.service.process.runner import Runner
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, episodes, feeds, looks, outbox, tallies
 from monitor.web.access import reader

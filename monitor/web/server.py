@@ -17,9 +17,9 @@ from monitor.config import Config
 from monitor.config.http import HttpSettings
 from monitor.errors import InputError
 from monitor.service import logs
-from monitor.service.runner import Runner
+from monitor.service.process.runner import Runner
+from monitor.service.process.systemd import tell_systemd
 from monitor.service.runtime import Runtime
-from monitor.service.systemd import tell_systemd
 from monitor.web.app import create_app
 
 log = structlog.get_logger()

@@ -22,7 +22,7 @@ from monitor.records.documents import Document
 from monitor.records.tables.layout import TableLayout
 from monitor.records.tables.reading import read_by_column, read_tables
 from monitor.records.types import CaseReport, Event, Nullification, Product, Replacement
-from monitor.service.case_intake import Arrivals
+from monitor.service.feeding.case_intake import Arrivals
 
 
 def report(id_, version=1, part=1, event=None, day=None):

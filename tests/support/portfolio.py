@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.config import load
 from monitor.designs import Totals
-from monitor.service.family_rule import JOINED, Docket, as_evidence
+from monitor.service.families.family_rule import JOINED, Docket, as_evidence
 from monitor.store.families import Change
 from tests.support.site import Site
 

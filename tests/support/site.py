@@ -26,7 +26,7 @@ from sqlalchemy import text
 from monitor.cli.main import main
 from monitor.config import load
 from monitor.service import logs
-from monitor.service.once import run_once
+from monitor.service.process.once import run_once
 from monitor.service.runtime import beside, serving
 from monitor.store import outbox
 from monitor.web.server import running

@@ -6,8 +6,8 @@ from typing import Any, Literal
 from fastapi import Request, Response
 
 from monitor.config import Protocol
-from monitor.service import reviewing
-from monitor.service.wording import spaced
+from monitor.service.alerting.wording import spaced
+from monitor.service.review import reviewing
 from monitor.store import analyses, audit, history
 from monitor.web.access import Service
 from monitor.web.pages.frame import MaybeNumber, Name, page_router, render

@@ -2,8 +2,9 @@
 
 from fastapi import HTTPException, Request, Response
 
-from monitor.service import corrections, status
-from monitor.service.reviewing import LONGEST_REASON, checked_reason
+from monitor.service.queries import status
+from monitor.service.review import corrections
+from monitor.service.review.reviewing import LONGEST_REASON, checked_reason
 from monitor.store import batches, history
 from monitor.web.access import Service
 from monitor.web.pages.frame import (

@@ -8,11 +8,11 @@ from sqlalchemy import Connection
 from monitor.config import Protocol
 from monitor.records.dates import parse_period
 from monitor.reporting.onsets import onset_chart
-from monitor.service import case_review
-from monitor.service.engine import Look
-from monitor.service.look_charts import with_family_signal
-from monitor.service.reviewing import LONGEST_REASON, checked_reason
-from monitor.service.roster import Analysis
+from monitor.service.alerting.look_charts import with_family_signal
+from monitor.service.analysis.engine import Look
+from monitor.service.analysis.roster import Analysis
+from monitor.service.review import case_review
+from monitor.service.review.reviewing import LONGEST_REASON, checked_reason
 from monitor.service.runtime import Runtime
 from monitor.store import batches, counts, history, signals
 from monitor.store.counts import Values

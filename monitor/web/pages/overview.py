@@ -4,8 +4,8 @@ from typing import Literal
 
 from fastapi import Request, Response
 
-from monitor.service import reviewing
-from monitor.service.wording import spaced
+from monitor.service.alerting.wording import spaced
+from monitor.service.review import reviewing
 from monitor.store import overview, signals
 from monitor.store.overview import Selection
 from monitor.web.access import Service

@@ -5,7 +5,7 @@ from sqlalchemy import Connection
 
 from monitor.errors import quoted
 from monitor.reporting.dossier import gather
-from monitor.service import reviewing
+from monitor.service.review import reviewing
 from monitor.store import analyses
 from monitor.store.analyses import StoredAnalysis
 from monitor.web.access import Service

@@ -42,6 +42,7 @@ def upgrade() -> None:
         "ix_analyses_retired",
         "analyses",
         ["id"],
+        unique=False,
         sqlite_where=sa.text("active = 0"),
         postgresql_where=sa.text("NOT active"),
     )
@@ -97,6 +98,28 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("type", "subject", name=op.f("pk_episodes")),
     )
     op.create_table(
+        "evidence",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("family", sa.Text(), nullable=False),
+        sa.Column("batch", sa.BigInteger(), nullable=False),
+        sa.Column("turn", sa.BigInteger(), nullable=False),
+        sa.Column("analysis", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("look", sa.Integer(), nullable=False),
+        sa.Column("period", sa.Text(), nullable=False),
+        sa.Column("cases", sa.BigInteger(), nullable=False),
+        sa.Column("hurdle", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_evidence")),
+    )
+    op.create_index(op.f("ix_evidence_family_batch"), "evidence", ["family", "batch"], unique=False)
+    op.create_table(
+        "families",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("terms", sa.Text(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_families")),
+    )
+    op.create_table(
         "feeds",
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("since", sa.DateTime(), nullable=False),
@@ -141,6 +164,14 @@ def upgrade() -> None:
         op.f("ix_rejections_feed_mended"), "rejections", ["feed", "mended"], unique=False
     )
     op.create_table(
+        "screens",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("definition", sa.Text(), nullable=False),
+        sa.Column("active", sa.Boolean(), nullable=False),
+        sa.Column("left_out", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_screens")),
+    )
+    op.create_table(
         "series",
         sa.Column(
             "id",
@@ -171,6 +202,28 @@ def upgrade() -> None:
         "turns",
         sa.Column("name", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("name", name=op.f("pk_turns")),
+    )
+    op.create_table(
+        "case_batches",
+        sa.Column("batch", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("feed", sa.Text(), nullable=False),
+        sa.Column("given", sa.LargeBinary(), nullable=False),
+        sa.Column("replaces", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["batch"], ["batches.id"], name=op.f("fk_case_batches_batch")),
+        sa.PrimaryKeyConstraint("batch", name=op.f("pk_case_batches")),
+    )
+    op.create_table(
+        "case_blocks",
+        sa.Column("batch", sa.BigInteger(), nullable=False),
+        sa.Column("place", sa.Integer(), nullable=False),
+        sa.Column("salt", sa.Text(), nullable=False),
+        sa.Column("ids", sa.Text(), nullable=False),
+        sa.Column("labels", sa.Text(), nullable=False),
+        sa.Column("reports", sa.LargeBinary(), nullable=False),
+        sa.Column("products", sa.LargeBinary(), nullable=False),
+        sa.Column("events", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["batch"], ["batches.id"], name=op.f("fk_case_blocks_batch")),
+        sa.PrimaryKeyConstraint("batch", "place", name=op.f("pk_case_blocks")),
     )
     op.create_table(
         "counts",
@@ -217,6 +270,16 @@ def upgrade() -> None:
         op.f("ix_deliveries_status_notifier"), "deliveries", ["status", "notifier"], unique=False
     )
     op.create_table(
+        "erasures",
+        sa.Column("batch", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("feed", sa.Text(), nullable=False),
+        sa.Column("salt", sa.Text(), nullable=False),
+        sa.Column("token", sa.Text(), nullable=False),
+        sa.Column("rewritten", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["batch"], ["batches.id"], name=op.f("fk_erasures_batch")),
+        sa.PrimaryKeyConstraint("batch", name=op.f("pk_erasures")),
+    )
+    op.create_table(
         "looks",
         sa.Column("analysis", sa.BigInteger(), nullable=False),
         sa.Column("look", sa.Integer(), nullable=False),
@@ -228,6 +291,34 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["analysis"], ["analyses.id"], name=op.f("fk_looks_analysis")),
         sa.PrimaryKeyConstraint("analysis", "look", "method", name=op.f("pk_looks")),
     )
+    op.create_table(
+        "member_changes",
+        sa.Column("analysis", sa.BigInteger(), nullable=False),
+        sa.Column("turn", sa.BigInteger(), nullable=False),
+        sa.Column("family", sa.Text(), nullable=False),
+        sa.Column("batch", sa.BigInteger(), nullable=False),
+        sa.Column("change", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["analysis"], ["analyses.id"], name=op.f("fk_member_changes_analysis")
+        ),
+        sa.PrimaryKeyConstraint("analysis", "turn", name=op.f("pk_member_changes")),
+    )
+    op.create_table(
+        "members",
+        sa.Column(
+            "analysis",
+            sa.BigInteger().with_variant(sa.Integer(), "sqlite"),
+            autoincrement=False,
+            nullable=False,
+        ),
+        sa.Column("family", sa.Text(), nullable=False),
+        sa.Column("seat", sa.BigInteger(), nullable=False),
+        sa.Column("weight", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(["analysis"], ["analyses.id"], name=op.f("fk_members_analysis")),
+        sa.ForeignKeyConstraint(["family"], ["families.name"], name=op.f("fk_members_family")),
+        sa.PrimaryKeyConstraint("analysis", name=op.f("pk_members")),
+    )
+    op.create_index(op.f("ix_members_family"), "members", ["family"], unique=False)
     op.create_table(
         "progress",
         sa.Column(
@@ -292,4 +383,16 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("series", "unit", name=op.f("pk_units")),
         sqlite_with_rowid=False,
     )
+    op.create_table(
+        "reminders",
+        sa.Column("signal", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("sent_at", sa.DateTime(), nullable=False),
+        sa.ForeignKeyConstraint(["signal"], ["signals.id"], name=op.f("fk_reminders_signal")),
+        sa.PrimaryKeyConstraint("signal", "kind", name=op.f("pk_reminders")),
+    )
     op.execute("INSERT INTO head (id, batch, entry, hash, roster) VALUES (1, 0, 0, '', 0)")
+    if op.get_bind().dialect.name == "postgresql":
+        # The planner's samples of these columns would outlast an erasure.
+        for column in "ids", "labels", "reports", "products", "events":
+            op.execute(f"ALTER TABLE case_blocks ALTER COLUMN {column} SET STATISTICS 0")

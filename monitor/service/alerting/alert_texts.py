@@ -1,0 +1,234 @@
+"""What each type of alert says."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from monitor.service.alerting.wording import (
+    STANDINGS,
+    Data,
+    certainty,
+    comparison,
+    counted,
+    figure,
+    moment,
+    pair,
+    sentence,
+    spaced,
+)
+
+
+class Item(NamedTuple):
+    title: str
+    text: str = ""
+    url: str | None = None
+
+
+@dataclass(frozen=True)
+class Message:
+    subject: str
+    paragraphs: Sequence[str]
+    facts: Sequence[tuple[str, str]] = ()
+    lists: Sequence[tuple[str, Sequence[Item]]] = ()
+    """Each with its heading."""
+    notes: Sequence[str] = ()
+    url: str | None = None
+    link: str = "Open the dashboard"
+
+
+def word(kind: str, data: Data) -> Message:
+    return _WORDINGS[kind](data)
+
+
+def _facts(look: Data) -> list[tuple[str, str]]:
+    facts = [
+        ("Watch", look["watch"]),
+        ("Method", f"{look['method']}: {look['rule']}"),
+        ("Look", f"{look['look']}, with data up to period {look['period']}"),
+    ]
+    if look["cases_to_signal"] is not None:
+        facts.append(("Cases to signal", f"{look['cases_to_signal']:,}"))
+    if look["statistic"] is not None and look["threshold"] is not None:
+        facts.append(("Statistic", f"{look['statistic']:.4g}, threshold {look['threshold']:.4g}"))
+    if look["rr_interval"]:
+        low, high = ("unbounded" if end is None else figure(end) for end in look["rr_interval"])
+        facts.append(("95% interval", f"{low} to {high}, not adjusted for stopping"))
+    return facts
+
+
+def _signal(data: Data, subject: str = "Safety signal", *lead: str) -> Message:
+    return Message(
+        f"{subject}: {pair(data)}{' (negative control)' if data.get('negative_control') else ''}",
+        [*lead, comparison(data), certainty(data)],
+        _facts(data),
+        notes=data["caveats"],
+        url=data["url"],
+        link="Review the signal",
+    )
+
+
+def _unacknowledged(subject: str) -> Callable[[Data], Message]:
+    def message(data: Data) -> Message:
+        lead = f"Nobody has acknowledged this signal since {moment(data['raised_at'])}."
+        if data["revised"]:
+            lead += " Revised data have since put the cases back under the limit."
+        return _signal(data, subject, f"{lead} These were the figures when it was raised:")
+
+    return message
+
+
+def _revised(data: Data) -> Message:
+    lead = (
+        "Revised data have put the cases back under the limit. "
+        "The signal stands until a reviewer closes it."
+    )
+    subject = f"Signal revised: {pair(data)}"
+    return Message(subject, [lead, comparison(data)], _facts(data), url=data["url"])
+
+
+def _ended(data: Data) -> Message:
+    lead = (
+        f"The method {data['method']} has ended without crossing its boundary, and will not alert "
+        "again. That does not rule out a small risk. To go on, start a new version of the watch."
+    )
+    paragraphs = [lead, comparison(data)]
+    if data["rr_interval"] and (data["rr_interval"][0] or 0) > 1:
+        paragraphs.append(
+            "Even so, the whole 95% interval is above 1, as when many cases come in the batch "
+            "that passes the horizon. Review this watch."
+        )
+    subject = f"Surveillance ended: {pair(data)}"
+    return Message(subject, paragraphs, _facts(data), url=data["url"])
+
+
+def _suspect(data: Data) -> Message:
+    advice = (
+        f"This was seen in batch {data['batch']}, which was judged as given. Send corrected rows "
+        "for any that are wrong. A batch that has overstated a denominator, or brought rows that "
+        "should not be there, must be voided: on the dashboard, under Data, or with "
+        "`aemonitor void`."
+    )
+    subject = f"Data look wrong: {pair(data) if 'watch' in data else data['feed']}"
+    return Message(subject, [" ".join(data["reasons"]), advice], url=data.get("url"))
+
+
+def _notice(subject: str, *paragraphs: str) -> Callable[[Data], Message]:
+    """A wording whose {names} are filled in from the data. Users' text is never a template."""
+    return lambda data: Message(
+        subject.format_map(data),
+        [text.format_map(data) for text in paragraphs],
+        url=data.get("url"),
+    )
+
+
+def _feed_recovered(data: Data) -> Message:
+    what = "is bringing new data" if data["after"] == "feed.stale" else "can be polled"
+    return Message(f"Feed recovered: {data['feed']}", [f"The feed {data['feed']} {what} again."])
+
+
+def _delivery_failing(data: Data) -> Message:
+    outlook = (
+        f"It is given up. Mend the cause, then run `aemonitor alerts --resend {data['alert']}`."
+        if data["given_up"]
+        else "It will be retried for three days."
+    )
+    lead = (
+        f"An alert of type {data['alert_type']} has not reached {data['notifier']} after "
+        f"{counted(data['attempts'], 'attempt')}: {data['reason']}"
+    )
+    return Message(f"Alerts are not reaching {data['notifier']}", [lead, outlook])
+
+
+def _digest(data: Data) -> Message:
+    signals = data["counts"].get("signal.raised", 0)
+    subject = f"Digest of {counted(len(data['alerts']), 'alert')}"
+    if signals:
+        subject = f"{counted(signals, 'safety signal')} in a {subject.lower()}"
+    messages = [word(alert["type"], alert["data"]) for alert in data["alerts"]]
+    items = [Item(m.subject, " ".join(m.paragraphs), m.url) for m in messages]
+    notes = list(dict.fromkeys(note for message in messages for note in message.notes))
+    lead = "These alerts were due at the same time, so they come in one message."
+    return Message(subject, [lead], lists=[("", items)], notes=notes)
+
+
+def _summary(data: Data) -> Message:
+    watches = sum(data["standings"].values())
+    lead = (
+        f"Watches: {watches:,}. Troubles: {data['open_troubles']:,}. "
+        f"Alerts not delivered: {data['undelivered']:,}."
+    )
+    signals = [
+        Item(sentence(pair(one)), f"{spaced(one['status'])}. {comparison(one)}", one["url"])
+        for one in data["signals"]
+    ]
+    troubles = [
+        Item(spaced(one["type"]), one["subject"].partition(":")[2]) for one in data["troubles"]
+    ]
+    lists = [
+        ("Open signals", signals, data["open_signals"]),
+        ("Troubles", troubles, data["open_troubles"]),
+        ("Watches, the nearest to a signal first", list(map(_in_brief, data["watches"])), watches),
+    ]
+    return Message(
+        f"Safety summary: {counted(data['open_signals'], 'open signal')}",
+        [lead],
+        [(STANDINGS[name], f"{number:,}") for name, number in data["standings"].items()],
+        [
+            (heading if len(items) == total else f"{heading} ({len(items)} of {total:,})", items)
+            for heading, items, total in lists
+            if items
+        ],
+        url=data["url"],
+    )
+
+
+def _in_brief(watch: Data) -> Item:
+    text = f"{STANDINGS[watch['standing']]}."
+    if watch["look"]:
+        text += f" {comparison(watch)} Data up to period {watch['period']}."
+    return Item(sentence(pair(watch)), text, watch["url"])
+
+
+_WORDINGS: dict[str, Callable[[Data], Message]] = {
+    "signal.raised": _signal,
+    "signal.reminder": _unacknowledged("Reminder of a safety signal"),
+    "signal.escalated": _unacknowledged("Escalated safety signal"),
+    "signal.revised": _revised,
+    "watch.ended": _ended,
+    "data.suspect": _suspect,
+    "design.biased": _notice(
+        "Design looks biased: {watch}",
+        "{reason}",
+        "Until this is explained, do not rely on its stated false-alarm probabilities.",
+    ),
+    "screen.full": _notice("Screen cannot admit more pairs: {watch}", "{reason}"),
+    "watch.failing": _notice(
+        "Watch cannot be judged: {watch}",
+        "{reason}",
+        "Until this is mended, the watch cannot warn you. Its data are still being stored.",
+    ),
+    "watch.refused": _notice("Change to a watch refused: {watch}", "{reason}"),
+    "watch.recovered": _notice("Watch recovered: {watch}", "The watch is being judged again."),
+    "feed.rejected": _notice(
+        "Batch rejected: {name} in feed {feed}", "{reason}", "Nothing from this batch was stored."
+    ),
+    "feed.failing": _notice(
+        "Feed failing: {feed}", "{reason}", "Polling goes on. You will be told when it recovers."
+    ),
+    "feed.stale": _notice(
+        "Feed has gone quiet: {feed}", "{reason}", "Its watches cannot warn you without data."
+    ),
+    "feed.recovered": _feed_recovered,
+    "delivery.failing": _delivery_failing,
+    "config.rejected": _notice(
+        "New config refused", "{reason}", "The service goes on with the config that it had."
+    ),
+    "heartbeat": _notice(
+        "Heartbeat: aemonitor is running",
+        "Watches: {watches}. Open troubles: {troubles}.",
+        "The audit trail ends at entry {audit_entry}, with hash {audit_hash}.",
+    ),
+    "test": _notice("Test message from aemonitor", "The notifier {notifier} works."),
+    "summary": _summary,
+    "digest": _digest,
+}

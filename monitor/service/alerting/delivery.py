@@ -1,0 +1,265 @@
+"""Delivering the outbox: at least once, for each notifier on its own."""
+
+import random
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import Future
+from datetime import datetime, timedelta
+from typing import Any
+
+import structlog
+from sqlalchemy import Connection
+
+from monitor.config import NotifierConfig
+from monitor.plugin import Alert, DeliveryError
+from monitor.service.alerting import notices
+from monitor.service.alerting.messages import compose
+from monitor.service.logs import describe
+from monitor.service.runtime import Runtime
+from monitor.store import audit, episodes, outbox
+from monitor.store.episodes import Timer
+from monitor.store.outbox import DELIVERED, DIGEST, FAILED, PENDING, Delivery, NewAlert
+
+log = structlog.get_logger()
+
+FIRST_WAIT = 2.0
+LONGEST_WAIT = 3600.0
+LONGEST_RETRY_AFTER = 86400.0
+# Counted in seconds of backoff, not by the calendar, so that downtime or a clock jump uses none.
+GIVE_UP_AFTER = 3 * 86400.0
+REPORT_AFTER_ATTEMPTS = 3
+REPORT_A_WAIT_OF = 300.0
+HUNG_AFTER = 120.0
+LARGEST_DIGEST = 1000
+AT_ONCE = 20  # few, so that a new signal does not queue behind a long backlog
+
+# These speak of the moment: a heartbeat that came late would hide the silence before it.
+_PERISHABLE = ("test", "heartbeat")
+
+
+def deliver(runtime: Runtime, name: str, due_by: datetime | None = None) -> None:
+    """Try a notifier's deliveries until none is due now, or was `due_by` an earlier time."""
+    with runtime.database.turn(f"notifier:{name}") as mine:
+        while mine and not runtime.stopping.is_set():
+            notifier = runtime.config.notifiers.get(name)
+            due = _due(runtime, name, due_by)
+            if not due:
+                return
+            if notifier and _fold_flood(runtime, notifier, due):
+                continue
+            for delivery in due[:AT_ONCE]:
+                # Any result but a plain success changes what is due.
+                if runtime.stopping.is_set() or attempt(runtime, delivery) or delivery.attempts:
+                    break
+
+
+def attempt(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
+    """Send, and only then record the result."""
+    # A result is kept until it is recorded, or a full disk would repeat the alert every second.
+    unrecorded: dict[object, DeliveryError | None] = runtime.caches.setdefault("unrecorded", {})
+    key = delivery.id, delivery.last_attempt
+    if key not in unrecorded:
+        unrecorded[key] = _send(runtime, delivery)
+    failure = unrecorded[key]
+    with runtime.database.write() as connection:
+        audit.lock_head(connection)
+        if failure:
+            _record_failure(runtime, connection, delivery, failure)
+        else:
+            _record_success(runtime, connection, delivery)
+    del unrecorded[key]
+    return failure
+
+
+def backoff(attempts: int, retry_after: float | None) -> float:
+    """Seconds until the next attempt: doubling, with jitter, and never sooner than asked."""
+    wait = min(FIRST_WAIT * 2.0 ** min(attempts - 1, 32), LONGEST_WAIT) * random.uniform(0.5, 1)
+    return max(wait, min(retry_after or 0.0, LONGEST_RETRY_AFTER))
+
+
+def _due(runtime: Runtime, name: str, due_by: datetime | None) -> list[Delivery]:
+    notifier, now = runtime.config.notifiers.get(name), runtime.now()
+    limit = LARGEST_DIGEST if notifier and notifier.digest_above else AT_ONCE
+    with runtime.database.read() as connection:
+        due = outbox.due(connection, now, name, limit, due_by)
+        pause = episodes.timer(connection, f"notifier:{name}")
+    if pause and pause.set_at - outbox.CLOCK_SKEW <= now < pause.due_at:
+        return [delivery for delivery in due if delivery.type == "test"]
+    return due
+
+
+def _send(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
+    notifier = runtime.config.notifiers.get(delivery.notifier)
+    if notifier is None:
+        return DeliveryError(
+            "This notifier is not in the config that the service runs on. "
+            "Add it and reload, or use `aemonitor alerts --resend ID --to NOTIFIER`."
+        )
+    try:
+        _send_within_deadline(notifier, compose(runtime, notifier, delivery))
+    except DeliveryError as error:
+        return error
+    except (Exception, SystemExit) as error:
+        log.error("a notifier raised an error", notifier=delivery.notifier, exc_info=error)
+        return DeliveryError(describe(error))
+    return None
+
+
+def _send_within_deadline(notifier: NotifierConfig, alert: Alert) -> None:
+    """The built-in notifiers have deadlines of their own; another plugin may have none."""
+    result: Future[BaseException | None] = Future()
+
+    def send() -> None:
+        try:
+            notifier.channel.send(alert)
+        except BaseException as error:
+            result.set_result(error)
+        else:
+            result.set_result(None)
+
+    threading.Thread(target=send, name=f"send {notifier.name}", daemon=True).start()
+    try:
+        error = result.result(HUNG_AFTER)
+    except TimeoutError:
+        error = DeliveryError(f"The notifier did not return within {HUNG_AFTER:g} seconds.")
+    if error:
+        raise error
+
+
+def _record_success(runtime: Runtime, connection: Connection, delivery: Delivery) -> None:
+    name = delivery.notifier
+    _record(runtime, connection, delivery, DELIVERED, None, next_attempt=None)
+    if delivery.attempts or delivery.type == "test":  # it works again, so the rest need not wait
+        outbox.hasten(connection, runtime.now(), name)
+    # One alert that is always refused makes one episode, however many others get through.
+    if not outbox.any_retrying(connection, name):
+        episodes.end(connection, "delivery.failing", f"notifier:{name}")
+
+
+def _record_failure(
+    runtime: Runtime, connection: Connection, delivery: Delivery, failure: DeliveryError
+) -> None:
+    now, attempts = runtime.now(), delivery.attempts + 1
+    reason = runtime.hide(str(failure) or "The notifier gave no reason.")
+    waited = delivery.waited + _backoff_served(delivery, now)
+    given_up = failure.permanent or waited >= GIVE_UP_AFTER or delivery.type in _PERISHABLE
+    wait = backoff(attempts, failure.retry_after)
+    _record(
+        runtime,
+        connection,
+        delivery,
+        FAILED if given_up else PENDING,
+        reason,
+        reached=delivery.reached | failure.reached,
+        waited=waited,
+        next_attempt=None if given_up else now + timedelta(seconds=wait),
+    )
+    if failure.retry_after:  # it speaks for the receiver, so the other deliveries wait too
+        until = now + timedelta(seconds=min(LONGEST_WAIT, failure.retry_after))
+        episodes.set_timer(connection, Timer(f"notifier:{delivery.notifier}", "", now, until))
+    if given_up or attempts >= REPORT_AFTER_ATTEMPTS or wait >= REPORT_A_WAIT_OF:
+        _report(runtime, connection, delivery, reason, given_up)
+
+
+def _backoff_served(delivery: Delivery, now: datetime) -> float:
+    if delivery.last_attempt is None or delivery.next_attempt is None:
+        return 0.0
+    return max(0.0, (min(now, delivery.next_attempt) - delivery.last_attempt).total_seconds())
+
+
+def _report(
+    runtime: Runtime, connection: Connection, delivery: Delivery, reason: str, given_up: bool
+) -> None:
+    if delivery.type in ("delivery.failing", "test"):
+        return  # the first could echo between notifiers, and somebody is watching the second
+    config = runtime.config
+    others = [name for name in config.notifiers if name != delivery.notifier]
+    data = {
+        "notifier": delivery.notifier,
+        "alert": delivery.alert,
+        "alert_type": delivery.type,
+        "attempts": delivery.attempts + 1,
+        "given_up": given_up,
+        "reason": reason,
+    }
+    recipients = notices.taking(config, "delivery.failing", others)
+    notice = NewAlert("delivery.failing", f"notifier:{delivery.notifier}", data, recipients)
+    fresh = episodes.begin(connection, runtime.now(), notice.type, notice.subject, reason)
+    # Giving up on a signal is news even in an episode that has been announced.
+    if fresh or (given_up and _carries_signal(delivery)):
+        notices.send(runtime, connection, notice)
+
+
+def _carries_signal(delivery: Delivery) -> bool:
+    return delivery.type == "signal.raised" or "signal.raised" in delivery.data.get("counts", ())
+
+
+def _record(
+    runtime: Runtime,
+    connection: Connection,
+    delivery: Delivery,
+    status: str,
+    error: str | None,
+    **more: Any,
+) -> None:
+    now, attempts = runtime.now(), delivery.attempts + 1
+    outbox.change(
+        connection,
+        delivery,
+        status=status,
+        attempts=attempts,
+        last_attempt=now,
+        error=error,
+        **more,
+    )
+    data = {
+        "alert": delivery.alert,
+        "type": delivery.type,
+        "notifier": delivery.notifier,
+        "attempt": attempts,
+        "status": status,
+        "error": error,
+    }
+    told = {"recipients": _recipients(runtime, delivery.notifier)}
+    if error and more["reached"]:
+        told["reached"] = sorted(map(runtime.hide, more["reached"]))
+    # Each subject in a digest gets the entry, so that a watch's trail shows who was told.
+    carried = delivery.data["alerts"] if delivery.type == DIGEST and status != PENDING else []
+    deeds = [audit.Deed("delivery.attempted", delivery.subject, data | told)]
+    for one in carried:
+        own = {"alert": one["id"], "type": one["type"], "in_digest": delivery.alert}
+        deeds.append(audit.Deed("delivery.attempted", one["subject"], data | told | own))
+    audit.record(connection, now, deeds)
+    (log.warning if error else log.info)("delivery attempted", **data)
+
+
+def _recipients(runtime: Runtime, name: str) -> list[str]:
+    try:
+        return [runtime.hide(one) for one in runtime.config.notifiers[name].channel.recipients()]
+    except Exception:  # it has left the config, or its plugin is faulty
+        return []
+
+
+def _fold_flood(runtime: Runtime, notifier: NotifierConfig, due: Sequence[Delivery]) -> bool:
+    """Replace a flood with one digest that lists it, signals first."""
+    flood = [delivery for delivery in due if delivery.type not in (DIGEST, *_PERISHABLE)]
+    if notifier.digest_above is None or len(flood) <= notifier.digest_above:
+        return False
+    data = {
+        "counts": dict(Counter(delivery.type for delivery in flood)),
+        "alerts": [
+            {
+                "id": delivery.alert,
+                "type": delivery.type,
+                "subject": delivery.subject,
+                "timestamp": delivery.created_at.isoformat(),
+                "data": delivery.data,
+            }
+            for delivery in flood
+        ],
+    }
+    digest = NewAlert(DIGEST, f"notifier:{notifier.name}", data, [notifier.name])
+    with runtime.database.write() as connection:
+        outbox.fold(connection, flood, notices.send(runtime, connection, digest)[0])
+    return True

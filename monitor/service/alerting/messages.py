@@ -1,0 +1,93 @@
+"""An alert's data put into words, as plain text and as HTML."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import structlog
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from monitor.config import NotifierConfig
+from monitor.plugin import Alert
+from monitor.service.alerting.alert_texts import Item, Message, word
+from monitor.service.alerting.look_charts import cases_chart, with_family_signal
+from monitor.service.runtime import Runtime
+from monitor.store import history, signals
+from monitor.store.outbox import Delivery
+
+log = structlog.get_logger()
+
+CHART = "chart.png"
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("monitor.service.alerting"), autoescape=True, undefined=StrictUndefined
+)
+
+# What a look keeps when it is masked. Nearly every other figure would give its counts away.
+_UNMASKED = {
+    *("watch", "product", "event", "version", "design", "method", "rule", "look", "period"),
+    *("decision", "threshold", "false_alarm", "signal", "status", "raised_at", "caveats", "url"),
+    *("analysis", "revised", "standing", "family", "false_alarm_is_bound", "negative_control"),
+}
+
+
+def compose(runtime: Runtime, notifier: NotifierConfig, delivery: Delivery) -> Alert:
+    below = notifier.settings.mask_below
+    data = masked(delivery.data, below) if below else delivery.data
+    message = word(delivery.type, data)
+    # Any chart would show the small counts of the first looks.
+    images = _chart(runtime, data) if notifier.channel.for_people and not below else {}
+    return Alert(
+        id=delivery.alert,
+        type=delivery.type,
+        timestamp=delivery.created_at,
+        data=data,
+        subject=" ".join(message.subject.split()),
+        text=as_text(message),
+        html=_TEMPLATES.get_template("alert.html").render(message=message, images=images),
+        images=images,
+        reached=delivery.reached,
+    )
+
+
+def _chart(runtime: Runtime, data: Mapping[str, Any]) -> dict[str, bytes]:
+    """A signal's cases up to the alert's own look, so that every retry shows the same."""
+    if not (data.get("signal") and data.get("look")):
+        return {}
+    try:
+        from monitor.charts.png import as_png  # even a broken Pillow must not stop an alert
+
+        with runtime.database.read() as connection:
+            signal = signals.get(connection, data["signal"]) or {}
+            looks = history.looks_through(connection, signal["analysis"], data["look"])
+        own = with_family_signal(looks[data["method"]], signal)
+        return {CHART: as_png(cases_chart(own, data["design"]))}
+    except Exception as error:
+        log.error("an alert goes without its chart", signal=data["signal"], exc_info=error)
+        return {}
+
+
+def masked(data: Any, below: int) -> Any:
+    """The data, with the figures of every look that has a count from 1 to `below` - 1 removed."""
+    if isinstance(data, list):
+        return [masked(item, below) for item in data]
+    if not isinstance(data, Mapping):
+        return data
+    counts = [data.get("cases"), data.get("controls"), *data.get("two_by_two", ())]
+    if "cases" in data and any(0 < (count or 0) < below for count in counts):
+        kept = {key: value if key in _UNMASKED else None for key, value in data.items()}
+        return kept | {"masked_below": below}
+    if 0 < data.get("undated", 0) < below:
+        data = {**data, "undated": None}
+    return {key: masked(value, below) for key, value in data.items()}
+
+
+def as_text(message: Message) -> str:
+    width = max((len(label) for label, _ in message.facts), default=0)
+    facts = "\n".join(f"{label:<{width}}  {value}" for label, value in message.facts)
+    lists = ["\n".join([heading, *map(_line, items)]).strip() for heading, items in message.lists]
+    blocks = [*message.paragraphs, facts, *lists, *message.notes, message.url]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _line(item: Item) -> str:
+    return " ".join(filter(None, [f"- {item.title}.", item.text, item.url]))

@@ -1,0 +1,141 @@
+"""From what the engine found to stored signals and alerts."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+from urllib.parse import quote
+
+import structlog
+from sqlalchemy import Connection
+
+from monitor.config import Config
+from monitor.methods.calibrated import CalibratedMaxSprt
+from monitor.service.alerting import notices
+from monitor.service.analysis.caveats import caveats
+from monitor.service.analysis.engine import Look, Run
+from monitor.service.analysis.roster import Analysis
+from monitor.service.families.family_rule import JOINED, as_evidence, described
+from monitor.service.runtime import Runtime
+from monitor.store import families, signals
+from monitor.store.outbox import NewAlert
+
+log = structlog.get_logger()
+
+
+def alerts(config: Config, analysis: Analysis, method: str) -> bool:
+    """Whether a method tells anybody. One that has left the config still does.
+
+    In a family, those do that hold a share of its alpha, whatever a refused config now says.
+    """
+    if family := analysis.protocol.family:
+        return method in family.methods
+    entry = config.entries.get(analysis.entry)
+    return entry is None or method not in entry.methods or entry.methods[method].alert
+
+
+def watch_url(config: Config, watch: str) -> str:
+    return f"{config.settings.http.url}/watch?id={quote(watch, safe='')}"
+
+
+def alert(config: Config, analysis: Analysis, kind: str, data: Mapping[str, Any]) -> NewAlert:
+    about = {
+        "product": analysis.product,
+        "event": analysis.event,
+        "url": watch_url(config, analysis.watch),
+    }
+    return notices.about_watch(config, kind, analysis.entry, analysis.watch, {**data, **about})
+
+
+def report(runtime: Runtime, connection: Connection, runs: Iterable[Run]) -> None:
+    """Tell what these runs found, or hand their looks to the family that decides for them."""
+    config, new, members = runtime.config, list[NewAlert | None](), []
+    for run in runs:
+        analysis, family = run.analysis, run.analysis.protocol.family
+        own = not (family and family.decides)
+        if not own:
+            members.append(run)
+        for kind, data in run.findings:
+            if kind == "data.suspect":
+                new.append(alert(config, analysis, kind, data))
+            elif own and alerts(config, analysis, data["method"]):
+                new.append(tell(runtime, connection, analysis, kind, data))
+    notices.send(runtime, connection, *filter(None, new))
+    if members:
+        _hand_over(connection, members)
+
+
+def _hand_over(connection: Connection, runs: Sequence[Run]) -> None:
+    changes = families.changes(connection, [run.analysis.id for run in runs])
+    joined = {change.analysis: change for change in changes if change.change == JOINED}
+    evidence = [
+        (family.name, as_evidence(family, joined[run.analysis.id], batch, look))
+        for run in runs
+        if (family := run.analysis.protocol.family)
+        for batch, look in run.looks
+        if look["method"] in family.methods
+    ]
+    families.queue(connection, evidence)
+    # Judging has just set each standing from the watch's own method alone.
+    families.show_signals(
+        connection, [n for n in families.unshown_signals(connection) if n in joined]
+    )
+
+
+def tell(
+    runtime: Runtime, connection: Connection, analysis: Analysis, kind: str, look: Look
+) -> NewAlert | None:
+    """Store what a look means for the watch's signal, and return the alert that must go with it."""
+    if kind == "signal.raised":
+        return raise_signal(runtime, connection, analysis, look)
+    data = _in_context(runtime.config, analysis, look)
+    if kind == "watch.ended":
+        return alert(runtime.config, analysis, kind, data)
+    if number := signals.find(connection, analysis.id, look["method"]):
+        signals.mark_revised(connection, number)
+        return alert(runtime.config, analysis, kind, data | {"signal": number})
+    return None
+
+
+def raise_signal(
+    runtime: Runtime, connection: Connection, analysis: Analysis, look: Look
+) -> NewAlert:
+    """Store a signal, and return the alert that must be sent in the same transaction."""
+    config = runtime.config
+    telling = sum(alerts(config, analysis, method) for method in analysis.protocol.methods)
+    data = _in_context(config, analysis, look)
+    data["caveats"] = [*_own_caveats(analysis, data), *caveats(analysis.protocol, telling)]
+    unnumbered = alert(config, analysis, "signal.raised", data)
+    number = signals.add(connection, runtime.now(), analysis.id, unnumbered.data)
+    log.warning("signal", watch=analysis.watch, method=look["method"], look=look["look"])
+    return unnumbered._replace(data={**unnumbered.data, "signal": number})
+
+
+def _in_context(config: Config, analysis: Analysis, look: Look) -> dict[str, Any]:
+    design, family = analysis.protocol.design, analysis.protocol.family
+    rule = analysis.protocol.methods[look["method"]].describe(design)
+    context: dict[str, Any] = {"version": analysis.version, "design": design.type, "rule": rule}
+    if family:
+        context["family"] = look.get("family") or described(family)
+        if family.decides:
+            context["rule"] = f"e-BH in the family {family.name}; by itself, {rule}"
+    entry = config.entries.get(analysis.entry)
+    if entry and entry.is_control(analysis.product, analysis.event):
+        context["negative_control"] = True
+    return look | context
+
+
+def _own_caveats(analysis: Analysis, data: Mapping[str, Any]) -> Iterator[str]:
+    if data.get("negative_control"):
+        yield (
+            "This pair is a negative control, which is believed to be unrelated. "
+            "Its signal points to chance or to bias in the design."
+        )
+    if data.get("false_alarm_is_bound"):
+        yield (
+            "The family's other watches set the level that this one had to pass. The bound on a "
+            "false alarm takes their data as given, and as independent of this watch's."
+        )
+    if isinstance(analysis.protocol.methods[data["method"]], CalibratedMaxSprt):
+        yield (
+            "The false-alarm probability is an average over the systematic error that the "
+            "boundary was calibrated to. The relative risk and its interval are not corrected."
+        )

@@ -1,0 +1,145 @@
+"""Judging the watches that batches have marked, and storing each look with its consequences."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import structlog
+from sqlalchemy import Connection
+
+from monitor.config import Config
+from monitor.service.alerting import notices
+from monitor.service.analysis import findings
+from monitor.service.analysis.engine import Look, Run, expected_cases, take_in
+from monitor.service.analysis.ledger_view import LedgerView
+from monitor.service.analysis.roster import Analysis
+from monitor.service.logs import describe
+from monitor.service.runtime import Runtime
+from monitor.store import analyses, audit, episodes, looks
+from monitor.store.analyses import Position
+from monitor.store.encoding import to_json
+from monitor.store.looks import StoredLook
+
+log = structlog.get_logger()
+
+WATCHES_AT_ONCE = 250
+STEPS_AT_ONCE = 2000
+RETRY_AFTER = timedelta(minutes=1)
+
+
+def judge_some(runtime: Runtime) -> bool:
+    """Judge one transaction's worth of watches. False if there were none."""
+    with runtime.database.read() as connection:
+        claimed = _claim(runtime, connection)
+        if not claimed:
+            return False
+        roster = runtime.roster(connection)
+        positions = {p.analysis: p for p in claimed if p.analysis in roster.analyses}
+        runs = {
+            number: Run.resume(roster.analyses[number], position.through_batch, position.state)
+            for number, position in positions.items()
+        }
+        marked = analyses.marked(connection, runs, STEPS_AT_ONCE)
+        plan = {batch: [runs[number] for number in numbers] for batch, numbers in marked.items()}
+        take_in(LedgerView(runtime, connection), plan)
+        taken = [runs[number] for number in sorted({n for some in marked.values() for n in some})]
+        made = [_stored(run, batch, look) for run in taken for batch, look in run.looks]
+        changes = {run.analysis.id: _progress(runtime, run) for run in taken}
+
+        with runtime.database.write(connection):
+            # An analysis may have been retired, or a case erased, while we were computing.
+            if audit.lock_head(connection).roster == roster.number:
+                _store_looks(runtime, connection, made)
+                analyses.save(connection, changes)
+                findings.report(runtime, connection, taken)
+                for number, values in changes.items():
+                    before = positions[number]
+                    _report_trouble(runtime, connection, runs[number].analysis, before, values)
+    return True
+
+
+def _claim(runtime: Runtime, connection: Connection) -> list[Position]:
+    """Go round the analyses in turn, so that busy ones cannot keep others waiting."""
+    now = runtime.now()
+    for after in dict.fromkeys([runtime.last_judged, 0]):
+        while ids := analyses.marked_after(connection, after, WATCHES_AT_ONCE):
+            runtime.last_judged = after = ids[-1]
+            if claimed := analyses.claim(connection, ids, now - RETRY_AFTER, now):
+                return claimed
+    return []
+
+
+def _stored(run: Run, batch: int, look: Look) -> StoredLook:
+    return StoredLook(run.analysis.id, look["look"], look["method"], batch, to_json(look))
+
+
+def _store_looks(runtime: Runtime, connection: Connection, made: Sequence[StoredLook]) -> None:
+    if made:
+        data = {"looks": len(made), "digest": f"{looks.digest(made):064x}"}
+        entry = audit.record(connection, runtime.now(), [audit.Deed("looks.made", "looks", data)])
+        looks.add(connection, entry, made)
+        log.debug("looks made", looks=len(made))
+
+
+def _progress(runtime: Runtime, run: Run) -> dict[str, Any]:
+    state = run.state
+    values = {
+        "state": to_json(state),
+        "wake": state["wake"] and date.fromisoformat(state["wake"]),
+        "waiting": state["waiting"],
+        "error": state["error"],
+        "failed_at": None,
+    }
+    if run.through_batch is not None:
+        values["through_batch"] = run.through_batch
+    if run.crash:
+        log.error("a watch cannot be judged", watch=run.analysis.watch, exc_info=run.crash)
+        values |= {"error": runtime.hide(describe(run.crash)), "failed_at": runtime.now()}
+    if run.looks:
+        last = [look for _, look in run.looks[-len(run.analysis.protocol.methods) :]]
+        values |= _in_brief(runtime.config, run, last)
+    return values
+
+
+def _in_brief(config: Config, run: Run, last: list[Look]) -> dict[str, Any]:
+    """A watch's standing is that of the methods that alert, where it has any."""
+    telling = [look for look in last if findings.alerts(config, run.analysis, look["method"])]
+    telling = telling or last
+    going = [look for look in telling if look["decision"] == "continue"]
+    if any(look["method"] in run.state["signalled"] for look in telling):
+        standing = "signal"
+    else:
+        standing = "watching" if going else "ended"
+    # Between group looks there is no limit to be close to, so the last figure stands.
+    testing = [look for look in going if look["cases_to_signal"] is not None]
+    closeness = {"closeness": max(map(_closeness, testing), default=0.0)}
+    return {
+        "standing": standing,
+        **(closeness if testing or not going else {}),
+        "looks": run.state["looks"],
+        **{key: last[0][key] for key in ("period", "cases", "rr")},
+        "expected": expected_cases(last[0]),
+    }
+
+
+def _closeness(look: Look) -> float:
+    """How far the cases have come from those expected (0) to those that signal (1)."""
+    expected = expected_cases(look) or 0.0
+    room = look["cases_to_signal"] - expected
+    return max(0.0, float((look["cases"] - expected) / room)) if room > 0 else 0.0
+
+
+def _report_trouble(
+    runtime: Runtime,
+    connection: Connection,
+    analysis: Analysis,
+    before: Position,
+    values: dict[str, Any],
+) -> None:
+    if values["error"]:
+        data = {"reason": values["error"]}
+        alert = findings.alert(runtime.config, analysis, "watch.failing", data)
+        notices.announce(runtime, connection, alert)
+    elif before.error and episodes.end(connection, "watch.failing", analysis.subject):
+        alert = findings.alert(runtime.config, analysis, "watch.recovered", {})
+        notices.send(runtime, connection, alert)

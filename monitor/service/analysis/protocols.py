@@ -1,0 +1,173 @@
+"""Making the stored analyses follow the config, without changing a running protocol."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection
+
+from monitor.config import Config, Protocol, Watch
+from monitor.errors import InputError, quoted
+from monitor.service.alerting import notices
+from monitor.service.analysis.lifecycle import definition, resume, retire, start
+from monitor.service.families import screening, shares
+from monitor.service.runtime import Runtime
+from monitor.store import analyses, audit, episodes, feeds, screens
+from monitor.store.analyses import StoredAnalysis
+from monitor.store.screens import StoredScreen
+
+
+@dataclass
+class Changes:
+    """What the config asks of the stored analyses."""
+
+    start: list[Watch] = field(default_factory=list)
+    replaced: dict[str, StoredAnalysis] = field(default_factory=dict)
+    """The running analysis that makes way, for each watch in `start` that has one."""
+    resume: list[StoredAnalysis] = field(default_factory=list)
+    gone: list[StoredAnalysis] = field(default_factory=list)
+    refused: dict[str, InputError] = field(default_factory=dict)
+    """One for each key under `watches:`, however many watches it makes."""
+
+    @property
+    def retire(self) -> list[StoredAnalysis]:
+        return [*self.gone, *(self.replaced[w.id] for w in self.start if w.id in self.replaced)]
+
+    def hold_back(self, entries: Iterable[str]) -> None:
+        """Start nothing for these keys, so that whatever they had running goes on."""
+        held = set(entries)
+        self.start = [watch for watch in self.start if watch.entry.name not in held]
+
+
+def compare(connection: Connection, config: Config) -> Changes:
+    latest = {row.watch: row for row in analyses.stored(connection)}
+    watches = {watch.id: watch for watch in _screened(config, latest.values())} | config.watches
+    changes = Changes(gone=[r for r in latest.values() if r.active and r.watch not in watches])
+    started = analyses.with_looks(connection)
+    for watch in watches.values():
+        row = latest.get(watch.id)
+        refusal = _refusal(watch, row) if row else None
+        # Until its first look a watch has spent nothing: it may still be put right, and if it
+        # is taken out of the config it gives up its share of a family's alpha.
+        unspent = row and row.id not in started
+        afresh = row and unspent and (refusal or (watch.protocol.family and not row.active))
+        if row is None or watch.version > row.version or afresh:
+            changes.start.append(watch)
+            changes.replaced |= {watch.id: row} if row and row.active else {}
+            continue
+        if refusal:
+            changes.refused.setdefault(watch.entry.name, refusal)
+        if not row.active:
+            changes.resume.append(row)
+    changes.hold_back(changes.refused.keys() & config.screens.keys())
+    _keep_within_budgets(connection, config, changes)
+    return changes
+
+
+def _screened(config: Config, rows: Iterable[StoredAnalysis]) -> Iterator[Watch]:
+    """The pairs that screens have started, as the config would now have them."""
+    for row in rows:
+        screen = config.screens.get(row.entry)
+        if screen and (protocol := screen.protocol_for(row.product, row.event)):
+            yield Watch(row.watch, row.product, row.event, protocol, config.entries[row.entry])
+
+
+def _refusal(watch: Watch, row: StoredAnalysis) -> InputError | None:
+    if watch.version < row.version:
+        cause = f"has already run as version {row.version}"
+    elif row.protocol == watch.protocol.to_json():
+        return None
+    elif keys := watch.protocol.differences(stored := Protocol.from_json(row.protocol)):
+        before, now = stored.family, watch.protocol.family
+        if before and now and before.name == now.name:
+            objection = shares.Budget(before.family).objection(now, 0)
+            if objection:
+                return watch.entry.node.error(*objection)
+        cause = f"is running, and changing its {' and '.join(keys)} would void its error guarantee"
+    else:
+        return None
+    return watch.entry.node.error(
+        f"The watch {quoted(watch.id)} {cause}, so it keeps its stored protocol.",
+        f"Undo the change, or set `version: {row.version + 1}` to start a new analysis.",
+    )
+
+
+def _keep_within_budgets(connection: Connection, config: Config, changes: Changes) -> None:
+    """Refuse, whole, each key whose new watches do not fit their family.
+
+    That leaves its old analyses holding their shares, so the others are weighed again.
+    """
+    while config.families:
+        budgets = shares.budgets(connection, {row.id for row in changes.retire})
+        joining = defaultdict(int, dict.fromkeys(config.screens.keys() - changes.refused.keys(), 0))
+        for watch in changes.start:
+            joining[watch.entry.name] += 1
+        refused = {}
+        for entry in config.entries.values():
+            if entry.family is None or entry.name not in joining:
+                continue
+            budget = budgets.setdefault(entry.family.name, shares.Budget(entry.family.family))
+            if objection := budget.objection(entry.family, joining[entry.name]):
+                cause = f"The watch {quoted(entry.name)} cannot start as written. {objection[0]}"
+                refused[entry.name] = entry.node.error(cause, objection[1])
+            else:
+                budget.take(entry.family, joining[entry.name])
+        if not refused:
+            return
+        changes.refused |= refused
+        changes.hold_back(refused)
+
+
+def synchronise(runtime: Runtime) -> list[InputError]:
+    """Start, resume and retire analyses as the config says. Returns the changes refused."""
+    config = runtime.config
+    with runtime.database.write() as connection:
+        audit.lock_head(connection)
+        runtime.catalogue.refresh(connection)
+        feeds.register(connection, runtime.now(), config.feeds)
+        changes = compare(connection, config)
+        retire(runtime, connection, changes.retire, "the config changed")
+        start(runtime, connection, map(definition, changes.start), "the config changed")
+        resume(runtime, connection, changes.resume)
+        _store_screens(runtime, connection, changes.refused)
+        screening.catch_up(runtime, connection)
+        _announce_refusals(runtime, connection, changes.refused)
+    with runtime.database.write() as connection:
+        analyses.retry_failed(connection)
+    return list(changes.refused.values())
+
+
+def _store_screens(
+    runtime: Runtime, connection: Connection, refused: Mapping[str, InputError]
+) -> None:
+    """A screen whose change is refused goes on admitting pairs as it was stored."""
+    wanted, stored = runtime.config.screens, screens.stored(connection)
+    for name in sorted(wanted.keys() | stored.keys()):
+        before = stored.get(name)
+        if name in wanted and name not in refused:
+            left_out = before.left_out if before else 0
+            now = StoredScreen(name, wanted[name].model_dump_json(), True, left_out)
+        elif before:
+            now = before._replace(active=name in wanted)
+        else:
+            continue
+        if now != before:
+            screens.put(connection, now)
+            action = "screen.started" if now.active else "screen.retired"
+            data = screening.read(now.definition).model_dump(mode="json") if now.active else {}
+            audit.record(connection, runtime.now(), [audit.Deed(action, f"watch:{name}", data)])
+            if not now.active:
+                episodes.end(connection, "screen.full", f"watch:{name}")
+                episodes.end(connection, "design.biased", f"screen:{name}")
+
+
+def _announce_refusals(
+    runtime: Runtime, connection: Connection, refused: Mapping[str, InputError]
+) -> None:
+    for episode in episodes.open_ones(connection, "watch.refused"):
+        if episode.subject.removeprefix("watch:") not in refused:
+            episodes.end(connection, episode.type, episode.subject)
+    for entry, error in refused.items():
+        data = {"reason": str(error)}
+        alert = notices.about_watch(runtime.config, "watch.refused", entry, entry, data)
+        notices.announce(runtime, connection, alert)

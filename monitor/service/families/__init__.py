@@ -1,0 +1,1 @@
+"""Error budgets across watches, screens and negative controls."""

@@ -1,0 +1,169 @@
+"""A false-discovery family's rule: e-BH after every period, as a pure fold over members' looks.
+
+A member's e-value is frozen when it is rejected, and otherwise is that of its latest look, never
+its highest. Each is then a test martingale at a stopping time, and the rejections only grow.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import exp, log
+from operator import attrgetter
+from typing import NamedTuple
+
+from monitor.config.families import Membership
+from monitor.records.dates import parse_period
+from monitor.service.analysis.engine import Look
+from monitor.stats.bayes_factors import TIE
+from monitor.stats.false_discovery import step_up
+from monitor.store.encoding import to_json
+from monitor.store.families import Change, Evidence
+
+JOINED, LEFT, REPLACED = "joined", "left", "replaced"
+
+
+class Verdict(NamedTuple):
+    """Something to tell people about one of a member's looks."""
+
+    type: str
+    analysis: int
+    look: int
+    discoveries: int = 0
+    """The family's, with this one. The level that it passed is so many times its share."""
+    reach: int = 0
+    """The most shares that the level has stood at for this member, in any round so far."""
+
+
+class Discovery(NamedTuple):
+    hurdle: float
+    among: int
+    period: str
+    cases: int
+    standing: str = "over"
+    """Or "under" the level that it passed, or "revised" if changed data put it there."""
+
+
+@dataclass
+class Docket:
+    """All that the rule remembers, by analysis. Members with weak evidence take no room."""
+
+    candidates: dict[int, Evidence] = field(default_factory=dict)
+    found: dict[int, Discovery] = field(default_factory=dict)
+    reach: int = 1
+
+    def to_json(self) -> str:
+        return to_json([list(self.candidates.values()), list(self.found.items()), self.reach])
+
+    @classmethod
+    def from_json(cls, text: str | None) -> "Docket":
+        candidates, found, reach = json.loads(text or "[[], [], 1]")
+        return cls(
+            {one.analysis: one for one in map(Evidence._make, candidates)},
+            {analysis: Discovery(*fields) for analysis, fields in found},
+            reach,
+        )
+
+    def take(self, evidence: Iterable[Evidence]) -> list[Verdict]:
+        """Decide on whole batches, which must come in order."""
+        return [verdict for together in _rounds(evidence) for verdict in self._decide(together)]
+
+    def _decide(self, together: list[Evidence]) -> Iterator[Verdict]:
+        for one in together:
+            self.candidates.pop(one.analysis, None)
+            if one.kind == REPLACED:  # its data were void, so it lowers nobody's level again
+                self.found.pop(one.analysis, None)
+            elif one.analysis in self.found:
+                yield from self._follow(one)
+            elif one.hurdle is not None and one.kind != "stopped":
+                self.candidates[one.analysis] = one
+        if any(one.analysis in self.candidates for one in together):
+            yield from self._reject()
+        for one in together:
+            if one.kind == "ended" and one.analysis not in self.found:
+                self.candidates.pop(one.analysis, None)
+                yield Verdict("watch.ended", one.analysis, one.look)
+
+    def _reject(self) -> Iterator[Verdict]:
+        hurdles = {analysis: one.hurdle or 0.0 for analysis, one in self.candidates.items()}
+        cut = step_up([*hurdles.values(), *(one.hurdle for one in self.found.values())])
+        for analysis in sorted(a for a, hurdle in hurdles.items() if hurdle < cut.rejected):
+            one = self.candidates.pop(analysis)
+            self.found[analysis] = Discovery(hurdles[analysis], cut.rejected, one.period, one.cases)
+            reach = max(self.reach, cut.rejected)
+            yield Verdict("signal.raised", analysis, one.look, cut.rejected, reach)
+        self.reach = max(self.reach, cut.reach)
+
+    def _follow(self, one: Evidence) -> Iterator[Verdict]:
+        """Tell when revised data put a discovery back over the level that it passed."""
+        if one.kind == LEFT:
+            return
+        before = self.found[one.analysis]
+        revision = one.period == before.period
+        if one.hurdle is not None and one.hurdle < before.among:
+            standing = "over"
+        elif revision and (before.standing == "over" or one.cases < before.cases):
+            standing = "revised"
+        else:
+            standing = "under" if before.standing == "over" else before.standing
+        self.found[one.analysis] = before._replace(
+            period=one.period, cases=one.cases, standing=standing
+        )
+        if standing == "revised" != before.standing:
+            yield Verdict("signal.revised", one.analysis, one.look)
+
+
+def as_evidence(membership: Membership, joined: Change, batch: int, look: Look) -> Evidence:
+    """A look from before the member last joined takes its turn at the joining."""
+    place = max((batch, 0), (joined.batch, joined.turn))
+    log_factor = look["log_statistic"] + TIE
+    # No number of discoveries lets a member signal on less than it would need alone at alpha.
+    strong = log_factor < log(membership.alpha)
+    hurdle = exp(log_factor) / membership.share if strong else None
+    fields = look["decision"], look["look"], look["period"], look["cases"]
+    return Evidence(*place, joined.analysis, *fields, hurdle)
+
+
+def signal_fields(membership: Membership, verdict: Verdict) -> Look:
+    """What a family's signal says in the place of the look's own threshold and false alarms.
+
+    By Ville's inequality, a null Bayes factor ever falls under a level with at most that
+    probability. The other members set the level, so the bound takes the highest that they allowed.
+    """
+    level, highest = (
+        min(membership.share * shares, membership.alpha)
+        for shares in (verdict.discoveries, verdict.reach)
+    )
+    return {
+        "decision": "signal",
+        "threshold": level,
+        "cases_to_signal": None,
+        "false_alarm": highest,
+        "false_alarm_is_bound": True,
+        "family": described(membership) | {"level": level, "discoveries": verdict.discoveries},
+    }
+
+
+def described(membership: Membership) -> Look:
+    """The `family` of a signal."""
+    return membership.model_dump(exclude={"methods"}) | {"level": membership.share}
+
+
+def _rounds(evidence: Iterable[Evidence]) -> list[list[Evidence]]:
+    """What counts as simultaneous, so that one file of many periods decides as many files do."""
+    rounds = defaultdict(list)
+    previous, repeats = None, 0
+    for one in sorted(evidence, key=attrgetter("analysis", "look")):
+        moment = one.batch, one.turn, _end_of(one.period)
+        repeats = repeats + 1 if previous == (one.analysis, moment) else 0
+        previous = one.analysis, moment
+        rounds[*moment, repeats].append(one)
+    return [rounds[moment] for moment in sorted(rounds)]
+
+
+@lru_cache(maxsize=4096)
+def _end_of(period: str) -> int:
+    if not period or period.isdigit():
+        return int(period or 0)
+    return parse_period(period).last_day.toordinal()

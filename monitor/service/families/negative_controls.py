@@ -1,0 +1,209 @@
+"""Negative controls: how often pairs that are known to be unrelated signal, and by what error."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import exp, fsum, log
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection
+
+from monitor.config.watches import WatchEntry
+from monitor.designs import Cohort, Design, Totals
+from monitor.designs.counts import restore_totals
+from monitor.methods.calibrated import CalibratedMaxSprt
+from monitor.service.alerting import notices
+from monitor.service.analysis.roster import Analysis
+from monitor.service.runtime import Runtime
+from monitor.stats.null_counts import Binomials, Poisson
+from monitor.stats.systematic_error import Likelihood, SystematicError
+from monitor.store import analyses, episodes, looks, screens
+
+LEAST_CONTROLS = 5
+# The controls are tested again after every batch, so it takes strong evidence to call a design
+# biased. It takes much less to keep it so, or the notice would come and go.
+TO_BEGIN, TO_GO_ON = 0.001, 0.05
+_MATERIAL = log(1.05)
+_Z95 = 1.645
+
+
+class Rate(NamedTuple):
+    """One method's signals among the controls."""
+
+    signals: int
+    expected: float
+    """The sum of their false-alarm probabilities so far."""
+
+    @property
+    def chance(self) -> float:
+        """A bound on the chance of so many, for independent controls."""
+        many = self.signals >= max(2, self.expected + 1)
+        return Poisson(self.expected).at_least(self.signals) if many and self.expected else 1.0
+
+
+@dataclass(frozen=True)
+class Study:
+    """The negative controls under one key of `watches:` that have had a look."""
+
+    entry: str
+    controls: int
+    rates: dict[str, Rate]
+    error: SystematicError | None
+    """Beyond a relative risk of 1. None with too few controls, or a design with no likelihood."""
+    chance: float
+    """Of evidence this strong against the error that the watches allow for, were that right."""
+    hides: bool = False
+    """The error lowers relative risks."""
+
+    def concern(self, level: float = TO_BEGIN) -> str | None:
+        """Why the design looks biased, if it does."""
+        found = [
+            f"Under the method {method}, {rate.signals:,} of {self.controls:,} negative controls "
+            f"have signalled, where {rate.expected:.2g} should have."
+            for method, rate in self.rates.items()
+            if rate.chance < level
+        ]
+        if self.error and self.chance < level:
+            mean, sd = self.error
+            effect = "can hide a real excess" if self.hides else "makes false alarms more likely"
+            found.append(
+                f"The {self.controls:,} negative controls show a relative risk of {exp(mean):.3g} "
+                f"where there should be none (log scale: mean {mean:.3f}, sd {sd:.3f}), which "
+                f"{effect}."
+            )
+        advice = "Look for the cause. Failing that, start a new version with `calibrate`."
+        return " ".join([*found, advice]) if found else None
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "watch": self.entry,
+            "controls": self.controls,
+            "methods": {
+                method: {
+                    "signals": rate.signals,
+                    "observed_rate": rate.signals / self.controls,
+                    "nominal_rate": rate.expected / self.controls,
+                }
+                for method, rate in self.rates.items()
+            },
+            "mean": self.error.mean if self.error else None,
+            "sd": self.error.sd if self.error else None,
+            "biased": self.concern(),
+        }
+
+
+def studies(runtime: Runtime, connection: Connection) -> list[Study]:
+    """Each is fitted again only when one of its controls has made a look."""
+    config, found = runtime.config, []
+    for name, controls in _controls(runtime, connection).items():
+        ids = [analysis.id for analysis in controls]
+        key = config.entries[name], ids, screens.looks_made(connection, ids)
+        cached = runtime.caches.get(f"negative controls:{name}")
+        if cached is None or cached[0] != key:
+            cached = key, _study(connection, config.entries[name], controls)
+            runtime.caches[f"negative controls:{name}"] = cached
+        found.append(cached[1])
+    return [study for study in found if study.controls]
+
+
+def review(runtime: Runtime) -> None:
+    """Send `design.biased` once for each episode."""
+    with runtime.database.read() as connection:
+        current = {f"watch:{study.entry}": study for study in studies(runtime, connection)}
+        subjects = {one.subject for one in episodes.open_ones(connection, "design.biased")}
+    over = [
+        subject
+        for subject in subjects
+        if subject.startswith("watch:")
+        and not (subject in current and current[subject].concern(TO_GO_ON))
+    ]
+    new = [one for subject, one in current.items() if subject not in subjects and one.concern()]
+    if not (over or new):
+        return
+    with runtime.database.write() as connection:
+        for subject in over:
+            episodes.end(connection, "design.biased", subject)
+        for study in new:
+            figures, name = study.as_json(), study.entry
+            data = {
+                "reason": study.concern(),
+                **{k: figures[k] for k in ("controls", "mean", "sd")},
+            }
+            alert = notices.about_watch(runtime.config, "design.biased", name, name, data)
+            notices.announce(runtime, connection, alert)
+    runtime.to_deliver.set()
+
+
+def _controls(runtime: Runtime, connection: Connection) -> dict[str, list[Analysis]]:
+    config, roster = runtime.config, runtime.roster(connection)
+    cached = runtime.caches.get("negative controls")
+    if cached is None or cached[0] is not config or cached[1] is not roster:
+        by_entry = defaultdict(list)
+        for analysis in roster.analyses.values():
+            entry = config.entries.get(analysis.entry)
+            if entry and entry.is_control(analysis.product, analysis.event):
+                by_entry[entry.name].append(analysis)
+        cached = runtime.caches["negative controls"] = config, roster, dict(by_entry)
+    controls: dict[str, list[Analysis]] = cached[2]
+    return controls
+
+
+def _study(connection: Connection, entry: WatchEntry, controls: Sequence[Analysis]) -> Study:
+    ids = [analysis.id for analysis in controls]
+    positions, latest = analyses.positions(connection, ids), looks.latest(connection, ids)
+    signalled, alarms = defaultdict[str, int](int), defaultdict(list)
+    cases, nulls, judged = [], [], 0
+    for analysis in controls:
+        state = json.loads(positions[analysis.id].state or "{}")
+        if not state.get("totals"):
+            continue
+        judged += 1
+        for look in latest[analysis.id]:
+            signalled[look["method"]] += look["method"] in state["signalled"]
+            alarms[look["method"]].append(look["false_alarm"])
+        totals = restore_totals(state["totals"])
+        null = _without_error(analysis.protocol.design, totals)
+        if null and null.mean:
+            cases.append(totals.cases)
+            nulls.append(null)
+    rates = {method: Rate(signalled[method], fsum(each)) for method, each in alarms.items()}
+    if len(nulls) < LEAST_CONTROLS:
+        return Study(entry.name, judged, rates, None, 1.0)
+    likelihood = Likelihood(cases, nulls)
+    error, allowed = likelihood.fit(), _allowed_error(entry)
+    hides = _high_end(error) < min(allowed.mean, 0.0) - _MATERIAL
+    if hides:
+        allowed = allowed._replace(mean=min(allowed.mean, 0.0))
+    elif _high_end(error) < _high_end(allowed) + _MATERIAL:
+        return Study(entry.name, judged, rates, error, 1.0)
+    # Twice the log-likelihood ratio is about chi-squared on two degrees of freedom.
+    chance = exp(min(likelihood.log_ratio(allowed) - likelihood.log_ratio(error), 0.0))
+    return Study(entry.name, judged, rates, error, chance, hides)
+
+
+def _without_error(design: Design, totals: Totals) -> Poisson | Binomials | None:
+    """The count of cases at a relative risk of 1. On `reports` this is an approximation."""
+    if design.type == "controls":
+        return Binomials(tuple((events, 1 / ratio) for ratio, events in totals.events_by_ratio))
+    if isinstance(design, Cohort):
+        return Binomials(((totals.patients or 0, design.risk / (1 - design.risk)),))
+    return Poisson(totals.expected or 0.0) if design.type in ("expected", "reports") else None
+
+
+def _allowed_error(entry: WatchEntry) -> SystematicError:
+    """What `null_rr` allows for, with the calibration of the least guarded method that alerts."""
+    telling = [method for method in entry.methods.values() if method.alert]
+    errors = [
+        SystematicError(method.calibrate.mean, method.calibrate.sd)
+        if isinstance(method, CalibratedMaxSprt)
+        else SystematicError(0.0, 0.0)
+        for method in telling or entry.methods.values()
+    ]
+    mean, sd = min(errors, key=_high_end)
+    return SystematicError(mean + log(entry.design.null_rr), sd)
+
+
+def _high_end(error: SystematicError) -> float:
+    """The error that one pair in twenty exceeds."""
+    return error.mean + _Z95 * error.sd

@@ -1,0 +1,1 @@
+"""From a feed into the ledger."""

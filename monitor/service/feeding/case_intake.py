@@ -1,0 +1,117 @@
+"""Appending case reports to the ledger, and taking a batch of them back."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from sqlalchemy import Connection
+
+from monitor.records.cases.blocks import (
+    BLOCK_ROWS,
+    EVERY_VERSION,
+    Block,
+    Kind,
+    Statement,
+    bare,
+    block_of,
+    block_of_reports,
+)
+from monitor.records.cases.changes import Change, change_by, change_to
+from monitor.records.types import CaseReport, Nullification, Replacement
+from monitor.service.analysis import case_cache
+from monitor.service.runtime import Runtime
+from monitor.store import batches, cases
+from monitor.store.batches import Appended
+
+
+@dataclass
+class Arrivals:
+    """A batch's records, turned into blocks as they are read, so that they take little memory."""
+
+    blocks: list[Block] = field(default_factory=list)
+    replaces: list[str] = field(default_factory=list)
+
+    def add(self, kind: type, records: Iterator[object]) -> Iterator[int]:
+        """Take records of one type, yielding how many at each stride."""
+        while taken := self._add(kind, list(islice(records, BLOCK_ROWS))):
+            yield taken
+
+    def _add(self, kind: type, records: list[Any]) -> int:
+        if not records:
+            return 0
+        in_set = tuple(self.replaces[-1:])
+        if kind is Block:
+            self.blocks += records
+            return sum(len(block.ids) for block in records)
+        if kind is Replacement:
+            self.replaces += (record.name for record in records)
+        elif kind is CaseReport:
+            self.blocks.append(block_of_reports(records, in_set))
+        else:
+            self.blocks.append(block_of([_nullifying(one, in_set) for one in records]))
+        return len(records)
+
+
+def _nullifying(record: Nullification, in_set: tuple[str, ...]) -> Statement:
+    version = EVERY_VERSION if record.version is None else record.version
+    return Statement(Kind.NULLIFICATION, bare(record.id, version), in_set)
+
+
+def append(
+    runtime: Runtime, connection: Connection, feed: str, batch: int, arrivals: Arrivals
+) -> Appended:
+    with case_cache.appending(runtime, connection, batch) as cache:
+        erasures = [one for one in cache.erasures if one.feed == feed]
+        blocks = _without_erased(arrivals.blocks, erasures) if erasures else arrivals.blocks
+        change = change_by(cache.index, feed, batch, blocks, tuple(arrivals.replaces))
+    refused = sum(len(block.ids) for block in arrivals.blocks) - len(change.given.rows)
+    change = change._replace(unchanged=change.unchanged + refused)
+    return _store(runtime, connection, feed, batch, change)
+
+
+def undo(runtime: Runtime, connection: Connection, feed: str, voided: int, batch: int) -> Appended:
+    """Append, as `batch`, what leaves the cases as the feed's other batches gave them."""
+    unsound = batches.voided_numbers(connection, feed) | {voided}
+    with case_cache.appending(runtime, connection, batch) as cache:
+        earlier = cases.batches_between(connection, 1, batch - 1, feed)
+        sound = (one.given for one in earlier if one.batch not in unsound)
+        change = change_to(cache.index, feed, batch, sound)
+    # Watches that took in the voided batch start again even if later data have corrected it.
+    taken = batches.numbered(connection, [voided])[voided]
+    return _store(runtime, connection, feed, batch, change, bool(taken.new or taken.revised))
+
+
+def token(salt: str, id_: str) -> str:
+    """What is kept of an erased id: enough to know it again, but not to read it."""
+    spelt = id_.encode(errors="surrogatepass")
+    return hashlib.blake2s(spelt, key=salt.encode(), digest_size=16).hexdigest()
+
+
+def watchers(runtime: Runtime, connection: Connection, feed: str) -> frozenset[int]:
+    return frozenset(analysis.id for analysis in runtime.roster(connection).on_feed(feed))
+
+
+def _store(
+    runtime: Runtime,
+    connection: Connection,
+    feed: str,
+    batch: int,
+    change: Change,
+    touches: bool = False,
+) -> Appended:
+    digest = cases.append(connection, batch, feed, change.blocks, change.given)
+    touches = touches or bool(change.new or change.revised)
+    touched = watchers(runtime, connection, feed) if touches else frozenset()
+    return Appended(change.new, change.revised, change.unchanged, digest, touched)
+
+
+def _without_erased(blocks: Iterable[Block], erasures: Sequence[cases.Erasure]) -> Iterator[Block]:
+    salt, tokens = erasures[0].salt, {one.token for one in erasures}
+    for block in blocks:
+        erased = {id_ for id_ in block.ids if token(salt, id_) in tokens}
+        if not erased:
+            yield block
+        elif rest := [one for one in block.statements() if one.report.id not in erased]:
+            yield block_of(rest)

@@ -1,0 +1,239 @@
+"""A batch's way into the ledger: read whole, then stored whole with its feed's cursor."""
+
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from datetime import timedelta
+from itertools import groupby
+from typing import Any
+
+import structlog
+from sqlalchemy import Connection
+
+from monitor.config import FeedConfig
+from monitor.errors import InputError
+from monitor.plugin import Batch, Document, Format, Reading, TableLayout
+from monitor.records.cases.blocks import Block
+from monitor.records.tables.reading import read_by_column
+from monitor.records.types import CaseReport, Nullification, Remark, Replacement, RowsRead, SetAside
+from monitor.service.alerting import notices
+from monitor.service.analysis import case_cache
+from monitor.service.families import screening
+from monitor.service.feeding import case_intake, count_intake, progress
+from monitor.service.feeding.case_intake import Arrivals
+from monitor.service.runtime import Runtime
+from monitor.store import analyses, audit, batches, feeds
+from monitor.store.batches import Appended, StoredBatch
+
+log = structlog.get_logger()
+
+SAVED_TOGETHER = timedelta(seconds=2)  # files this close in time say nothing by their order
+
+
+@dataclass
+class Contents:
+    """Everything that a format made of a batch."""
+
+    records: list[Any] = field(default_factory=list)
+    """Count or exposure rows."""
+    cases: Arrivals = field(default_factory=Arrivals)
+    set_aside: list[SetAside] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
+    rows: list[RowsRead] = field(default_factory=list)
+
+    def tally(self) -> list[dict[str, Any]]:
+        """For each file, its rows: read = used + left_out + set_aside."""
+        return [
+            rows._asdict() | {"set_aside": rows.read - rows.used - rows.left_out}
+            for rows in self.rows
+        ]
+
+
+@dataclass(frozen=True)
+class Receipt:
+    new: int = 0
+    revised: int = 0
+    unchanged: int = 0
+    set_aside: int = 0
+    repeated: bool = False
+    """The feed had already stored a batch with this key."""
+
+
+def read(feed: FeedConfig, batch: Batch) -> Contents:
+    contents = Contents()
+    lists: dict[type, list[Any]] = {
+        SetAside: contents.set_aside,
+        Remark: contents.remarks,
+        RowsRead: contents.rows,
+    }
+    meter = progress.meter.get()
+    with _collector_paused() if feed.format.kind == "cases" else nullcontext():
+        for kind, readings in groupby(_readings(feed.format, meter.reading(batch)), type):
+            if kind in (CaseReport, Block, Nullification, Replacement):
+                for records in contents.cases.add(kind, readings):
+                    meter.made(records)
+                    gc.collect(0)
+            else:
+                lists.get(kind, contents.records).extend(readings)
+    meter.storing()
+    _check_accounts(feed, contents)
+    return contents
+
+
+def _readings(reader: Format, documents: Sequence[Document]) -> Iterator[Reading | Block]:
+    """The format `table` can go by column. A subclass may have a `read` of its own."""
+    if isinstance(reader, TableLayout) and vars(type(reader)).get("_is_plain_table"):
+        return read_by_column(documents, reader)
+    return reader.read(documents)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python would search millions of short-lived records for cycles, again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _check_accounts(feed: FeedConfig, contents: Contents) -> None:
+    """A format that loses rows, or yields records that its feed cannot hold, has a bug."""
+    if contents.records if feed.format.kind == "cases" else contents.cases.blocks:
+        raise TypeError(f"The format of the feed {feed.name} must yield only {feed.format.kind}.")
+    unused = sum(file["set_aside"] for file in contents.tally())
+    if contents.rows and unused != len(contents.set_aside):
+        raise ValueError(
+            f"The format of the feed {feed.name} did not use {unused:,} of the rows that it read, "
+            f"and set aside {len(contents.set_aside):,}."
+        )
+
+
+def take(
+    runtime: Runtime,
+    feed: FeedConfig,
+    batch: Batch,
+    fingerprint: str | None = None,
+    contents: Contents | None = None,
+) -> Receipt:
+    """Store a batch, or raise InputError and store nothing of it. It may have been read."""
+    with runtime.database.read() as connection:
+        earlier = _earlier(connection, feed, batch)
+    contents = None if earlier or not batch.documents else contents or read(feed, batch)
+    if contents is None and batch.cursor is None:
+        return _repeat(earlier, fingerprint)
+    if contents:
+        _check_share_set_aside(feed, batch, contents)
+
+    with runtime.database.write() as connection:
+        audit.lock_head(connection)
+        if batch.cursor is not None:
+            feeds.change(connection, feed.name, cursor=batch.cursor)
+        earlier = _earlier(connection, feed, batch)  # another instance may have been quicker
+        if earlier or contents is None:
+            return _repeat(earlier, fingerprint)
+        with nullcontext() if feed.format.kind == "counts" else case_cache.held(runtime):
+            receipt = _store(runtime, connection, feed, batch, contents, fingerprint)
+    runtime.to_judge.set()
+    log.info("batch stored", feed=feed.name, batch=batch.name, **vars(receipt))
+    return receipt
+
+
+def reject(runtime: Runtime, feed: FeedConfig, batch: Batch, error: InputError) -> bool:
+    """Record a bad batch and send `feed.rejected`. False if that has been done before."""
+    reason = runtime.hide(str(error) if error.file else f"{batch.name}: {error}")
+    with runtime.database.write() as connection:
+        audit.lock_head(connection)
+        if batch.skip_if_bad and batch.cursor is not None:
+            feeds.change(connection, feed.name, cursor=batch.cursor)
+        key = batch.key or batch.name
+        fresh = feeds.reject(connection, runtime.now(), feed.name, batch.name, key, reason)
+        if fresh:
+            data = {"name": batch.name, "reason": reason}
+            alert = notices.about_feed(runtime.config, "feed.rejected", feed.name, data)
+            notices.send(runtime, connection, alert)
+    runtime.to_deliver.set()
+    log.error("batch rejected, and nothing of it stored", feed=feed.name, reason=reason)
+    return fresh
+
+
+def _earlier(connection: Connection, feed: FeedConfig, batch: Batch) -> StoredBatch | None:
+    return batches.with_key(connection, feed.name, batch.key) if batch.key else None
+
+
+def _repeat(earlier: StoredBatch | None, fingerprint: str | None) -> Receipt:
+    if earlier is None:
+        return Receipt()
+    if fingerprint and earlier.fingerprint and fingerprint != earlier.fingerprint:
+        raise InputError(
+            "This Idempotency-Key has been used for a request with other content.",
+            "Send new content with a new key.",
+        )
+    rows = earlier.new + earlier.revised + earlier.unchanged
+    return Receipt(unchanged=rows, set_aside=earlier.set_aside, repeated=True)
+
+
+def _check_share_set_aside(feed: FeedConfig, batch: Batch, contents: Contents) -> None:
+    aside, rows = len(contents.set_aside), sum(file.read for file in contents.rows)
+    if aside > feed.settings.max_set_aside * rows:
+        first = contents.set_aside[0]
+        raise InputError(
+            f"{first.reason.rstrip('.')}. In all, {aside:,} of {rows:,} rows in {batch.name} are "
+            f"bad, which is over the limit of {feed.settings.max_set_aside * 100:g}%.",
+            "Correct them, or raise the feed's `max_set_aside` to store the rest.",
+            file=first.file,
+            line=first.line,
+            column=first.column,
+        )
+
+
+def _store(
+    runtime: Runtime,
+    connection: Connection,
+    feed: FeedConfig,
+    batch: Batch,
+    contents: Contents,
+    fingerprint: str | None,
+) -> Receipt:
+    now, kind = runtime.now(), feed.format.kind
+    number = batches.begin(
+        connection, now, feed.name, kind, batch.name, batch.key, fingerprint, batch.written_at
+    )
+    if kind == "cases":
+        appended = case_intake.append(runtime, connection, feed.name, number, contents.cases)
+        details = {"files": contents.tally()}
+    else:
+        appended = count_intake.append(runtime, connection, feed.name, number, contents.records)
+        details = {}
+    batches.finish(connection, number, appended, aside=contents.set_aside, details=details)
+    analyses.mark(connection, [(analysis, number) for analysis in appended.touched])
+    feeds.mend(connection, feed.name, batch.name)
+    _doubt_older_file(runtime, connection, feed, batch, number, appended)
+    if appended.new or appended.revised:
+        feeds.change(connection, feed.name, last_data=now)
+        notices.feed_recovered(runtime, connection, feed.name, "feed.stale")
+    rows = contents.records if kind == "counts" else ()
+    screening.admit(runtime, connection, feed.name, number, rows)
+    return Receipt(appended.new, appended.revised, appended.unchanged, len(contents.set_aside))
+
+
+def _doubt_older_file(
+    runtime: Runtime,
+    connection: Connection,
+    feed: FeedConfig,
+    batch: Batch,
+    number: int,
+    appended: Appended,
+) -> None:
+    """Files that waited out a downtime come in name order, so one may undo its own correction."""
+    if batch.written_at is None:
+        return
+    for other in batches.numbered(connection, appended.overrules).values():
+        if other.written_at and other.written_at - batch.written_at > SAVED_TOGETHER:
+            reason = f"{batch.name} has replaced rows of {other.name}, which was saved later."
+            data = {"batch": number, "reasons": [reason]}
+            alert = notices.about_feed(runtime.config, "data.suspect", feed.name, data)
+            notices.send(runtime, connection, alert)

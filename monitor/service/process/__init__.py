@@ -1,0 +1,1 @@
+"""The running process: its threads, timer and chores."""

@@ -1,0 +1,228 @@
+"""The long-running service: a timer wakes workers, and each job has a thread of its own.
+
+Due times are in the database. The timer only says "look now", so a missed tick loses nothing.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import structlog
+
+from monitor.config import Config, load
+from monitor.errors import InputError
+from monitor.plugin import Feed
+from monitor.service.alerting import delivery, notices
+from monitor.service.analysis import protocols, rounds
+from monitor.service.feeding import polling
+from monitor.service.feeding.polling import Poller
+from monitor.service.logs import describe
+from monitor.service.process import upkeep
+from monitor.service.process.ticker import Ticker
+from monitor.service.process.workers import Worker
+from monitor.service.runtime import Runtime
+from monitor.store import audit, episodes, feeds, outbox
+from monitor.store.database import DatabaseError
+from monitor.store.episodes import Timer
+from monitor.store.outbox import NewAlert
+
+log = structlog.get_logger()
+
+HUNG_AFTER = 1800.0
+PROBE_EVERY = 10.0
+SHUTDOWN_GRACE = 10.0
+
+
+class Runner:
+    def __init__(self, runtime: Runtime) -> None:
+        self.runtime = runtime
+        self.ticker = Ticker(self._wake_core)
+        self.config_refused = False
+        self._unapplied: str | None = None  # why the database has yet to follow the config
+        self._next_probe = time.monotonic() + PROBE_EVERY
+        self._core: list[Worker] = []
+        self._feeds: dict[Poller, Worker] = {}  # a replaced one stays until its poll ends
+        self._notifiers: dict[str, Worker] = {}
+        self._lock = threading.Lock()  # for the two dicts
+
+    def start(self) -> None:
+        runtime = self.runtime
+        self._apply("service.started")
+        self._core = [
+            Worker("judging", partial(rounds.judge_all, runtime), runtime.to_judge),
+            Worker("outbox", self._wake_notifiers, runtime.to_deliver),
+            Worker("schedule", self._wake_feeds),
+            Worker("storage", self._probe_storage),
+            Worker("upkeep", self._keep_up),
+        ]
+        self.ticker.start()
+
+    def stop(self) -> None:
+        """Finish what is in hand if it is quick. Anything cut off is repeated at the next start."""
+        runtime = self.runtime
+        runtime.stopping.set()
+        self.ticker.stop()
+        workers = self._workers()
+        for worker in workers:
+            worker.stop()
+        deadline = time.monotonic() + SHUTDOWN_GRACE
+        for worker in workers:
+            worker.thread.join(max(0.0, deadline - time.monotonic()))
+        if workers and not any(worker.error or worker.thread.is_alive() for worker in workers):
+            with suppress(DatabaseError), runtime.database.write() as connection:
+                deed = audit.Deed("service.stopped", "config", {})
+                audit.record(connection, runtime.now(), [deed])
+
+    def supervise(self) -> None:
+        """Call often, from the thread that reloads."""
+        self.ticker.supervise()
+        if self._unapplied:
+            self._apply_reloaded()
+
+    def reload(self, check: Callable[[Config], None] = lambda config: None) -> bool:
+        """Adopt the config file as it is now, or keep the old config and say why."""
+        runtime, old = self.runtime, self.runtime.config
+        try:
+            new = load(old.path)
+            _check_needs_no_restart(old, new)
+            check(new)
+            runtime.adopt(new)
+            self._apply_reloaded()
+        except Exception as error:
+            runtime.adopt(old)
+            self._refuse_config(str(error) if isinstance(error, InputError) else describe(error))
+            return False
+        self.config_refused = False
+        return True
+
+    def problems(self) -> list[str]:
+        """Why the service cannot be trusted to alert. Empty when it is healthy."""
+        now, found = time.monotonic(), []
+        if not self.ticker.is_alive:
+            found.append("The scheduler has stopped.")
+        if self._unapplied:
+            found.append(f"The reloaded config is not in force yet. {self._unapplied}")
+        for worker in self._workers():
+            if worker.error:
+                found.append(f"The {worker.name} job fails. {worker.error}")
+            elif worker in self._core and now - (worker.busy_since or now) > HUNG_AFTER:
+                found.append(f"The {worker.name} job has run for over {HUNG_AFTER:g} seconds.")
+        try:
+            with self.runtime.database.read() as connection:
+                audit.read_head(connection)
+        except DatabaseError as error:
+            found.append(describe(error))
+        return [self.runtime.hide(problem) for problem in found]
+
+    def _workers(self) -> list[Worker]:
+        with self._lock:
+            return [*self._core, *self._feeds.values(), *self._notifiers.values()]
+
+    def _wake_core(self) -> None:
+        for worker in self._core:
+            worker.bell.set()
+
+    def _apply_reloaded(self) -> None:
+        """A failing database is no fault of the config, and may hold half of it: try again."""
+        try:
+            self._apply("config.reloaded")
+        except DatabaseError as error:
+            if not self._unapplied:
+                log.error("the new config waits for the database", exc_info=error)
+            self._unapplied = describe(error)
+        else:
+            self._unapplied = None
+            log.info("config reloaded", watches=len(self.runtime.config.watches))
+
+    def _apply(self, action: str) -> None:
+        runtime, config = self.runtime, self.runtime.config
+        protocols.synchronise(runtime)
+        polled = {name: f for name, f in config.feeds.items() if isinstance(f.source, Feed)}
+        with runtime.database.write() as connection:
+            deed = audit.Deed(action, "config", {"watches": len(config.watches)})
+            audit.record(connection, runtime.now(), [deed])
+            notices.end_moot_episodes(config, connection)
+            for name in config.feeds:  # its schedule, or what made it reject a file, may be new
+                feeds.change(connection, name, next_poll=None)
+        with self._lock:
+            for worker in self._feeds.values():
+                worker.stop()
+            for name, feed in polled.items():
+                poller = Poller(runtime, feed)
+                poll = partial(poller.poll, only_if_due=True)
+                self._feeds[poller] = Worker(f"feed {name}", poll, cleanup=poller.close)
+
+    def _refuse_config(self, reason: str) -> None:
+        runtime = self.runtime
+        self.config_refused = True
+        reason = runtime.hide(reason)
+        log.error("the new config is refused, and the old one kept", reason=reason)
+        notifiers = notices.taking(runtime.config, "config.rejected")
+        alert = NewAlert("config.rejected", "config", {"reason": reason}, notifiers)
+        try:
+            with runtime.database.write() as connection:
+                episodes.end(connection, alert.type, alert.subject)  # each attempt is answered
+                notices.announce(runtime, connection, alert)
+        except DatabaseError as error:
+            log.error("the refusal cannot be recorded", exc_info=error)
+
+    def _wake_feeds(self) -> None:
+        runtime = self.runtime
+        with self._lock:
+            self._feeds = {p: w for p, w in self._feeds.items() if w.thread.is_alive()}
+            running = dict(self._feeds)
+        with runtime.database.read() as connection:
+            states = feeds.states(connection)
+        for poller, worker in running.items():
+            if worker.error or polling.is_due(states[poller.feed.name], runtime.now()):
+                worker.bell.set()
+            poller.report_if_stuck()
+        for state in states.values():
+            polling.pull_back_times(runtime, state)
+
+    def _wake_notifiers(self) -> None:
+        runtime = self.runtime
+        with runtime.database.read() as connection:
+            names = outbox.notifiers_due(connection, runtime.now())
+        with self._lock:
+            for name in names - set(self._notifiers):
+                job = partial(delivery.deliver, runtime, name)
+                self._notifiers[name] = Worker(f"notifier {name}", job)
+            for name, worker in self._notifiers.items():
+                if name in names or worker.error:
+                    worker.bell.set()
+
+    def _probe_storage(self) -> None:
+        """A full or locked database can still be read, so only a write shows that it works."""
+        if time.monotonic() >= self._next_probe:
+            now = self.runtime.now()
+            with self.runtime.database.write() as connection:
+                audit.lock_head(connection)
+                episodes.set_timer(connection, Timer("probe", "", now, now))
+            self._next_probe = time.monotonic() + PROBE_EVERY
+
+    def _keep_up(self) -> None:
+        runtime = self.runtime
+        for chore in upkeep.CHORES:
+            chore(runtime)
+        if runtime.config.settings.heartbeat is None:
+            return
+        # Silence is the point of a dead-man switch, so a sick service sends no heartbeat.
+        sick = any(not problem.startswith("The upkeep job") for problem in self.problems())
+        if not (sick or notices.failure_is_unheard(runtime)):
+            upkeep.send_heartbeat(runtime)
+
+
+def _check_needs_no_restart(old: Config, new: Config) -> None:
+    before, after = old.settings, new.settings
+    changed = {
+        "database": before.database != after.database,
+        "http.listen": before.http.listen != after.http.listen,
+        "http.tls": before.http.tls != after.http.tls,
+    }
+    for key in filter(changed.get, changed):
+        raise InputError(
+            f"`{key}` cannot change while the service runs.", "Restart it.", file=str(new.path)
+        )

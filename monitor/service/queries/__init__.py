@@ -1,0 +1,1 @@
+"""Answers that change nothing in the store."""

@@ -1,0 +1,77 @@
+"""The real engine on files, in a store that is thrown away."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+from functools import partial
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from monitor.config import Config
+from monitor.errors import InputError, quoted
+from monitor.records.dates import parse_period
+from monitor.records.periods import Period
+from monitor.service.analysis import case_view, protocols, rounds
+from monitor.service.analysis.engine import Look
+from monitor.service.families import discoveries
+from monitor.service.feeding import intake
+from monitor.service.queries import status
+from monitor.service.queries.assigning import take_files
+from monitor.service.runtime import Runtime, scratch
+from monitor.store import analyses, looks
+
+
+@dataclass(frozen=True)
+class Replay:
+    looks: list[Look]
+    notes: list[str]
+    """Rows that matched no watch, and watches that are waiting."""
+
+
+def replay(
+    config: Config,
+    files: Sequence[str | Path],
+    feed: str | None = None,
+    today: date | None = None,
+) -> Replay:
+    """Each file is a batch; `take_files` says from which feed.
+
+    Case reports are all stored before the first look, so they are judged by date received.
+    """
+    with scratch(config) as runtime:
+        if today:
+            runtime.now = partial(datetime.combine, today, time(), UTC)
+        protocols.synchronise(runtime)
+        notes = take_files(config, files, feed, partial(intake.take, runtime)).notes
+        rounds.judge_all(runtime)
+        with runtime.database.read() as connection:
+            made = looks.bodies(connection, [row.id for row in analyses.stored(connection)])
+            made_with_families = discoveries.annotated(connection, made)
+            notes += _past_the_reports(runtime, connection, made_with_families)
+        report = status.status(runtime)
+    for watch in report["watches"]:
+        if watch["error"]:
+            raise InputError(
+                f"The watch {quoted(watch['watch'])} cannot be judged. {watch['error']}"
+            )
+    return Replay(made_with_families, notes + status.notes(report))
+
+
+def _past_the_reports(runtime: Runtime, connection: Connection, made: list[Look]) -> list[str]:
+    """Files end on some day, but the calendar goes on, and windows elapse by it."""
+    last = {look["watch"]: look["period"] for look in made}
+    notes = []
+    for analysis in runtime.roster(connection).analyses.values():
+        protocol = analysis.protocol
+        if protocol.records != "cases" or analysis.watch not in last:
+            continue
+        newest = case_view.newest_report(runtime, connection, protocol)
+        if newest and parse_period(last[analysis.watch]) > Period.containing(
+            newest, protocol.period
+        ):
+            notes.append(
+                f"The newest report was received on {newest}. Looks at later periods take it that "
+                "none came after it; --today stops the replay on a day of your choice."
+            )
+    return list(dict.fromkeys(notes))

@@ -1,0 +1,171 @@
+"""How the watches, feeds and alerts stand."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection
+
+from monitor.config import FeedConfig
+from monitor.errors import nearest, quoted
+from monitor.service.alerting.wording import counted
+from monitor.service.analysis import case_view
+from monitor.service.analysis.roster import Roster
+from monitor.service.families import family_status
+from monitor.service.runtime import Runtime
+from monitor.store import analyses, batches, counts, episodes, feeds, looks, outbox
+from monitor.store.counts import Series
+from monitor.store.feeds import FeedState
+
+LISTED = 50  # unmatched names, or rejections, shown for one feed
+
+
+def status(runtime: Runtime) -> dict[str, Any]:
+    with runtime.database.read() as connection:
+        return {
+            "watches": watches(runtime, connection)[0] + _unstarted(runtime, connection),
+            "feeds": feed_states(runtime, connection),
+            "alerts": outbox.status_counts(connection),
+            "troubles": troubles(connection),
+            "terms": _term_notes(runtime, connection),
+            **family_status.report(runtime, connection),
+        }
+
+
+def _term_notes(runtime: Runtime, connection: Connection) -> list[dict[str, str]]:
+    """Terms that never occur in a watch's case reports, or have stopped: each once for a key."""
+    notes = {
+        (analysis.entry, note): None
+        for analysis in runtime.roster(connection).analyses.values()
+        if analysis.watch in runtime.config.watches
+        for note in case_view.term_notes(runtime, connection, analysis.protocol)
+    }
+    return [{"watch": entry, "note": note} for entry, note in notes]
+
+
+def troubles(connection: Connection) -> list[dict[str, Any]]:
+    """What has been announced and is not over."""
+    return [e._asdict() | {"since": _time(e.since)} for e in episodes.open_ones(connection)]
+
+
+def watches(
+    runtime: Runtime, connection: Connection, limit: int | None = None, offset: int = 0
+) -> tuple[list[dict[str, Any]], int]:
+    """Some watches, each with its last look under every method, and how many there are."""
+    rows, total = looks.standings(connection, limit, offset)
+    latest = looks.latest(connection, [row["analysis"] for row in rows])
+    for row in rows:
+        row["methods"] = {look["method"]: look for look in latest[row["analysis"]]}
+    return rows, total
+
+
+def _unstarted(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]:
+    """Watches of the config that the service has not seen yet."""
+    started = {analysis.watch for analysis in runtime.roster(connection).analyses.values()}
+    blank = dict.fromkeys(("analysis", "period", "cases", "expected", "rr", "error"))
+    return [
+        {"watch": w.id, "version": w.version, "product": w.product, "event": w.event}
+        | blank
+        | {"standing": analyses.NO_DATA, "looks": 0, "methods": {}}
+        | {"waiting": "The service has not started this watch yet."}
+        for w in runtime.config.watches.values()
+        if w.id not in started
+    ]
+
+
+def feed_states(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]:
+    states, rejected = feeds.states(connection), feeds.rejection_counts(connection)
+    totals = batches.totals_by_feed(connection)
+    trouble = {e.subject: e.type for e in episodes.open_ones(connection)}
+    found = []
+    for name, feed in runtime.config.feeds.items():
+        state = states.get(name) or FeedState(name, runtime.now())
+        found.append(
+            {
+                "feed": name,
+                "type": feed.settings.type,
+                "health": trouble.get(f"feed:{name}", "ok").removeprefix("feed."),
+                "last_poll": _time(state.last_poll),
+                "next_poll": _time(state.next_poll),
+                "last_data": _time(state.last_data),
+                "error": state.error,
+                "waiting": state.waiting,
+                **totals.get(name, {"batches": 0, "records": 0, "set_aside": 0}),
+                "rejected": rejected.get(name, 0),
+                "rejections": [
+                    {"name": one.name, "at": _time(one.at), "reason": one.message}
+                    for one in feeds.unmended(connection, name, LISTED)
+                ],
+                **_unmatched(runtime, connection, feed),
+            }
+        )
+    return found
+
+
+def _unmatched(runtime: Runtime, connection: Connection, feed: FeedConfig) -> dict[str, Any]:
+    """Count rows that no watch counts, each name with the watched one that it most resembles."""
+    runtime.catalogue.refresh(connection)
+    roster = runtime.roster(connection)
+    strays = {
+        series.id: series
+        for series in runtime.catalogue.all()
+        if series.feed == feed.name and series.event_key and not roster.watching(series)
+    }
+    rows = counts.row_counts(connection, strays)
+    most = sorted(rows, key=lambda number: -rows[number])[:LISTED]
+    names = _watched_names(roster, feed.name) if most else {}
+    return {
+        "unmatched_rows": sum(rows.values()),
+        "unmatched": [_stray(strays[number], rows[number], names) for number in most],
+    }
+
+
+def _watched_names(roster: Roster, feed: str) -> dict[str, dict[str, str]]:
+    return {
+        f"{analysis.product} {analysis.event}": {
+            "watch": analysis.watch,
+            "product": analysis.product,
+            "event": analysis.event,
+        }
+        for analysis in roster.on_feed(feed) or roster.analyses.values()
+    }
+
+
+def _stray(series: Series, rows: int, names: dict[str, dict[str, str]]) -> dict[str, Any]:
+    closest = nearest(f"{series.product} {series.event}", names)
+    found = {"product": series.product, "event": series.event, "rows": rows}
+    return found | {"nearest": names[closest] if closest else None}
+
+
+def notes(report: dict[str, Any]) -> list[str]:
+    """What a person should know about a status, in sentences."""
+    found = [f"{one['type']} ({one['subject']}): {one['reason']}" for one in report["troubles"]]
+    for feed in report["feeds"]:
+        found += (f"Feed {feed['feed']}: {text}" for text in _feed_notes(feed))
+    found += (f"Watch {w['watch']}: {w['waiting']}" for w in report["watches"] if w["waiting"])
+    found += (f"Watch {one['watch']}: {one['note']}" for one in report["terms"])
+    return [*found, *family_status.notes(report)]
+
+
+def _feed_notes(feed: dict[str, Any]) -> Iterable[str]:
+    if feed["waiting"]:
+        yield feed["waiting"]
+    for rejection in feed["rejections"]:
+        yield f"rejected {rejection['reason']}"
+    if feed["set_aside"]:
+        yield f"{counted(feed['set_aside'], 'row')} set aside; `aemonitor set-aside` lists them."
+    for stray in feed["unmatched"]:
+        text = f"no watch counts {counted(stray['rows'], 'row')} of {_pair(stray)}."
+        yield (
+            f"{text} The nearest watched is {_pair(stray['nearest'])}."
+            if stray["nearest"]
+            else text
+        )
+
+
+def _pair(named: dict[str, Any]) -> str:
+    return f"{quoted(named['product'])} with {quoted(named['event'])}"
+
+
+def _time(moment: datetime | None) -> str | None:
+    return moment.isoformat(timespec="seconds") if moment else None
