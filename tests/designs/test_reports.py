@@ -188,3 +188,31 @@ def test_pushed_reports_are_counted_once(site):
         assert brief(eventually(site.looks)) == [("2021-W01", 2, 1.0)]
     assert (first["new"], again["new"], again["unchanged"]) == (20, 0, 20)
     site.cli("verify")
+
+
+def test_recoding_that_puts_the_margins_out_of_date_is_pointed_out(sqlite_site):
+    site = sqlite_site
+    watching(site)
+    first = table("w1", 0, 15, 15, 15, 15)
+    deliver(
+        site, "1.csv", [report | {"version": 1} for report in first] + table("w2", 7, 0, 0, 0, 1)
+    )
+    assert site.alerts("data.suspect") == []
+    deliver(site, "2.csv", [report | {"version": 2, "event": "other"} for report in first[:12]])
+    (notice,) = site.alerts("data.suspect")
+    assert "rest on the earlier coding" in notice["reasons"][0]
+    assert "Raise its `version`" in waiting(site)
+    assert (site.looks()[-1]["cases"], site.looks()[-1]["margins_moved"]) == (3, True)
+
+
+def test_a_needed_column_that_stops_coming_is_pointed_out_once(sqlite_site):
+    site = sqlite_site
+    watching(site, filter={"age": {"under": 5}})
+    deliver(site, "1.csv", table("w1", 0, 3, 3, 3, 3, age=2))
+    assert site.alerts("data.suspect") == []
+    for week in 2, 3:
+        deliver(site, f"{week}.csv", table(f"w{week}", 7 * week, 3, 3, 3, 3))
+    (notice,) = site.alerts("data.suspect")
+    assert "None of the latest reports gives the age" in notice["reasons"][0]
+    assert "gives the age" in waiting(site)
+    assert site.json("verify")["ok"]

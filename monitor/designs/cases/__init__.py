@@ -9,7 +9,7 @@ from typing import Any
 
 from monitor.designs.advance import Advance
 from monitor.designs.base import Design
-from monitor.designs.cases import against_exposure, doubts, self_controlled, spontaneous
+from monitor.designs.cases import against_exposure, doubts, needs, self_controlled, spontaneous
 from monitor.designs.cases.step import Counted, Step
 from monitor.designs.controls import Controls
 from monitor.designs.expected import Expected
@@ -34,7 +34,11 @@ def advance_cases(design: Design, state: dict[str, Any] | None, step: Step) -> A
     waiting = advance.waiting
     if advance.state.get("period") is None:
         waiting = doubts.nothing_matches(step) or waiting
-    next_state = {"version": 1, "totals": advance.state, "silent": silent}
+    lacking = needs.lacking(design, step)
+    gaps = {field: needs.is_missing(field) for field in lacking}
+    suspect += [gaps[field] for field in lacking if not (state and field in state["lacking"])]
+    waiting = " ".join(filter(None, [waiting, *gaps.values()])) or None
+    next_state = {"version": 1, "totals": advance.state, "silent": silent, "lacking": lacking}
     return replace(advance, state=next_state, suspect=suspect, waiting=waiting)
 
 

@@ -5,6 +5,7 @@ from rapidfuzz import fuzz
 
 from monitor.designs.cases.population import Population, among, distinct
 from monitor.designs.cases.step import Step
+from monitor.designs.filters import CaseFilter
 from monitor.designs.terms import Terms
 from monitor.errors import nearest, quoted
 from monitor.records.cases.blocks import Array
@@ -43,7 +44,8 @@ def nothing_matches(step: Step) -> str | None:
         return "No report passes the filter."
     for what, places in ("product", step.with_product), ("event", step.with_event):
         if not len(places):
-            return f"No report has the {what}."
+            filtered = step.population.chosen != CaseFilter()
+            return f"No report {'that passes the filter ' * filtered}has the {what}."
     return None
 
 

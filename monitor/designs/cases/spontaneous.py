@@ -27,6 +27,15 @@ from monitor.stats.disproportionality import disproportionality
 
 Cuts = tuple[tuple[int, int], ...]
 
+# A margin has moved when it differs by more than this share, and by at least so many reports.
+MOVED_SHARE = 0.2
+MOVED_BY = 10
+MOVED = (
+    "Many reports of the product or the event have been recoded or withdrawn since they were "
+    "judged. The expected count and the limits still rest on the earlier coding, so this watch can "
+    "miss a signal or raise a false one. Raise its `version` to judge the data as they are now."
+)
+
 
 @dataclass
 class _State:
@@ -39,6 +48,11 @@ class _State:
     expected: float = 0.0
     late_until: str | None = None
     """The day on which late reports are judged, if no period has closed before."""
+    with_product: int = 0
+    with_event: int = 0
+    """The reports that had each when they entered."""
+    moved: bool = False
+    """Whether so many have been recoded or withdrawn since, that the margins are out of date."""
 
 
 class _Backlog:
@@ -92,8 +106,11 @@ def advance(design: Reports, saved: dict[str, Any] | None, step: Step) -> Advanc
     cases = backlog.entered_among(step.with_both)
     revised = cases != state.cases and state.period is not None
     state.cases = cases
+    sums = [backlog.entered_among(places) for places in (step.with_product, step.with_event)]
+    moved = any(map(_has_moved, (state.with_product, state.with_event), sums))
+    suspect = [MOVED] if moved and not state.moved else []
+    state.moved = moved
     if revised:
-        sums = map(backlog.entered_among, (step.with_product, step.with_event))
         looks.append(_totals(state, step, backlog.size, *sums))
 
     wake = _wake(state, step, backlog)
@@ -103,8 +120,12 @@ def advance(design: Reports, saved: dict[str, Any] | None, step: Step) -> Advanc
         wake = _wake(state, step, backlog)
     if step.closing and wake and wake <= step.today:  # the clock has been set back
         wake = step.today + timedelta(days=1)
-    waiting = _waiting(state, step, backlog)
-    return Advance(dict(vars(state)), looks, revised, wake, waiting)
+    waiting = MOVED if moved else _waiting(state, step, backlog)
+    return Advance(dict(vars(state)), looks, revised, wake, waiting, suspect)
+
+
+def _has_moved(then: int, now: int) -> bool:
+    return abs(now - then) >= MOVED_BY and abs(now - then) > MOVED_SHARE * then
 
 
 def counted_at(design: Reports, saved: dict[str, Any], step: Step, period: int) -> Counted:
@@ -141,6 +162,8 @@ def _enter(state: _State, step: Step, backlog: _Backlog) -> Iterator[Totals]:
     both = backlog.by_table(step.with_both)
     last = max(int(periods[-1]), state.cuts[-1][1] if state.cuts else 0)
     state.cuts += ((step.population.batch, last),)
+    state.with_product += int(products.sum())
+    state.with_event += int(events.sum())
 
     looks = np.unique(periods[products > 0])
     if state.period is not None and len(looks):
@@ -172,7 +195,8 @@ def _totals(state: _State, step: Step, reports: int, with_product: int, with_eve
         state.information,
         expected=state.expected,
         margins=state.margins,
-        details={"two_by_two": list(cells), **disproportionality(*cells)},
+        details={"two_by_two": list(cells), **disproportionality(*cells)}
+        | ({"margins_moved": True} if state.moved else {}),
     )
 
 

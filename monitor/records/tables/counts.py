@@ -35,6 +35,8 @@ def count_rows(table: Table, layout: TableLayout) -> Iterator[CountRow | Exposur
     if layout.serial_dates is None:
         _refuse_likely_serials(table, columns["period"])
     _refuse_totals(table, columns)
+    if table.remarks.get("ignored columns"):
+        _refuse_twins(table, columns)
     record = CountRow if layout.records == "counts" else ExposureRow
     if record is ExposureRow:
         _refuse_rows_without_exposure(table, columns)
@@ -142,6 +144,22 @@ def _refuse_totals(table: Table, columns: dict[str, Parsed]) -> None:
     for row in np.flatnonzero(totals).tolist():
         if keys[row] in split:
             raise table.error("stratum", row, error)
+
+
+def _refuse_twins(table: Table, columns: dict[str, Parsed]) -> None:
+    """Rows alike in all that is read count once, yet an ignored column may name two sites."""
+    codes = np.column_stack([column.codes for column in columns.values()])
+    _, firsts, own = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+    for row in np.flatnonzero(firsts[own] != np.arange(len(codes)))[:1]:
+        raise InputError(
+            f"This row is the same as {table.unit} {table.lines[firsts[own[row]]]} in every column "
+            f"that is read. These are not read: {quoted(table.remarks['ignored columns'])}.",
+            "If one of them tells the rows apart, set `columns: {stratum: ITS NAME}` on the feed. "
+            "Otherwise remove the repeat.",
+            file=table.file,
+            line=int(table.lines[row]),
+            unit=table.unit,
+        )
 
 
 def _refuse_rows_without_exposure(table: Table, columns: dict[str, Parsed]) -> None:

@@ -75,6 +75,8 @@ def comparison(look: Data) -> str:
         text += f" in {figure(look['information'])} patients"
     if look["rr"] is not None:
         text += f": {risk_noun(look.get('design'))} {figure(look['rr'])}"
+    if look.get("margins_moved"):
+        text += ". The expected count is out of date, since many reports have been recoded"
     return f"{text}."
 
 

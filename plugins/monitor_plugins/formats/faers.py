@@ -25,6 +25,7 @@ _NEEDED = ("DEMO", "DRUG", "REAC")
 _QUARTER = re.compile(r"\d\dq[1-4]")
 _TEXT = re.compile(r"\.txt(\.gz|\.zip)?$")
 _TABLE = re.compile(r"(demo|drug|reac|outc|ther)\d\dq[1-4]")
+_UNREAD = re.compile(r"(indi|rpsr|size|stat)\d\dq[1-4].*\.txt$")
 _SUBFOLDER = re.compile(r"(^|/)(asci+|deleted?)$", re.IGNORECASE)
 
 
@@ -42,6 +43,11 @@ class FaersFormat(Format):
                 batches[_quarter(name), _SUBFOLDER.sub("", folder)].append(name)
             elif is_zip(name) and not is_litter(name) and not re.search("xml|sgm", base):
                 batches[_quarter(name), name].append(name)
+        for name in names:  # the quarter's other tables belong to it, though they are not read
+            folder, base = split_name(name)
+            quarter = _quarter(name), _SUBFOLDER.sub("", folder)
+            if _UNREAD.match(base) and quarter in batches and name not in batches[quarter]:
+                batches[quarter].append(name)
         return [batches[key] for key in sorted(batches, key=lambda key: key[0])]
 
     def read(self, documents: Sequence[Document]) -> Iterator[Reading]:

@@ -89,13 +89,13 @@ def test_a_quarter_saved_another_way_and_zipped_gives_the_same_reports(save):
 
 
 def test_files_are_grouped_by_quarter():
-    others = ["ASCII/INDI22Q4.txt", "Readme.pdf", "faers_xml_2022q4.zip"]
+    others = ["ASCII/INDI22Q4.txt", "RPSR21Q1.txt", "Readme.pdf", "faers_xml_2022q4.zip"]
     names = [*QUARTER, "faers_ascii_2017q2.zip", "ADR19Q1DeletedCases.txt", *LEGACY, *others]
     assert FaersFormat().group(names) == [
         list(LEGACY),
         ["faers_ascii_2017q2.zip"],
         ["ADR19Q1DeletedCases.txt"],
-        list(QUARTER),
+        [*QUARTER, "ASCII/INDI22Q4.txt"],
     ]
 
 

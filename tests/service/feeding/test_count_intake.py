@@ -21,8 +21,19 @@ GOOD = as_csv(WEEKS[:2])
         (GOOD.replace("cases", "count"), ["line 1", "cases"]),
         (as_csv([*WEEKS[:2], row(1, 2, 2)]), ["line 4", "also on line 2", "`stratum`"]),
         (as_csv([row(1, 1, 1) | {"product": "x" * 501}]), ['line 2, column "product"']),
+        (as_csv([row(1, 1, 1, site="north"), row(1, 1, 1, site="south")]), ["line 3", '"site"']),
     ],
-    ids=["negative", "fraction", "huge", "empty", "no controls", "no cases", "twice", "long"],
+    ids=[
+        "negative",
+        "fraction",
+        "huge",
+        "empty",
+        "no controls",
+        "no cases",
+        "twice",
+        "long",
+        "twins",
+    ],
 )
 def test_a_bad_file_is_rejected_whole_with_its_place(sqlite_site, content, expected):
     site = sqlite_site
