@@ -3,7 +3,9 @@
 import gc
 import io
 import os
+import signal
 import sys
+import threading
 from importlib import import_module
 
 import click
@@ -46,6 +48,10 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        if cmd_name == "run" and threading.current_thread() is threading.main_thread():
+            # A reload asked for during the imports must not end a service that has yet to read
+            # its config.
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)
         command: click.Command = import_module(f"monitor.cli.{cmd_name.replace('-', '_')}").command
         return command
 

@@ -34,7 +34,7 @@ def test_a_store_opens_whole_and_its_watches_carry_on(site, folder):
     settings = yaml.safe_load((folder / "aemonitor.yaml").read_text())
     site.configure(**settings | {"database": site.settings["database"]})
     store = site.folder / "aemonitor.db"
-    store.write_bytes(gzip.decompress((folder / "aemonitor.db.gz").read_bytes()))
+    store.write_bytes(gzip.decompress((folder / "store.db.gz").read_bytes()))
     if site.settings["database"].startswith("postgresql"):
         site.cli("restore", store)
 

@@ -87,7 +87,7 @@ def main():
         site.once()
         expected = {"printed": printed, "later_files": later, "later_looks": site.looks()}
         shutil.copy(site.path, folder)
-    (folder / "aemonitor.db.gz").write_bytes(gzip.compress(stored, mtime=0))
+    (folder / "store.db.gz").write_bytes(gzip.compress(stored, mtime=0))
     (folder / "expected.json.gz").write_bytes(gzip.compress(json.dumps(expected).encode(), mtime=0))
 
 
