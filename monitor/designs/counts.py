@@ -79,12 +79,14 @@ def advance_counts(
     fallen = judged.totals is not None and doubts.has_fallen(judged.totals.information, peak)
     if fallen and not (state and state["fallen"]):
         suspect.append(doubts.FALLEN)
-    next_state: dict[str, Any] = {
+    next_state = {
         "version": 1,
         "judged": _save(judged),
         "held": waiting is not None,
+        "cumulative": cumulative,
+        "peak": peak,
+        "fallen": fallen,
     }
-    next_state |= {"cumulative": cumulative, "peak": peak, "fallen": fallen}
     waiting = waiting or (doubts.FALLEN if fallen else None)
     return Advance(next_state, looks, revised, wake, waiting, suspect)
 

@@ -143,10 +143,6 @@ def numbers_after(
     return list(connection.scalars(query))
 
 
-def count(connection: Connection, through: int) -> int:
-    return connection.scalar(select(func.count()).where(batches.c.id <= through)) or 0
-
-
 def mark_voided(connection: Connection, voided: int, by: int) -> None:
     connection.execute(update(batches).where(batches.c.id == voided), {"voided_by": by})
 
