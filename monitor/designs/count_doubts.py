@@ -13,6 +13,7 @@ from monitor.records.types import CountRow
 # A period is out of line at more than TIMES the largest of at least EARLIER earlier ones.
 TIMES = 10
 EARLIER = 3
+SHRUNK = 300  # times smaller than the one before, as a denominator is that changes to thousands
 FAR_AHEAD = timedelta(days=31)
 # Rows with no cases seem to be left out if this many are missing, and some have just a few cases.
 SKIPS, FEW = 3, 2
@@ -25,10 +26,12 @@ class Sizes(NamedTuple):
     """Those that had a denominator."""
     cases: int = 0
     exposure: float = 0.0
+    latest: float = 0.0
+    """The last denominator above zero."""
 
     def with_period(self, cases: int, exposure: float) -> "Sizes":
         most = max(self.cases, cases), max(self.exposure, exposure)
-        return Sizes(self.periods + (exposure > 0), *most)
+        return Sizes(self.periods + (exposure > 0), *most, exposure or self.latest)
 
 
 class Omissions(NamedTuple):
@@ -84,6 +87,15 @@ def about_size(period: Period, cases: int, exposure: float, earlier: Sizes) -> I
         yield f"Period {period} has a denominator {times}."
     elif earlier.periods >= EARLIER and cases > TIMES * max(earlier.cases, 1):
         yield f"Period {period} has a count of cases {times}."
+    elif 0 < SHRUNK * exposure < earlier.latest:
+        yield has_shrunk(period)
+
+
+def has_shrunk(period: object) -> str:
+    return (
+        f"In period {period} a denominator falls to under 1/{SHRUNK} of the one before. If its "
+        "unit has changed, as to thousands, too few cases are expected: send the rows again."
+    )
 
 
 def about_dates(periods: Collection[Period], today: date) -> Iterator[str]:

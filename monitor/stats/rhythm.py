@@ -1,9 +1,15 @@
 """How long something that recurs may pause before it has probably stopped."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from math import ceil
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
 
 REMEMBERED = 30  # gaps
+YEAR, LEEWAY = 365, 42  # days
 
 
 def longest_pause(gaps: Sequence[float], *, doubting: bool = True) -> float:
@@ -21,3 +27,35 @@ def longest_pause(gaps: Sequence[float], *, doubting: bool = True) -> float:
     middle, long = ordered[(len(ordered) - 1) // 2], ordered[ceil(0.9 * len(ordered)) - 1]
     times = 2 + (6 / len(ordered) if doubting else 0)
     return round(float(times * long + 3 * (long - middle)), 6)
+
+
+def is_off_season(days: Sequence[int], today: int) -> bool:
+    """Whether something last seen on the last of these days paused as long a year before.
+
+    >>> winters = [*range(0, 180, 7), *range(364, 544, 7)]
+    >>> is_off_season(winters, 700), is_off_season(winters, 800), is_off_season(winters[:30], 450)
+    (True, False, False)
+    """
+    return any(
+        again - paused > 2 * LEEWAY
+        and abs(days[-1] - paused - YEAR) <= LEEWAY
+        and today <= again + YEAR + LEEWAY
+        for paused, again in pairwise(days)
+    )
+
+
+def chance_of_so_few(found: float, ours: float, lately: float, events: float) -> float:
+    """The chance that at most `found` of `ours` are among the last `lately` of all the `events`.
+
+    This is the lower tail of Fisher's exact test.
+
+    >>> round(chance_of_so_few(1, 4, 4, 8), 6)  # (1 + 16) / 70
+    0.242857
+    """
+    each = np.arange(max(ours + lately - events, 0), min(found, ours, lately) + 1)
+    ways = _log_choose(lately, each) + _log_choose(events - lately, ours - each)
+    return float(np.exp(ways - _log_choose(events, ours)).sum())
+
+
+def _log_choose(count: float, chosen: Any) -> Any:
+    return gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1)

@@ -185,3 +185,12 @@ def in_doubt(connection: Connection, kind: str) -> dict[tuple[str, str, datetime
 def logged_count(connection: Connection) -> int:
     query = select(func.count()).where(blind_spots.c.cause == LOGGED)
     return connection.scalar(query) or 0
+
+
+def started_before(connection: Connection, watches: Sequence[str], moment: datetime) -> list[str]:
+    query = select(analyses.c.watch).where(analyses.c.started_at < moment, _ACTIVE)
+    return [
+        watch
+        for some in chunks(watches)
+        for watch in connection.scalars(query.where(analyses.c.watch.in_(some)))
+    ]

@@ -12,6 +12,7 @@ from monitor.store.counts import superseded
 from monitor.store.schema.ledger import batches, counts, series, units
 
 _STANDS = counts.c.cases.is_not(None), ~superseded()
+_TELLING = 5  # events, seen or expected, with fewer of which no run of zeros is remarkable
 
 
 class Tick(NamedTuple):
@@ -79,15 +80,23 @@ def with_lagging_strata(
 
 def gone_to_zero(
     connection: Connection, ids: Collection[int], first: Period, last: int, since: int
-) -> set[int]:
-    """The series that have had events from `first` on, and nothing but zeros from an ordinal on."""
+) -> dict[int, list[str]]:
+    """By series, the strata with no event from an ordinal on, but some seen or due from `first`.
+
+    A series that has no strata is left out while it has a denominator.
+    """
     events = counts.c.cases + func.coalesce(counts.c.controls, 0)
     amounts = (counts.c[name] for name in ("expected", "person_time", "patients", "doses"))
     anything = sum((func.coalesce(amount, 0) for amount in amounts), events)
-    lately = func.max(case((counts.c.period >= since, anything)))
-    query = select(counts.c.series).where(*_between(connection, ids, first, last))
-    query = query.group_by(counts.c.series).having(lately == 0, func.max(events) > 0)
-    return set(connection.scalars(query))
+    telling = case((counts.c.stratum == "", anything), else_=events)
+    lately = func.max(case((counts.c.period >= since, telling)))
+    most = func.sum(events) + func.coalesce(func.sum(counts.c.expected), 0)
+    key = counts.c.series, counts.c.stratum
+    query = select(*key).where(*_between(connection, ids, first, last)).group_by(*key)
+    found: dict[int, list[str]] = {}
+    for one, stratum in connection.execute(query.having(lately == 0, most >= _TELLING)).all():
+        found.setdefault(one, []).append(stratum)
+    return found
 
 
 def _between(

@@ -181,6 +181,18 @@ def test_a_term_that_stops_occurring_is_announced_once(sqlite_site):
     assert '"rash" has stopped occurring' in notice["reasons"][0]
 
 
+def test_a_term_that_gives_way_to_another_of_the_definition_is_not_announced(sqlite_site):
+    sqlite_site.configure(definitions={"skin": ["rash", "exanthem"]})
+    watching(sqlite_site, event="skin")
+    deliver(sqlite_site, "1.csv", table("a", 0, 6, 6, 6, 6))
+    for week in 1, 2, 3:
+        rows = table(f"w{week}", 7 * week, 6, 6, 6, 6)
+        renamed = [row | {"event": row["event"].replace("rash", "exanthem")} for row in rows]
+        deliver(sqlite_site, f"{week + 1}.csv", renamed)
+    assert sqlite_site.looks()[-1]["cases"] == 24
+    assert sqlite_site.alerts("data.suspect") == []
+
+
 def test_a_term_that_never_occurs_is_pointed_out(sqlite_site):
     site = sqlite_site
     watching(site, event="rashh")

@@ -102,21 +102,33 @@ def _never(population: Population, name: str, key: str) -> str:
 
 def _stopped(population: Population, name: str, terms: Terms) -> list[str]:
     items = getattr(population.index, name)
-    return population.shared(
-        ("stopped", name, terms),
-        lambda: [key for key in population.keys(terms) if _has_stopped(population, items, key)],
-    )
+
+    def keys() -> list[str]:
+        return [
+            key for key in population.keys(terms) if _has_stopped(population, items, key, terms)
+        ]
+
+    return population.shared(("stopped", name, terms), keys)
 
 
-def _has_stopped(population: Population, items: Items, key: str) -> bool:
-    rows, columns = rows_with(population, items, Terms(names=(key,))), population.index.rows
-    days = columns["received"][rows[among(rows, population.all_rows)]]
+def _has_stopped(population: Population, items: Items, key: str, terms: Terms) -> bool:
+    """It has not if the other `terms` have gained what it has lost."""
+    rows = rows_with(population, items, Terms(names=(key,)))
+    days = _days_received(population, rows)
     if not len(days):
         return all_recoded(population, rows)
     every = population.days_received
     until_last = int(np.searchsorted(every, days.max(), "right"))
-    missing = (len(every) - until_last) * len(days) / until_last
-    return len(days) >= STOPPED_AFTER and missing >= STOPPED_MISSING
+    times = (len(every) - until_last) / until_last
+    if len(days) < STOPPED_AFTER or len(days) * times < STOPPED_MISSING:
+        return False
+    later = _days_received(population, rows_with(population, items, terms)) > days.max()
+    return bool(later.sum() < ((~later).sum() - len(days) / 2) * times)
+
+
+def _days_received(population: Population, rows: Array) -> Array:
+    days: Array = population.index.rows["received"][rows[among(rows, population.all_rows)]]
+    return days
 
 
 def all_recoded(population: Population, rows: Array) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from monitor.designs.advance import Doubt
+from monitor.designs.count_doubts import SHRUNK, has_shrunk
 from monitor.designs.exposure.dating import WEEK
 from monitor.designs.exposure.streams import Spans, Stream, spans_of
 from monitor.designs.paths import periods_of
@@ -78,7 +79,7 @@ def register_of(
         register.amounts[one] += spans.daily(first, days)
         register.listed |= spans.covering(True, first, days)
         register.exposed |= spans.covering((spans.amounts > 0) | spans.vouched, first, days)
-    register.doubts |= _about_corrections(every)
+    register.doubts |= _about_corrections(every) | _about_units(register, every)
     if len(every) > 1:
         register.doubts |= _about_standing_still(register, every)
         _stand_in(register, every, weights)
@@ -120,6 +121,21 @@ def _about_corrections(every: Sequence[Spans]) -> dict[str, Doubt]:
             caveat=False,
         )
     return found
+
+
+def _about_units(register: Register, every: Sequence[Spans]) -> dict[str, Doubt]:
+    """A stream whose daily amount has dropped for good, in one step, as if now in thousands."""
+    days = []
+    for spans in every:
+        given = spans.amounts > 0
+        level = (spans.amounts / (spans.ends - spans.starts))[given]
+        highest_since = np.maximum.accumulate(level[::-1])[::-1]
+        fallen = SHRUNK * highest_since[1:] < level[:-1]
+        days += (spans.starts[given][1:][fallen] - register.first).tolist()
+    if not days:
+        return {}
+    period = register.name(max(days))
+    return {f"shrunk {period}": Doubt(has_shrunk(period))}
 
 
 def _about_standing_still(register: Register, every: Sequence[Spans]) -> dict[str, Doubt]:

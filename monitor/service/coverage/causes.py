@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from monitor.config import Config
 from monitor.service.analysis.roster import Analysis, Roster
 from monitor.service.runtime import Runtime
+from monitor.store.coverage import BlindSpot
 from monitor.store.episodes import Episode
 from monitor.store.feeds import FeedState
 
@@ -76,6 +77,9 @@ class Scene:
     roster: Roster
     feeds: dict[str, FeedState]
     troubles: list[Episode]
+    stored: dict[tuple[str, str, str], BlindSpot]
+    """What the last survey found."""
+    surveyed_at: datetime | None
 
     def on_feed(self, feed: str) -> list[str]:
         return names(self.roster.on_feed(feed))

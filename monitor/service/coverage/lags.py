@@ -10,7 +10,7 @@ from monitor.records.periods import Period
 from monitor.service.analysis import case_view
 from monitor.service.analysis.roster import Analysis
 from monitor.service.coverage.causes import Finding, Scene
-from monitor.service.coverage.of_rows import FeedRows
+from monitor.service.coverage.feed_rows import FeedRows
 from monitor.stats.rhythm import longest_pause
 from monitor.store import rhythms
 

@@ -16,6 +16,7 @@ from monitor.store.outbox import DELIVERED, PENDING
 RAISED, EXCESS = "signal.raised", "watch.excess"
 _RESEND = "`aemonitor alerts CONFIG --resend {}`"
 ON_ITS_WAY = timedelta(hours=1)
+NEWLY_LOGGED, _LOG = timedelta(days=7), "log"
 
 
 def find(scene: Scene) -> Iterator[Finding]:
@@ -33,11 +34,11 @@ def _notifiers(scene: Scene) -> Iterator[Finding]:
     config, by_entry = scene.config, defaultdict(list)
     for analysis in scene.roster.analyses.values():
         by_entry[analysis.entry].append(analysis.watch)
-    failing = scene.open_troubles("delivery.failing")
+    failing, logged = scene.open_troubles("delivery.failing"), []
     for entry, watches in by_entry.items():
         names = _for_people(config, notices.about_watch(config, RAISED, entry, "", {}).notifiers)
         if names and all(config.notifiers[name].settings.type == "log" for name in names):
-            yield Finding(coverage.LOGGED, "", "It tells only the log.", watches, grace=NEVER)
+            logged += watches
         if not names:
             reason = (
                 f"No notifier takes the signals. Name one under the watch's `notify` that has "
@@ -52,6 +53,25 @@ def _notifiers(scene: Scene) -> Iterator[Finding]:
             reason = f"Only the guard is left, and no notifier has {EXCESS} among its `types`."
             if guarded := sorted(coverage.guarded(scene.connection, watches)):
                 yield Finding("no-notifier", "", reason, guarded, EXCESS, grace=AT_ONCE)
+    yield Finding(coverage.LOGGED, "", "It tells only the log.", logged, grace=NEVER)
+    reason = (
+        "Signals used to go to a person, and now go only to the log. Put the notifier back. "
+        f"If this is meant, it lapses after {NEWLY_LOGGED.days} days."
+    )
+    yield Finding("no-notifier", "", reason, _newly_logged(scene, logged), _LOG, grace=AT_ONCE)
+
+
+def _newly_logged(scene: Scene, watches: Sequence[str]) -> list[str]:
+    """Those that the last survey saw with another notifier, or that lately lost theirs."""
+    found, new = [], []
+    for watch in watches:
+        if spot := scene.stored.get((watch, "no-notifier", _LOG)):
+            found += [watch] if scene.now - spot.since < NEWLY_LOGGED else []
+        elif (watch, coverage.LOGGED, "") not in scene.stored:
+            new += [] if (watch, "no-notifier", "") in scene.stored else [watch]
+    if new and scene.surveyed_at:
+        found += coverage.started_before(scene.connection, new, scene.surveyed_at)
+    return found
 
 
 def _unheard(scene: Scene) -> Iterator[Finding]:

@@ -109,7 +109,8 @@ def _leftovers(scene: Scene, feed: FeedConfig, state: FeedState) -> Iterator[Fin
         more = f" and other files, such as {quoted(others[-1], 200)}" if others else ""
         reason = (
             f"No feed reads {quoted(first, 200)}{more}, in the folder of the feed {feed.name}. "
-            "Widen its `path`, move what is not its data away, or list that under its `ignore`."
+            "Widen its `path`, move what is not its data away, or list that under its `ignore`. "
+            "If an upload has broken off, have it made again."
         )
         # The newest names it, so that one which nobody clears away does not hide the next.
         yield Finding("untaken", feed.name, reason, watches, first)

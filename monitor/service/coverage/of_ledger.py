@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from monitor.service.analysis.roster import Analysis
+from monitor.service.coverage import of_names
 from monitor.service.coverage.causes import Finding, Scene
+from monitor.service.coverage.feed_rows import FeedRows
 from monitor.service.coverage.lags import Lags
 from monitor.service.coverage.of_feeds import patience
-from monitor.service.coverage.of_rows import FeedRows
+from monitor.service.coverage.of_stops import Stops
 from monitor.store import audit, rhythms
 
 
@@ -34,15 +36,20 @@ def _search(scene: Scene) -> Iterator[Finding]:
         for unit in rhythms.feed_units(scene.connection, feed)
         if (rows := FeedRows(scene, feed, unit, series)).last
     ]
-    for rows in feeds:
-        yield from rows.stopped()
-    lags = Lags(scene)
+    lags, stops = Lags(scene), {rows: Stops(rows) for rows in feeds}
     for analysis in scene.roster.analyses.values():
         own = [rows for rows in feeds if analysis.id in rows.owners]
         counted, exposure = ([r for r in own if r.exposure == kind] for kind in (False, True))
+        for rows in own:
+            yield from (
+                [*stops[rows].stopped(analysis)]
+                or [*of_names.drifted(rows, analysis)]
+                or stops[rows].emptied(analysis)
+            )
+            yield from stops[rows].strata_at_zero(analysis, exposure)
         for alike in filter(None, (counted, exposure)):
             if not any(rows.owners[analysis.id] for rows in alike):
-                yield from alike[0].unmatched(analysis)
+                yield from of_names.unmatched(alike[0], analysis)
         yield from (
             lags.of(analysis, exposure, counted) if exposure else _no_exposure(scene, analysis)
         )

@@ -1,19 +1,24 @@
-"""Whether a series' rows have stopped, going by the periods that the rest of its feed has had."""
+"""Whether a series' rows or events have stopped, going by the rest of its feed."""
 
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
+from math import exp
 from statistics import median, median_low
 from typing import NamedTuple
 
-from monitor.stats.rhythm import longest_pause
+from scipy.special import bdtr
+
+from monitor.stats.rhythm import chance_of_so_few, longest_pause
 from monitor.store.counts import Version
 from monitor.store.rhythms import Tick
 
 # A feed may leave out its zeros. Then it takes so many events, seen and missing, to be sure.
 FEWEST_ROWS, FEWEST_EVENTS, MISSING_EVENTS = 3, 10, 12
 SUDDEN = 1e-6  # the chance that all events would fall in the earlier periods
+# Events have moved to another name once under so much of them is left: beyond doubt, or by chance.
+DRAINED, LESSENED, BY_CHANCE = 1 / 3, 2 / 3, 1e-3
 
 
 class Row(NamedTuple):
@@ -22,8 +27,14 @@ class Row(NamedTuple):
     """The first that gave it."""
     events: float
     """Its cases and controls, or its doses or person-time."""
-    closes: bool
-    """Whether it gives a denominator of zero, as a site does that has closed."""
+    amount: float | None
+    """Its denominator, if it has one."""
+    expected: float | None
+
+    @property
+    def closes(self) -> bool:
+        """Whether it gives a denominator of zero, as a site does that has closed."""
+        return self.amount == 0
 
 
 class Clock:
@@ -59,7 +70,7 @@ class Clock:
             return True
         if self.sends_zeros and never_skipped and not exposure:
             return True
-        events = sum(row.events for row in rows)
+        events = events_in(rows)
         # Each row had to have one event to be sent at all.
         missing = (events - len(rows)) / (places[0] - missed + 1) * missed
         return len(rows) >= FEWEST_ROWS and events >= FEWEST_EVENTS and missing >= MISSING_EVENTS
@@ -74,10 +85,10 @@ def by_stratum(versions: Iterable[Version], exposure: bool) -> dict[tuple[int, s
         if values.cases is None:
             continue
         amounts = values.expected, values.person_time, values.patients, values.doses
-        given = [amount for amount in amounts if amount is not None]
-        events = max(given, default=0) if exposure else values.cases + (values.controls or 0)
-        closes = bool(given) and not any(given)
-        found[key.series, key.stratum].append(Row(key.ordinal, first.batch, events, closes))
+        amount = max((one for one in amounts if one is not None), default=None)
+        events = (amount or 0) if exposure else values.cases + (values.controls or 0)
+        row = Row(key.ordinal, first.batch, events, amount, values.expected)
+        found[key.series, key.stratum].append(row)
     return found
 
 
@@ -90,3 +101,58 @@ def zeros_since(rows: Sequence[Row]) -> int | None:
     events, latest = (sum(r.events for r in rows if r.ordinal >= n) for n in (periods[0], last))
     has_tapered = latest < events / before / 4
     return None if has_tapered or (before / len(periods)) ** events > SUDDEN else periods[before]
+
+
+def zeros_beside(ours: Sequence[Row], others: Sequence[Row]) -> int | None:
+    """The period from which one stratum has had no event, where the others show that it should."""
+    last = max((row.ordinal for row in ours if row.events), default=None)
+    zeros = {row.ordinal for row in ours if last is None or row.ordinal > last}
+    if len(zeros) < FEWEST_ROWS or has_fallen_off(sorted(ours, key=lambda row: row.ordinal)):
+        return None
+    meanwhile = [row for row in others if row.ordinal in zeros]
+    if expected := sum(row.expected or 0 for row in meanwhile):
+        share = min(events_in(meanwhile) / expected, 1)
+        if exp(-share * sum(row.expected or 0 for row in ours if row.ordinal in zeros)) < SUDDEN:
+            return min(zeros)
+    periods = {row.ordinal for row in ours}
+    all_events = events_in(ours) + events_in([row for row in others if row.ordinal in periods])
+    chance = chance_of_so_few(0, events_in(ours), events_in(meanwhile), all_events)
+    return min(zeros) if chance < SUDDEN else None
+
+
+def has_fallen_off(rows: Sequence[Row]) -> bool:
+    """Whether the last denominator is under a quarter of those before it."""
+    amounts = [row.amount for row in rows if row.amount is not None]
+    return bool(amounts) and amounts[-1] <= sum(amounts) / len(amounts) / 4
+
+
+def moved_since(ours: Sequence[Row], theirs: Sequence[Row]) -> int | None:
+    """The period from which another name has gained much of what ours has lost."""
+    periods = sorted({row.ordinal for row in (*ours, *theirs)})
+    own, other = _running(ours, periods), _running(theirs, periods)
+    found = []
+    for before in range(1, len(periods)):
+        times = (len(periods) - before) / before
+        due, left = own[before] * times, own[-1] - own[before]
+        later = other[-1] - other[before]
+        gained = later - other[before] * times
+        if due >= FEWEST_EVENTS and left < LESSENED * due and gained >= (due - left) / 2:
+            chance = chance_of_so_few(left, own[-1], left + later, own[-1] + other[-1])
+            fell = float(bdtr(int(left), int(own[-1]), 1 - before / len(periods)))
+            if (left < DRAINED * due and not other[before]) or (
+                chance < SUDDEN and fell < BY_CHANCE
+            ):
+                found.append((chance, periods[before]))
+    return min(found)[1] if found else None
+
+
+def events_in(rows: Iterable[Row]) -> float:
+    return sum(row.events for row in rows)
+
+
+def _running(rows: Iterable[Row], periods: Sequence[int]) -> list[float]:
+    """The events before each of these periods, and last of all their total."""
+    events = dict.fromkeys(periods, 0.0)
+    for row in rows:
+        events[row.ordinal] += row.events
+    return list(accumulate(events.values(), initial=0.0))

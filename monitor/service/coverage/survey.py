@@ -49,6 +49,10 @@ def survey_when_due(runtime: Runtime) -> None:
         runtime.caches["next survey"] = time.monotonic() + rest
 
 
+def has_surveyed(runtime: Runtime) -> bool:
+    return "next survey" in runtime.caches
+
+
 def survey(runtime: Runtime, *, once: bool = False) -> bool:
     """Returns whether it has left alerts to deliver.
 
@@ -60,8 +64,9 @@ def survey(runtime: Runtime, *, once: bool = False) -> bool:
         if _is_behind(runtime, connection, roster):
             return False
         troubles = episodes.open_ones(connection)
-        scene = Scene(runtime, runtime.config, connection, runtime.now(), roster, states, troubles)
         stored = {spot.key: spot for spot in coverage.every(connection)}
+        config, now, last = runtime.config, runtime.now(), noted.set_at if noted else None
+        scene = Scene(runtime, config, connection, now, roster, states, troubles, stored, last)
         found = {
             (watch, finding.cause, finding.detail): finding
             for search in SEARCHES

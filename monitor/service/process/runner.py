@@ -17,7 +17,7 @@ from monitor.plugin import Feed
 from monitor.service.alerting import delivery, notices
 from monitor.service.analysis import protocols, retiring, rounds
 from monitor.service.analysis.slow_steps import SlowSteps
-from monitor.service.coverage.survey import survey_when_due
+from monitor.service.coverage.survey import has_surveyed, survey_when_due
 from monitor.service.feeding import polling
 from monitor.service.feeding.polling import Poller
 from monitor.service.logs import describe
@@ -239,7 +239,7 @@ class Runner:
         runtime = self.runtime
         for chore in upkeep.CHORES:
             chore(runtime)
-        if runtime.config.settings.heartbeat is None:
+        if runtime.config.settings.heartbeat is None or not has_surveyed(runtime):
             return
         # Silence is the point of a dead-man switch, so a sick service sends no heartbeat.
         sick = any(not problem.startswith("The upkeep job") for problem in self.problems())

@@ -83,7 +83,7 @@ class FilesFeed(Feed):
             unready = [_with_doubt(name, inbox.arrivals[name]) for name in inbox.unready_since]
             poll.waiting(f"Still being written: {_listed(unready, ', ')}.")
         elif not inbox.paths:
-            poll.waiting(f"No file matches {', '.join(self.path)} yet.")
+            poll.waiting(f"No file matches {', '.join(self.path)}.")
         groups = poll.group(list(inbox.paths))
         taken = {absolute(inbox.paths[name]) for group in groups for name in group}
         poll.untaken(sorted(inbox.limit.call(self._files_near) - taken))

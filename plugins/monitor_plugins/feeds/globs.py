@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 _WILDCARD = re.compile(r"[*?\[]")
+UNDER_WAY = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".download")
 # Hidden files, the locks and backups of editors, and downloads or uploads under way.
 _NOT_DATA = (
     *(".*", "~$*", "#*#", "*~", "*.swp", "*.lock", "thumbs.db", "desktop.ini"),
-    *("*.tmp", "*.part", "*.partial", "*.filepart", "*.crdownload", "*.download"),
+    *(f"*{suffix}" for suffix in UNDER_WAY),
 )
 
 

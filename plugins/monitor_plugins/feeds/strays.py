@@ -2,14 +2,22 @@
 
 import os
 import re
+import time
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from monitor_plugins.feeds.globs import find_folders, has_wildcard, is_passed_over, split_pattern
+from monitor_plugins.feeds.globs import (
+    UNDER_WAY,
+    find_folders,
+    has_wildcard,
+    is_passed_over,
+    split_pattern,
+)
 
 _MOST_ENTRIES = 20_000  # of one inbox, which may be the top of a whole disk
+_ABANDONED_SECONDS = 3600
 
 _PAPERWORK = re.compile(
     r"(read[-_ ]?me|licen[cs]e|changelog|notes?\.txt$|manifest|(md5|sha\d*|check)sums?\b|_success$)"
@@ -54,8 +62,21 @@ def absolute(path: Path) -> Path:
 
 def _files(inbox: Path, deep: bool) -> Iterator[Path]:
     for entry in islice(_entries(inbox, deep), _MOST_ENTRIES):
-        if not (os.path.isdir(entry) or is_passed_over(entry.name) or _PAPERWORK.match(entry.name)):
+        is_litter = is_passed_over(entry.name) or _PAPERWORK.match(entry.name)
+        if not os.path.isdir(entry) and (not is_litter or _is_abandoned(entry)):
             yield Path(entry)
+
+
+def _is_abandoned(entry: os.DirEntry[str]) -> bool:
+    """Whether it is an upload of data that has broken off, and has not been made again."""
+    finished, suffix = os.path.splitext(entry.path)
+    if suffix.lower() not in UNDER_WAY or not _DATA.fullmatch(finished):
+        return False
+    try:
+        age = time.time() - entry.stat().st_mtime
+    except OSError:
+        return False
+    return age > _ABANDONED_SECONDS and not os.path.exists(finished)
 
 
 def _entries(inbox: Path, deep: bool) -> Iterator[os.DirEntry[str]]:

@@ -71,7 +71,7 @@ def test_locks_hidden_files_and_partial_downloads_are_ignored(folder):
         write(folder, name)
     feed = driver(folder)
     assert feed.poll() == []
-    assert feed.waiting == ["No file matches inbox/* yet."]
+    assert feed.waiting == ["No file matches inbox/*."]
 
 
 def test_a_name_that_is_not_utf8_can_be_stored(folder):
@@ -242,6 +242,16 @@ def test_litter_and_files_put_away_are_not_reported(folder):
     for name in f"{litter} {put_away}".split():
         write(folder, name)
     assert untaken(driver(folder, "inbox/*.csv"), folder) == []
+
+
+def test_an_upload_that_has_broken_off_is_reported_until_it_is_made_again(folder):
+    write(folder, "b.csv.part")
+    for name in ("a.csv.part", "~WRL0001.tmp"):
+        os.utime(write(folder, name), (time.time() - 7200,) * 2)
+    feed = driver(folder, "inbox/*.csv")
+    assert untaken(feed, folder) == ["inbox/a.csv.part"]
+    write(folder, "a.csv")
+    assert untaken(feed, folder) == []
 
 
 @pytest.mark.parametrize(

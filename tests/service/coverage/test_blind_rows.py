@@ -300,3 +300,120 @@ def test_an_excess_that_no_method_could_tell_of_is_a_blind_spot(sqlite_site, met
     sizes = [1] * 60 + [cases]
     send(sqlite_site, [row(n, "A", size, expected=1) for n, size in enumerate(sizes, 1)])
     assert blind(sqlite_site) == [("untested", ["A"])] * told
+
+
+@pytest.mark.parametrize(
+    ("design", "column"), [({"type": "controls", "ratio": 1}, "controls"), ("expected", "expected")]
+)
+def test_the_row_that_a_notice_advises_closes_a_product(sqlite_site, design, column):
+    watching(sqlite_site, "A", "B", design=design)
+    usual = {"cases": 5, column: 5}
+    send(sqlite_site, [*weeks(1, 12, "A", **usual), *weeks(1, 8, "B", **usual)])
+    assert "in a column `patients`" in said(sqlite_site)
+    closing = {"controls": 0, "patients": 0} if column == "controls" else {"expected": 0}
+    send(sqlite_site, [row(9, "B", 0, **closing)])
+    send(sqlite_site, weeks(13, 30, "A", **usual))
+    assert (len(blind(sqlite_site)), causes(sqlite_site)) == (1, {})
+    assert sqlite_site.alerts("data.suspect") == []
+
+
+def test_a_product_may_pause_when_it_did_a_year_before_and_for_as_long(sqlite_site):
+    def dated(first, last, product):
+        return [row(day(7 * n), product) for n in range(first, last + 1)]
+
+    sqlite_site.clock.set(str(day(7 * 120)))
+    watching(sqlite_site, "All year", "Winter")
+    winters = [*dated(0, 25, "Winter"), *dated(52, 75, "Winter")]
+    send(sqlite_site, [*dated(0, 109, "All year"), *winters])
+    assert blind(sqlite_site) == []
+    send(sqlite_site, dated(110, 111, "All year"))
+    assert blind(sqlite_site) == [("stopped", ["Winter"])]
+
+
+@pytest.mark.parametrize(
+    ("south", "told"),
+    [
+        ([(5, 5)] * 8 + [(0, 5)] * 5, True),
+        ([(0, 5)] * 13, True),  # its extract never worked
+        ([(5, 5)] * 8 + [(0, 0)] * 5, False),  # it has closed
+        ([(5, 5)] * 8 + [(0, 0.2)] * 5, False),
+        ([(0, 0.3)] * 13, False),
+    ],
+)
+def test_a_site_that_sends_no_cases_beside_working_ones_is_told(site, south, told):
+    watching(site, "A", design="expected")
+    rows = [row(n, "A", cases, "south", expected=mean) for n, (cases, mean) in enumerate(south, 1)]
+    send(site, [*weeks(1, 13, "A", stratum="north", cases=20, expected=20), *rows])
+    assert blind(site) == [("stopped", ["A"])] * told
+    assert ('the stratum "south"' in said(site)) == told
+
+
+@pytest.mark.parametrize(("later_doses", "told"), [(5000, True), (0, False)])
+def test_a_sites_zeros_are_held_against_its_own_doses(sqlite_site, later_doses, told):
+    watching(sqlite_site, "A", design=PER_DOSE, feeds={"f": FEED, "doses": DOSES})
+    north, south = doses(0, 12, amount=20000), doses(0, 7, amount=5000)
+    south += doses(8, 12, amount=later_doses)
+    given = [one | {"stratum": s} for s, own in (("n", north), ("s", south)) for one in own]
+    sqlite_site.drop("first.csv", given, "doses")
+    rows = {"n": counted(0, 12, 20), "s": counted(0, 7, 5) + counted(8, 12, 0)}
+    send(sqlite_site, [one | {"stratum": s} for s, own in rows.items() for one in own])
+    assert blind(sqlite_site) == [("stopped", ["A"])] * told
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "told"),
+    [
+        ((20, None), (9, 11), True),
+        ((20, 3), (9, 14), True),
+        ((20, None), (20, 11), False),  # another event, which is newly reported
+        ((20, 20), (9, 9), False),  # both fall with the season
+    ],
+)
+def test_events_that_partly_move_to_a_wider_term_are_told(sqlite_site, before, after, told):
+    watching(sqlite_site, "A", design="expected")
+    rows = [
+        row(n, "A", cases, event=event, expected=20)
+        for n, both in enumerate([before] * 12 + [after] * 6, 1)
+        for event, cases in zip(("rash", "Generalised rash"), both, strict=True)
+        if cases is not None
+    ]
+    send(sqlite_site, rows)
+    assert blind(sqlite_site) == [("stopped", ["A"])] * told
+    assert ("From period 13 " in said(sqlite_site)) == told
+
+
+def test_sites_and_like_terms_that_only_vary_by_chance_raise_nothing(sqlite_site):
+    random, products = np.random.default_rng(2), [f"product {n}" for n in range(12)]
+    watching(
+        sqlite_site,
+        *products,
+        design="expected",
+        methods={"m": {"type": "maxsprt", "horizon": 5000}},
+    )
+    for first in range(1, 50, 7):
+        rows = [
+            row(week, product, int(random.poisson(mean)), site, event, expected=mean)
+            for week in range(first, first + 7)
+            for product, size in zip(products, np.geomspace(0.05, 10, 12), strict=True)
+            for site, share in (("big", 1), ("middling", 0.3), ("small", 0.03))
+            for event in ("rash", "generalised rash")
+            if (mean := round(size * share * (1.5 + np.sin(week / 8.3)), 5))
+        ]
+        send(sqlite_site, rows)
+    assert blind(sqlite_site) == []
+
+
+@pytest.mark.parametrize(("later", "told"), [(5, True), (100, False)])
+@pytest.mark.parametrize("where", ["feed", "column", "expected"])
+def test_a_denominator_that_changes_to_thousands_is_suspect(sqlite_site, where, later, told):
+    sizes = [5000] * 6 + [later] * 2
+    if where == "feed":
+        watching(sqlite_site, "A", design=PER_DOSE, feeds={"f": FEED, "doses": DOSES})
+        sqlite_site.drop("1.csv", doses(0, 5, amount=5000) + doses(6, 7, amount=later), "doses")
+        send(sqlite_site, counted(0, 7, 5))
+    else:
+        watching(sqlite_site, "A", design=PER_DOSE if where == "column" else "expected")
+        column, unit = ("doses", 1) if where == "column" else ("expected", 1000)
+        send(sqlite_site, [row(n, "A", 5, **{column: x / unit}) for n, x in enumerate(sizes, 1)])
+    reasons = [text for one in sqlite_site.alerts("data.suspect") for text in one["reasons"]]
+    assert sum("as to thousands" in text for text in reasons) == told

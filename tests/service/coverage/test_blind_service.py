@@ -267,3 +267,27 @@ def test_a_signal_that_is_refused_for_an_hour_has_reached_nobody(sqlite_site, ho
 def test_the_answer_says_when_only_the_log_would_be_told(sqlite_site):
     week(sqlite_site, 1)
     assert "tell only the log: 1." in sqlite_site.json("status")["coverage"]["text"]
+    assert blind(sqlite_site) == []
+
+
+def test_a_notifier_that_is_replaced_by_the_log_is_a_blind_spot_for_a_week(site, hook):
+    site.configure(notifiers={"team": webhook(hook), "others": webhook(hook)})
+    site.configure(watches={"h1n1": watch(notify="team")})
+    site.once()
+    site.configure(notifiers={"team": {"type": "log"}, "others": webhook(hook)})
+    site.configure(watches={"h1n1": watch(notify="team"), "new": watch(notify="team")})
+    site.once()
+    assert [one["watches"] for one in received(hook, "watch.blind")] == [["h1n1"]]
+    later(site, days=6)
+    assert causes(site) == {"h1n1": ["no-notifier"]}
+    later(site, days=1, hours=1)
+    site.once()
+    assert "no-notifier" not in causes(site).get("h1n1", ())
+
+
+def test_the_first_heartbeat_counts_what_is_blind(sqlite_site):
+    notifiers = {"beats": {"type": "log", "types": ["heartbeat"]}}
+    sqlite_site.configure(notifiers=notifiers, heartbeat={"every": "1h", "notify": "beats"})
+    with sqlite_site.serve():
+        [beat] = eventually(lambda: sqlite_site.alerts("heartbeat"))
+    assert beat["blind"] == 1

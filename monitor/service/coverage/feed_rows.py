@@ -1,0 +1,116 @@
+"""One feed's count or exposure rows, read as far as the search for blind spots needs them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime, timedelta
+from functools import cache, cached_property
+
+from monitor.config import Protocol
+from monitor.errors import quoted
+from monitor.records.names import alike_names, is_respelt
+from monitor.records.periods import Period, PeriodUnit
+from monitor.service.analysis.roster import Analysis
+from monitor.service.coverage.causes import Scene
+from monitor.service.coverage.streams import Clock, Row, by_stratum
+from monitor.store import batches, counts, rhythms
+from monitor.store.counts import Series
+
+LATEST = 13  # periods, and weeks at least, after which a stratum that stopped has closed
+WIDEST = 1000  # ordinals in which to look for so many
+SETTLED = 3  # periods, by which a feed has shown all its names
+NO_END = 2**62
+
+Streams = dict[tuple[int, str], list[Row]]
+"""Rows in order, by series and stratum."""
+
+
+class FeedRows:
+    """A feed's rows in one unit of period."""
+
+    def __init__(self, scene: Scene, feed: str, unit: PeriodUnit, series: Sequence[Series]) -> None:
+        self.scene, self.feed, self.unit = scene, feed, unit
+        self.exposure = not series[0].event_key
+        # Rows for the future, mistyped or filled in beforehand, must not make others look behind.
+        ahead = (scene.now + timedelta(days=1)).date()
+        self.end = NO_END if unit == "number" else Period.containing(ahead, unit).ordinal
+        self.last = rhythms.last_periods(scene.connection, [s.id for s in series], unit, self.end)
+        self.series = {one.id: one for one in series if one.id in self.last}
+        self._alike: Callable[[str, str], list[str]] = cache(self._alike_names)
+        self.stored_at: Callable[[int], datetime] = cache(self._stored_at)
+
+    @cached_property
+    def clock(self) -> Clock:
+        newest, span = max(self.last.values()), LATEST * (7 if self.unit == "day" else 1)
+        while True:
+            first = Period(self.unit, newest - span)
+            ticks = rhythms.ticks(self.scene.connection, self.last, first, self.end)
+            if len(ticks) >= LATEST or span >= WIDEST:
+                return Clock(ticks)
+            span *= 4
+
+    @cached_property
+    def owners(self) -> dict[int, list[Series]]:
+        """For each analysis on the feed, the series that it uses."""
+        catalogue = self.scene.runtime.catalogue
+        of = catalogue.exposure_of if self.exposure else catalogue.of
+        return {
+            analysis.id: [one for one in of(analysis.protocol) if one.id in self.series]
+            for analysis in self.scene.roster.on_feed(self.feed)
+        }
+
+    @cached_property
+    def strays(self) -> dict[tuple[str, str], Series]:
+        """The series that no watch uses, by their names."""
+        used = {one.id for own in self.owners.values() for one in own}
+        return {(s.product_key, s.event_key): s for s in self.series.values() if s.id not in used}
+
+    @cached_property
+    def products(self) -> set[str]:
+        return {one.product_key for one in self.series.values()}
+
+    def lookalikes(self, protocol: Protocol, *, wider: bool = False) -> Iterator[Series]:
+        """The series that no watch uses, and whose names are like this watch's.
+
+        An event's name must be a respelling, unless `wider` admits its longer forms too.
+        """
+        if not self.strays:
+            return
+        product, event = protocol.product, protocol.event
+        products = [*product.names, *(a for k in product.names for a in self._alike(k, "product"))]
+        events = [""] if self.exposure else [*event.names]
+        for key in () if self.exposure else event.names:
+            events += (one for one in self._alike(key, "event") if wider or is_respelt(key, one))
+        for one in products:
+            for other in events:
+                is_excluded = one in product.exclude or other in event.exclude
+                if not is_excluded and (stray := self.strays.get((one, other))):
+                    yield stray
+
+    def streams(self, series: Sequence[Series], last: int) -> Streams:
+        """The rows of the clock's span up to the period `last`, and all later ones."""
+        span = max(self.clock.ordinals[-1] - self.clock.ordinals[0], LATEST)
+        first, ids = Period(self.unit, max(last - span, -NO_END)), [one.id for one in series]
+        return by_stratum(
+            counts.between(self.scene.connection, ids, first, self.end), self.exposure
+        )
+
+    def rows(self, series: Sequence[Series], last: int) -> list[Row]:
+        """The same, all together."""
+        return [row for rows in self.streams(series, last).values() for row in rows]
+
+    def has_closed(self, analysis: Analysis) -> bool:
+        """Whether the watch's last rows give a denominator of zero."""
+        ids = [one.id for one in self.owners[analysis.id]]
+        last = Period(self.unit, max(self.last[one] for one in ids))
+        found = counts.between(self.scene.connection, ids, last, last.ordinal)
+        return all(rows[-1].closes for rows in by_stratum(found, self.exposure).values())
+
+    def _alike_names(self, key: str, what: str) -> list[str]:
+        return alike_names(key, {names[what == "event"] for names in self.strays})
+
+    def _stored_at(self, batch: int) -> datetime:
+        return batches.numbered(self.scene.connection, [batch])[batch].stored_at
+
+
+def pair(series: Series) -> str:
+    event = f" with {quoted(series.event)}" if series.event_key else ""
+    return f"{quoted(series.product)}{event}"
