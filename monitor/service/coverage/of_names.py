@@ -8,7 +8,13 @@ from monitor.records.periods import Period
 from monitor.service.analysis.roster import Analysis
 from monitor.service.coverage.causes import Finding
 from monitor.service.coverage.feed_rows import NO_END, SETTLED, FeedRows, pair
-from monitor.service.coverage.streams import FEWEST_EVENTS, events_in, moved_since
+from monitor.service.coverage.streams import (
+    BY_CHANCE,
+    FEWEST_EVENTS,
+    SUDDEN,
+    events_in,
+    moved_since,
+)
 
 RENAMED = "If it was renamed, give both names in a definition and raise the watch's `version`."
 
@@ -58,7 +64,7 @@ def drifted(feed: FeedRows, analysis: Analysis) -> Iterator[Finding]:
         if begun is None:
             continue
         ours = feed.rows(own, begun if stray in respelt else feed.clock.ordinals[0])
-        since = moved_since(ours, theirs)
+        since = moved_since(ours, theirs, BY_CHANCE / 10 if stray in respelt else SUDDEN)
         # A rare event has too few of its own to tell by, but the new name may have enough.
         if since is None and stray in respelt and events_in(theirs) >= FEWEST_EVENTS:
             is_later = min(row.batch for row in theirs) > own[0].first_batch

@@ -17,8 +17,7 @@ from monitor.store.rhythms import Tick
 # A feed may leave out its zeros. Then it takes so many events, seen and missing, to be sure.
 FEWEST_ROWS, FEWEST_EVENTS, MISSING_EVENTS = 3, 10, 12
 SUDDEN = 1e-6  # the chance that all events would fall in the earlier periods
-# Events have moved to another name once under so much of them is left: beyond doubt, or by chance.
-DRAINED, LESSENED, BY_CHANCE = 1 / 3, 2 / 3, 1e-3
+LESSENED, BY_CHANCE = 2 / 3, 1e-3  # what is left of events that have moved, and the chance of it
 
 
 class Row(NamedTuple):
@@ -126,8 +125,11 @@ def has_fallen_off(rows: Sequence[Row]) -> bool:
     return bool(amounts) and amounts[-1] <= sum(amounts) / len(amounts) / 4
 
 
-def moved_since(ours: Sequence[Row], theirs: Sequence[Row]) -> int | None:
-    """The period from which another name has gained much of what ours has lost."""
+def moved_since(ours: Sequence[Row], theirs: Sequence[Row], unlikely: float) -> int | None:
+    """The period from which another name has gained much of what ours has lost.
+
+    The chance of such a change in the two names' shares must be under `unlikely`.
+    """
     periods = sorted({row.ordinal for row in (*ours, *theirs)})
     own, other = _running(ours, periods), _running(theirs, periods)
     found = []
@@ -139,9 +141,7 @@ def moved_since(ours: Sequence[Row], theirs: Sequence[Row]) -> int | None:
         if due >= FEWEST_EVENTS and left < LESSENED * due and gained >= (due - left) / 2:
             chance = chance_of_so_few(left, own[-1], left + later, own[-1] + other[-1])
             fell = float(bdtr(int(left), int(own[-1]), 1 - before / len(periods)))
-            if (left < DRAINED * due and not other[before]) or (
-                chance < SUDDEN and fell < BY_CHANCE
-            ):
+            if chance < unlikely and fell < BY_CHANCE:
                 found.append((chance, periods[before]))
     return min(found)[1] if found else None
 
