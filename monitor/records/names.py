@@ -34,6 +34,16 @@ def alike_names(key: str, keys: Collection[str]) -> list[str]:
     return sorted(found, key=lambda one: (not is_respelt(key, one), len(one), one))
 
 
+def kindred_names(key: str, keys: Collection[str]) -> list[str]:
+    """Those of `keys` that share most of their letters with `key`, as related terms often do.
+
+    >>> kindred_names("myocarditis", ["carditis", "myopericarditis", "myalgia"])
+    ['myopericarditis', 'carditis']
+    """
+    near = process.extract(key, sorted(keys), scorer=fuzz.ratio, score_cutoff=75, limit=None)
+    return [one for one, *_ in near if one != key]
+
+
 def is_respelt(key: str, other: str) -> bool:
     """Whether two names differ only in accents, punctuation, or one letter of a long word.
 

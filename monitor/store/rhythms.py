@@ -1,5 +1,6 @@
 """When feeds and series last brought something, without reading the whole ledger."""
 
+from collections import Counter
 from collections.abc import Collection
 from datetime import datetime
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from monitor.store.counts import superseded
 from monitor.store.schema.ledger import batches, counts, series, units
 
 _STANDS = counts.c.cases.is_not(None), ~superseded()
-_TELLING = 5  # events, seen or expected, with fewer of which no run of zeros is remarkable
+_TELLING = 5  # events in a series, with fewer of which no run of zeros is remarkable
 
 
 class Tick(NamedTuple):
@@ -81,7 +82,7 @@ def with_lagging_strata(
 def gone_to_zero(
     connection: Connection, ids: Collection[int], first: Period, last: int, since: int
 ) -> dict[int, list[str]]:
-    """By series, the strata with no event from an ordinal on, but some seen or due from `first`.
+    """By series, the strata with no event from an ordinal on. It has had some from `first` on.
 
     A series that has no strata is left out while it has a denominator.
     """
@@ -90,12 +91,16 @@ def gone_to_zero(
     anything = sum((func.coalesce(amount, 0) for amount in amounts), events)
     telling = case((counts.c.stratum == "", anything), else_=events)
     lately = func.max(case((counts.c.period >= since, telling)))
-    most = func.sum(events) + func.coalesce(func.sum(counts.c.expected), 0)
     key = counts.c.series, counts.c.stratum
-    query = select(*key).where(*_between(connection, ids, first, last)).group_by(*key)
+    query = select(*key, lately, func.sum(events)).where(*_between(connection, ids, first, last))
+    strata = connection.execute(query.group_by(*key)).all()
+    seen: Counter[int] = Counter()
+    for one, *_, own_events in strata:
+        seen[one] += own_events
     found: dict[int, list[str]] = {}
-    for one, stratum in connection.execute(query.having(lately == 0, most >= _TELLING)).all():
-        found.setdefault(one, []).append(stratum)
+    for one, stratum, most_lately, _ in strata:
+        if most_lately == 0 and seen[one] >= _TELLING:
+            found.setdefault(one, []).append(stratum)
     return found
 
 

@@ -238,7 +238,9 @@ class _Walk:
         text = (
             f"The periods' counts vary about {excess.times:.2g} times as much as the null allows. "
             "Look at the chart first: if the latest are the high ones, the risk itself may have "
-            "risen. If not, false alarms are more likely than stated. "
+            "risen. If they are the low ones, cases may be going missing or the denominators be "
+            "too high, which would hide an excess. If neither, false alarms are more likely than "
+            "stated. "
             f"{self.design.for_variation(excess.times * allowed)}"
         )
         notice = self.was_going and excess.chance < FOR_A_NOTICE

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 from monitor.config import Protocol
 from monitor.errors import quoted
-from monitor.records.names import alike_names, is_respelt
+from monitor.records.names import alike_names, is_respelt, kindred_names
 from monitor.records.periods import Period, PeriodUnit
 from monitor.service.analysis.roster import Analysis
 from monitor.service.coverage.causes import Scene
@@ -67,10 +67,19 @@ class FeedRows:
     def products(self) -> set[str]:
         return {one.product_key for one in self.series.values()}
 
+    @cached_property
+    def at_zero(self) -> dict[int, list[str]]:
+        """For each series that has any, the strata whose latest periods have had no event."""
+        ordinals = self.clock.ordinals
+        if self.exposure or len(ordinals) <= SETTLED:
+            return {}
+        first, connection = Period(self.unit, ordinals[0]), self.scene.connection
+        return rhythms.gone_to_zero(connection, self.last, first, self.end, ordinals[-SETTLED])
+
     def lookalikes(self, protocol: Protocol, *, wider: bool = False) -> Iterator[Series]:
         """The series that no watch uses, and whose names are like this watch's.
 
-        An event's name must be a respelling, unless `wider` admits its longer forms too.
+        An event's name must be a respelling, unless `wider` admits those that are merely like it.
         """
         if not self.strays:
             return
@@ -79,8 +88,9 @@ class FeedRows:
         events = [""] if self.exposure else [*event.names]
         for key in () if self.exposure else event.names:
             events += (one for one in self._alike(key, "event") if wider or is_respelt(key, one))
+            events += (one for one in self._alike(key, "kindred event") if wider)
         for one in products:
-            for other in events:
+            for other in dict.fromkeys(events):
                 is_excluded = one in product.exclude or other in event.exclude
                 if not is_excluded and (stray := self.strays.get((one, other))):
                     yield stray
@@ -105,7 +115,8 @@ class FeedRows:
         return all(rows[-1].closes for rows in by_stratum(found, self.exposure).values())
 
     def _alike_names(self, key: str, what: str) -> list[str]:
-        return alike_names(key, {names[what == "event"] for names in self.strays})
+        names = {names[what != "product"] for names in self.strays}
+        return kindred_names(key, names) if what == "kindred event" else alike_names(key, names)
 
     def _stored_at(self, batch: int) -> datetime:
         return batches.numbered(self.scene.connection, [batch])[batch].stored_at

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from monitor.service.analysis.roster import Analysis
-from monitor.service.coverage import of_names
+from monitor.service.coverage import of_names, of_strata
 from monitor.service.coverage.causes import Finding, Scene
 from monitor.service.coverage.feed_rows import FeedRows
 from monitor.service.coverage.lags import Lags
@@ -46,7 +46,7 @@ def _search(scene: Scene) -> Iterator[Finding]:
                 or [*of_names.drifted(rows, analysis)]
                 or stops[rows].emptied(analysis)
             )
-            yield from stops[rows].strata_at_zero(analysis, exposure)
+            yield from of_strata.at_zero(rows, analysis, exposure)
         for alike in filter(None, (counted, exposure)):
             if not any(rows.owners[analysis.id] for rows in alike):
                 yield from of_names.unmatched(alike[0], analysis)

@@ -12,7 +12,7 @@ from monitor.service.analysis.roster import Analysis
 from monitor.service.coverage import of_names
 from monitor.service.coverage.causes import Finding
 from monitor.service.coverage.feed_rows import LATEST, NO_END, SETTLED, FeedRows, Streams, pair
-from monitor.service.coverage.streams import Row, has_fallen_off, zeros_beside, zeros_since
+from monitor.service.coverage.streams import Row, zeros_since
 from monitor.stats.rhythm import is_off_season
 from monitor.store import rhythms
 from monitor.store.counts import Series
@@ -57,7 +57,7 @@ class Stops:
     def emptied(self, analysis: Analysis) -> Iterator[Finding]:
         """Rows of zeros, denominators too. With a denominator, they would be a shortfall."""
         feed, own = self.feed, self.feed.owners[analysis.id]
-        if not own or analysis.protocol.exposure or any(s.id not in self._at_zero for s in own):
+        if not own or analysis.protocol.exposure or any(s.id not in self.feed.at_zero for s in own):
             return
         rows = feed.rows(own, feed.clock.ordinals[-1])
         since = zeros_since(rows)
@@ -68,22 +68,6 @@ class Stops:
                 f"use, {_LAPSES}."
             )
             yield self._finding(analysis, reason, "rows")
-
-    def strata_at_zero(self, analysis: Analysis, exposure: Sequence[FeedRows]) -> Iterator[Finding]:
-        """A site whose extract has broken may go on sending its rows, with no cases in them."""
-        feed, own = self.feed, self.feed.owners[analysis.id]
-        doubted = {stratum for one in own for stratum in self._at_zero.get(one.id, ()) if stratum}
-        streams = feed.streams(own, feed.clock.ordinals[-1]) if doubted else {}
-        for stratum in sorted(doubted):
-            ours, others = _apart(streams, stratum)
-            since = zeros_beside(ours, others)
-            if since is not None and not any(_has_ended(e, analysis, stratum) for e in exposure):
-                reason = (
-                    f"From period {Period(feed.unit, since)} the stratum {quoted(stratum)} of the "
-                    f"feed {feed.feed} has had no events, while others have. Ask its source. If "
-                    "it has closed, leave out its rows or give them a denominator of 0."
-                )
-                yield self._finding(analysis, reason, f"zeros {stratum}")
 
     def _all_stopped(self, analysis: Analysis, latest: Row) -> Iterator[Finding]:
         feed, own = self.feed, self.feed.owners[analysis.id]
@@ -127,15 +111,6 @@ class Stops:
                 found[key[0]][key] = rows
         return dict(found)
 
-    @cached_property
-    def _at_zero(self) -> dict[int, list[str]]:
-        """For each series that has any, the strata whose latest periods have had no event."""
-        feed, ordinals = self.feed, self.feed.clock.ordinals
-        if feed.exposure or len(ordinals) <= SETTLED:
-            return {}
-        first, connection = Period(feed.unit, ordinals[0]), feed.scene.connection
-        return rhythms.gone_to_zero(connection, feed.last, first, feed.end, ordinals[-SETTLED])
-
     def _is_lately(self, ordinal: int) -> bool:
         clock = self.feed.clock
         days = (clock.ordinals[-1] - ordinal) if self.feed.unit == "day" else None
@@ -155,21 +130,3 @@ class Stops:
         ]
         *days, today = (days_of(Period(feed.unit, ordinal))[0] for ordinal in ordinals)
         return feed.unit != "number" and is_off_season(days, today)
-
-
-def _apart(streams: Streams, stratum: str) -> tuple[list[Row], list[Row]]:
-    """One stratum's rows, and those of all the others."""
-    ours: list[Row] = []
-    others: list[Row] = []
-    for (_, name), rows in streams.items():
-        (ours if name == stratum else others).extend(rows)
-    return ours, others
-
-
-def _has_ended(exposure: FeedRows, analysis: Analysis, stratum: str) -> bool:
-    """Whether this stratum's exposure has stopped or dwindled, which explains its zeros."""
-    streams = exposure.streams(exposure.owners[analysis.id], exposure.clock.ordinals[0])
-    rows = sorted(_apart(streams, stratum)[0], key=_place)
-    return bool(rows) and (
-        exposure.clock.behind(rows[-1].ordinal) >= SETTLED or has_fallen_off(rows)
-    )

@@ -4,14 +4,13 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, groupby, pairwise
-from math import exp
 from statistics import median, median_low
 from typing import NamedTuple
 
 from scipy.special import bdtr
 
 from monitor.stats.rhythm import chance_of_so_few, longest_pause
-from monitor.store.counts import Version
+from monitor.store.counts import Values, Version
 from monitor.store.rhythms import Tick
 
 # A feed may leave out its zeros. Then it takes so many events, seen and missing, to be sure.
@@ -28,7 +27,7 @@ class Row(NamedTuple):
     """Its cases and controls, or its doses or person-time."""
     amount: float | None
     """Its denominator, if it has one."""
-    expected: float | None
+    values: Values
 
     @property
     def closes(self) -> bool:
@@ -86,7 +85,7 @@ def by_stratum(versions: Iterable[Version], exposure: bool) -> dict[tuple[int, s
         amounts = values.expected, values.person_time, values.patients, values.doses
         amount = max((one for one in amounts if one is not None), default=None)
         events = (amount or 0) if exposure else values.cases + (values.controls or 0)
-        row = Row(key.ordinal, first.batch, events, amount, values.expected)
+        row = Row(key.ordinal, first.batch, events, amount, values)
         found[key.series, key.stratum].append(row)
     return found
 
@@ -98,25 +97,26 @@ def zeros_since(rows: Sequence[Row]) -> int | None:
     if last is None or len(periods) - (before := bisect_right(periods, last)) < FEWEST_ROWS:
         return None
     events, latest = (sum(r.events for r in rows if r.ordinal >= n) for n in (periods[0], last))
-    has_tapered = latest < events / before / 4
-    return None if has_tapered or (before / len(periods)) ** events > SUDDEN else periods[before]
+    amounts = [amount for amount in _each(rows, periods, "amount") if amount]
+    if latest < events / before / 4 or (amounts and amounts[-1] < max(amounts) / 2):
+        return None  # they have tapered off
+    return None if (before / len(periods)) ** events > SUDDEN else periods[before]
 
 
-def zeros_beside(ours: Sequence[Row], others: Sequence[Row]) -> int | None:
-    """The period from which one stratum has had no event, where the others show that it should."""
-    last = max((row.ordinal for row in ours if row.events), default=None)
-    zeros = {row.ordinal for row in ours if last is None or row.ordinal > last}
-    if len(zeros) < FEWEST_ROWS or has_fallen_off(sorted(ours, key=lambda row: row.ordinal)):
-        return None
-    meanwhile = [row for row in others if row.ordinal in zeros]
-    if expected := sum(row.expected or 0 for row in meanwhile):
-        share = min(events_in(meanwhile) / expected, 1)
-        if exp(-share * sum(row.expected or 0 for row in ours if row.ordinal in zeros)) < SUDDEN:
-            return min(zeros)
+def last_zeros(rows: Sequence[Row]) -> list[int]:
+    """The periods since a stratum's last event, if they are several and its denominator goes on."""
+    last = max((row.ordinal for row in rows if row.events), default=None)
+    zeros = sorted({row.ordinal for row in rows if last is None or row.ordinal > last})
+    is_open = not has_fallen_off(sorted(rows, key=lambda row: row.ordinal))
+    return zeros if len(zeros) >= FEWEST_ROWS and is_open else []
+
+
+def chance_of_zeros(ours: Sequence[Row], others: Sequence[Row], zeros: Sequence[int]) -> float:
+    """That a stratum has no event in these periods, going by its share of the earlier events."""
     periods = {row.ordinal for row in ours}
-    all_events = events_in(ours) + events_in([row for row in others if row.ordinal in periods])
-    chance = chance_of_so_few(0, events_in(ours), events_in(meanwhile), all_events)
-    return min(zeros) if chance < SUDDEN else None
+    meanwhile = events_in(row for row in others if row.ordinal in zeros)
+    events = events_in(ours) + events_in(row for row in others if row.ordinal in periods)
+    return chance_of_so_few(0, events_in(ours), meanwhile, events)
 
 
 def has_fallen_off(rows: Sequence[Row]) -> bool:
@@ -131,17 +131,18 @@ def moved_since(ours: Sequence[Row], theirs: Sequence[Row], unlikely: float) -> 
     The chance of such a change in the two names' shares must be under `unlikely`.
     """
     periods = sorted({row.ordinal for row in (*ours, *theirs)})
-    own, other = _running(ours, periods), _running(theirs, periods)
+    own, other = (_running(_each(rows, periods, "events")) for rows in (ours, theirs))
+    amounts = _each(ours, periods, "amount")
+    sizes = _running(amounts if all(amounts) else [1.0] * len(periods))
     found = []
     for before in range(1, len(periods)):
-        times = (len(periods) - before) / before
-        due, left = own[before] * times, own[-1] - own[before]
+        earlier = sizes[before] / sizes[-1]
+        due, left = own[before] * (1 / earlier - 1), own[-1] - own[before]
         later = other[-1] - other[before]
-        gained = later - other[before] * times
+        gained = later - other[before] * (1 / earlier - 1)
         if due >= FEWEST_EVENTS and left < LESSENED * due and gained >= (due - left) / 2:
             chance = chance_of_so_few(left, own[-1], left + later, own[-1] + other[-1])
-            fell = float(bdtr(int(left), int(own[-1]), 1 - before / len(periods)))
-            if chance < unlikely and fell < BY_CHANCE:
+            if chance < unlikely and bdtr(int(left), int(own[-1]), 1 - earlier) < BY_CHANCE:
                 found.append((chance, periods[before]))
     return min(found)[1] if found else None
 
@@ -150,9 +151,14 @@ def events_in(rows: Iterable[Row]) -> float:
     return sum(row.events for row in rows)
 
 
-def _running(rows: Iterable[Row], periods: Sequence[int]) -> list[float]:
-    """The events before each of these periods, and last of all their total."""
-    events = dict.fromkeys(periods, 0.0)
+def _each(rows: Iterable[Row], periods: Sequence[int], field: str) -> list[float]:
+    """The sum of a field in each of these periods."""
+    sums = dict.fromkeys(periods, 0.0)
     for row in rows:
-        events[row.ordinal] += row.events
-    return list(accumulate(events.values(), initial=0.0))
+        sums[row.ordinal] += getattr(row, field) or 0
+    return list(sums.values())
+
+
+def _running(values: Iterable[float]) -> list[float]:
+    """The sum before each value, and last of all their total."""
+    return list(accumulate(values, initial=0.0))

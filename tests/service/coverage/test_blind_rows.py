@@ -417,3 +417,44 @@ def test_a_denominator_that_changes_to_thousands_is_suspect(sqlite_site, where, 
         send(sqlite_site, [row(n, "A", 5, **{column: x / unit}) for n, x in enumerate(sizes, 1)])
     reasons = [text for one in sqlite_site.alerts("data.suspect") for text in one["reasons"]]
     assert sum("as to thousands" in text for text in reasons) == told
+
+
+@pytest.mark.parametrize("where", ["feed", "column"])
+@pytest.mark.parametrize(("rate", "told"), [(1, True), (0.01, False)])
+def test_a_site_that_never_had_a_case_is_held_to_its_rate_for_as_long_as_it_has_doses(
+    sqlite_site, where, rate, told
+):
+    design = PER_DOSE | {"rates": {"s": rate}}
+    feeds = {"f": FEED} | ({"doses": DOSES} if where == "feed" else {})
+    watching(sqlite_site, "A", design=design, feeds=feeds)
+    for first, last in (0, 12), (13, 40):
+        rows = [
+            one | {"stratum": s} | ({"doses": 5000} if where == "column" else {})
+            for s, cases in (("n", 5), ("s", 0))
+            for one in counted(first, last, cases)
+        ]
+        given = [one | {"stratum": s} for s in "ns" for one in doses(first, last, amount=5000)]
+        sqlite_site.drop(f"{first}.csv", given, "doses")
+        send(sqlite_site, rows)
+        assert causes(sqlite_site) == ({"A": ["stopped"]} if told else {})
+
+
+@pytest.mark.parametrize(("expected", "told"), [(20, True), (6, False)])
+def test_events_that_move_to_a_kindred_term_are_held_against_their_denominator(
+    sqlite_site, expected, told
+):
+    watching(sqlite_site, "A", design="expected", event="myocarditis")
+    rows = [
+        *weeks(1, 12, "A", cases=20, event="myocarditis", expected=20),
+        *weeks(13, 18, "A", cases=6, event="myocarditis", expected=expected),
+        *weeks(13, 18, "A", cases=14, event="myopericarditis", expected=1),
+    ]
+    send(sqlite_site, rows)
+    assert blind(sqlite_site) == [("stopped", ["A"])] * told
+
+
+def test_a_campaign_whose_doses_taper_to_zero_is_not_told_whatever_its_last_cases(sqlite_site):
+    watching(sqlite_site, "A", design="expected")
+    sizes = [(20, 20)] * 7 + [(9, 8.3), (6, 5.6), (6, 2.8)] + [(0, 0)] * 4
+    send(sqlite_site, [row(n, "A", one, expected=mean) for n, (one, mean) in enumerate(sizes, 1)])
+    assert blind(sqlite_site) == []
