@@ -1,15 +1,17 @@
-"""All that the author of a feed, format or notifier imports.
+"""All that the author of a feed, format, notifier or stopping rule imports.
 
-A plugin is a frozen pydantic model: its fields are its keys in the config. It is found by an
-entry point in the group `aemonitor.feeds`, `aemonitor.formats` or `aemonitor.notifiers`.
+A plugin is a frozen pydantic model: its fields are its keys in the config. It is found by an entry
+point in the group `aemonitor.feeds`, `aemonitor.formats`, `aemonitor.notifiers` or
+`aemonitor.methods`.
 """
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from monitor.errors import IncompleteError, InputError, SettingError, nearest, quoted
 from monitor.records.archives import unpack
@@ -37,19 +39,42 @@ from monitor.records.types import (
     SetAside,
     Sex,
 )
-from monitor.settings import ConfigPath, Duration, OneOrMany, Settings, Text
+from monitor.settings import ConfigPath, Duration, OneOrMany, Positive, Probability, Settings, Text
+
+if TYPE_CHECKING:
+    from monitor.methods.shared import (
+        Alpha,
+        Design,
+        Evidence,
+        Limits,
+        Method,
+        NullCount,
+        Rule,
+        State,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        """What rules need loads on first use, so that other plugins do not wait for scipy."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module("monitor.methods.shared"), name)
+
 
 __all__ = [
     "Alert",
+    "Alpha",
     "Batch",
     "CaseReport",
     "ConfigPath",
     "CountRow",
     "DeliveryError",
+    "Design",
     "Document",
     "Duration",
     "Encoding",
     "Event",
+    "Evidence",
     "ExposureRow",
     "Feed",
     "FeedError",
@@ -57,12 +82,17 @@ __all__ = [
     "IncompleteError",
     "InputError",
     "JsonValue",
+    "Limits",
+    "Method",
     "Notifier",
+    "NullCount",
     "Nullification",
     "OneOrMany",
     "Period",
     "Place",
     "Poll",
+    "Positive",
+    "Probability",
     "Product",
     "Reading",
     "Receiver",
@@ -71,10 +101,12 @@ __all__ = [
     "Replacement",
     "Role",
     "RowsRead",
+    "Rule",
     "SetAside",
     "SettingError",
     "Settings",
     "Sex",
+    "State",
     "TableLayout",
     "Text",
     "name_key",

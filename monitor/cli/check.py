@@ -6,8 +6,8 @@ import click
 
 from monitor.cli.options import config_argument, json_option, load_quietly
 from monitor.cli.output import print_json, print_note
-from monitor.service.alerting.wording import counted
 from monitor.service.queries.checking import check
+from monitor.wording import counted
 
 MOST_ERRORS = 20
 

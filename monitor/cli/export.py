@@ -9,7 +9,7 @@ import click
 
 from monitor.cli.options import analyses_of, config_argument, opened, require_store
 from monitor.reporting.exports import Form, Table, export
-from monitor.service.alerting.wording import counted
+from monitor.wording import counted
 
 
 @click.command()

@@ -13,7 +13,7 @@ from monitor.config import Config, load
 from monitor.errors import InputError, nearest, quoted
 from monitor.service import logs
 from monitor.service.process.systemd import writes_to_journal
-from monitor.service.runtime import Runtime, beside, database_url, missing_store
+from monitor.service.runtime import Runtime, beside, database_url, missing_store, stored_methods
 from monitor.service.secrets import Mask
 from monitor.store import analyses
 from monitor.store.analyses import StoredAnalysis
@@ -46,7 +46,9 @@ def end_of(day: date) -> datetime:
 
 def load_quietly(path: Path, *, secrets: bool = False) -> Config:
     """The config, for a command whose result says all that the service would log."""
-    config = load(path, secrets=secrets, discreet=writes_to_journal())
+    config = load(
+        path, secrets=secrets, discreet=writes_to_journal(), stored_methods=stored_methods
+    )
     logs.configure(config.settings.log.model_copy(update={"level": "error"}), Mask.of(config))
     return config
 

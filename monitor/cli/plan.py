@@ -12,9 +12,11 @@ from monitor.cli.output import print_json, print_note
 from monitor.cli.plan_flags import setting_flags, settings_from
 from monitor.designs import DESIGNS, Design
 from monitor.errors import InputError, nearest, quoted
-from monitor.methods import METHODS, Method
+from monitor.methods import Method
+from monitor.methods.installed import method_types
 from monitor.planning.normal import NORMAL_DESIGNS
 
+METHODS = method_types()
 _FOR_A_CONFIG = ("rr", "batches", "share", "watch", "plot")
 _FOR_NORMAL_DATA = ("design", "looks", "alpha", "horizon", "sd", "effect", "power")
 
@@ -97,7 +99,7 @@ def _plan_config(path: Path, settings: dict[str, Any], as_json: bool) -> None:
         raise InputError("A picture shows one watch.", "Choose it with --watch.")
     comparisons = []
     for (design, methods), ids in protocols.items():
-        own = {**settings, "share": settings.get("share") if design.type == "reports" else None}
+        own = {**settings, "share": settings.get("share") if design.needs_margins else None}
         try:
             comparisons.append((ids, planning.compare(design, dict(methods), **own)))
         except InputError as error:

@@ -6,7 +6,7 @@ import click
 
 from monitor.designs import DESIGNS
 from monitor.errors import InputError
-from monitor.methods import METHODS
+from monitor.methods.installed import method_types
 from monitor.planning.request import plain
 
 # In the order of `--help`. Settings that no figure of a plan depends on are taken but not listed.
@@ -38,10 +38,11 @@ HELP = {
     "mid_p": "rare-event: use the mid-P value. --no-mid-p holds alpha.  [true]",
     "model": "rare-event: exact or limit.  [exact]",
 }
-_OWN_FLAGS = {"type", "alert", "rr", "power"}
+_OWN_FLAGS = {"type", "alert", "rr", "power", "design", "batches", "share", "watch", "plot"}
+_OWN_FLAGS |= {"json", "help", "effect", "sd", "rho", "to_continuous"}
 _FIELDS = {
     name: field
-    for model in (*DESIGNS.values(), *METHODS.values())
+    for model in (*DESIGNS.values(), *method_types().values())
     for name, field in model.model_fields.items()
     if name not in _OWN_FLAGS
 }
@@ -51,7 +52,8 @@ def setting_flags() -> list[click.Option]:
     flags = []
     for name in dict.fromkeys([*HELP, *_FIELDS]):
         flag = name.replace("_", "-")
-        shown: dict[str, Any] = {"help": HELP.get(name), "hidden": name not in HELP}
+        text = HELP.get(name) or _FIELDS[name].description
+        shown: dict[str, Any] = {"help": text, "hidden": not text}
         if _FIELDS[name].annotation is bool:
             # Both --mid-p alone and --mid-p false, as a config would say it, are understood.
             shown.update(is_flag=False, flag_value="true", metavar="[BOOL]")

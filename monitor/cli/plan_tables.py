@@ -44,8 +44,8 @@ def print_performance(found: Plan, title: str) -> None:
 def _print_looks(found: Plan) -> None:
     columns = ["look", found.design.unit, "expected", "cases to signal", "ends at or under"]
     rows = [(look, *point) for look, point in enumerate(found.boundary, 1)]
-    kept = [0, 1, 3] if found.design.type == "expected" else [0, 1, 2, 3]
-    if found.design.type == "historical":
+    kept = [0, 1, 2, 3] if found.design.has_whole_information else [0, 1, 3]
+    if found.design.information_is_cases:
         columns[2], kept = "signals if expected is at most", [0, 1, 2]
     if any(point.accept_at_most is not None for point in found.boundary):
         kept.append(4)

@@ -6,8 +6,8 @@ import click
 
 from monitor.cli.options import config_argument, json_option, opened, who_option, why_option
 from monitor.cli.output import print_json, print_note
-from monitor.service.alerting.wording import pair
 from monitor.service.review import reviewing
+from monitor.wording import pair
 
 
 @click.command()

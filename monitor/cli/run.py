@@ -12,7 +12,7 @@ from monitor.config import load
 from monitor.service import logs
 from monitor.service.process.once import run_once
 from monitor.service.process.stop_signals import catch_signals
-from monitor.service.runtime import Runtime, serving
+from monitor.service.runtime import Runtime, serving, stored_methods
 from monitor.store import looks, outbox
 
 
@@ -24,7 +24,7 @@ from monitor.store import looks, outbox
 def command(path: Path, once: bool) -> None:
     """Run the service until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
     caught = None if once else catch_signals()
-    config = load(path, discreet=not sys.stderr.isatty())
+    config = load(path, discreet=not sys.stderr.isatty(), stored_methods=stored_methods)
     with serving(config) as runtime:
         logs.configure(config.settings.log, runtime.hide)
         if caught is None:

@@ -7,9 +7,9 @@ import click
 from monitor.cli.look_table import leading_estimate
 from monitor.cli.options import analyses_of, config_argument, json_option, opened
 from monitor.cli.output import print_json, print_table
-from monitor.service.alerting.wording import moment
 from monitor.service.review import reviewing
 from monitor.store import signals
+from monitor.wording import moment
 
 _COLUMNS = ("signal", "watch", "method", "period", "cases", "estimate", "false_alarm", "status")
 

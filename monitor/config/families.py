@@ -9,10 +9,8 @@ from monitor.config.nodes import Node
 from monitor.config.validation import locate, validate
 from monitor.designs import Design
 from monitor.errors import InputError, SettingError, quoted, shown
-from monitor.methods import Bayes, Cusum, Method
-from monitor.methods.base import Alpha
-from monitor.methods.bayes import BayesRule
-from monitor.methods.evidence import EvidenceRule
+from monitor.methods import Method
+from monitor.methods.shared.method import Alpha
 from monitor.settings import Positive, Settings
 
 LEAST_SHARE = 1e-12
@@ -91,6 +89,8 @@ def join(
 
 def at_share(block: Node, method: Method, design: Design, membership: Membership) -> Method:
     """The method with its share of the family's alpha in the place of its own."""
+    if method.unavailable:  # as it was stored, with its share
+        return method
     try:
         for key in ("alpha", "threshold", "critical_value"):
             if key in method.model_fields_set:
@@ -99,7 +99,7 @@ def at_share(block: Node, method: Method, design: Design, membership: Membership
                     f"Remove `{key}`. To give the watch more or less of alpha, set its `weight`.",
                     key=key,
                 )
-        changes = {_level_key(method, membership): membership.share}
+        changes = {method.setting_for_share(membership.decides): membership.share}
         shared = type(method).model_validate(method.model_dump(exclude_unset=True) | changes)
         if shared.promised_alpha(design) is None:
             raise SettingError("The mid-P test does not hold an alpha.", "Set `mid_p: false`.")
@@ -111,26 +111,3 @@ def at_share(block: Node, method: Method, design: Design, membership: Membership
             error.remedy += " This alpha is the watch's share of its family's: see `weight`."
         raise locate(error, block) from None
     return shared
-
-
-def _level_key(method: Method, membership: Membership) -> str:
-    if isinstance(method, Cusum):
-        raise SettingError(
-            "A CUSUM has no end, so its false alarms would outgrow any share of a family's alpha.",
-            "Give it `alert: false`, or put it on a watch of its own outside the family.",
-        )
-    if membership.decides:
-        if isinstance(method, Bayes) and method.gives_e_values and method.hypothesis == "greater":
-            return "threshold"
-        raise SettingError(
-            "A false-discovery family needs a Bayes factor that is an e-value for an excess.",
-            "Use {type: bayes, hypothesis: greater, normalised: true}.",
-        )
-    if not isinstance(method, EvidenceRule) or method.horizon is not None:
-        return "alpha"
-    if isinstance(method, BayesRule) and method.gives_e_values:
-        return "threshold"
-    raise SettingError(
-        "With no horizon, this method cannot promise its share of the family's alpha.",
-        "Add `horizon`, or use a Bayesian test with `normalised: true`.",
-    )

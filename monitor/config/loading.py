@@ -4,9 +4,9 @@ import glob
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import fsum
 from pathlib import Path
 from typing import Any, Literal
@@ -34,6 +34,7 @@ from monitor.config.watches import (
     screen_of,
 )
 from monitor.errors import InputError, quoted
+from monitor.methods import Method
 from monitor.settings import OneOrMany, Settings, Text
 
 _SECTIONS = ("feeds", "notifiers", "definitions", "families", "watches")
@@ -101,7 +102,17 @@ class Config:
         return digest.hexdigest()
 
 
-def load(path: str | Path, *, secrets: bool = True, discreet: bool = False) -> Config:
+StoredMethods = Callable[[ServiceSettings, Path, str], Mapping[str, Method]]
+"""Finds those of a key under `watches:`, given the settings and the config's folder."""
+
+
+def load(
+    path: str | Path,
+    *,
+    secrets: bool = True,
+    discreet: bool = False,
+    stored_methods: StoredMethods = lambda *where: {},
+) -> Config:
     """Read and validate a config, or raise InputError with the file and line.
 
     With `secrets` false, as for commands that only read, the variables and files that feeds,
@@ -109,10 +120,10 @@ def load(path: str | Path, *, secrets: bool = True, discreet: bool = False) -> C
     repeats none of the config's text.
     """
     if not discreet:
-        return _load(Path(path), secrets)
+        return _load(Path(path), secrets, stored_methods)
     with discreetly(*_SECTIONS, "defaults", "include"):
         try:
-            return _load(Path(path), secrets)
+            return _load(Path(path), secrets, stored_methods)
         except InputError as error:
             error.remedy += " `aemonitor check` at a terminal says more."
             raise
@@ -124,7 +135,7 @@ def load(path: str | Path, *, secrets: bool = True, discreet: bool = False) -> C
             ) from None
 
 
-def _load(path: Path, secrets: bool) -> Config:
+def _load(path: Path, secrets: bool, stored_methods: StoredMethods) -> Config:
     written = read_yaml(path)
     root = _with_includes(written)
     settings = _read_settings(root, secrets)
@@ -143,7 +154,8 @@ def _load(path: Path, secrets: bool) -> Config:
 
     definitions, defaults = read_definitions(root.at("definitions")), root.at("defaults")
     families = read_families(root.at("families"))
-    around = Surroundings(feeds, notifiers, definitions, families)
+    stored = partial(stored_methods, settings, path.absolute().parent)
+    around = Surroundings(feeds, notifiers, definitions, families, stored)
     entries = {
         name: read_entry(name, node, defaults, around)
         for name, node in root.at("watches").items("`watches`").items()

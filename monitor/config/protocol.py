@@ -13,9 +13,8 @@ from monitor.designs import DESIGNS, Design
 from monitor.designs.exposed import Exposed
 from monitor.designs.filters import CaseFilter
 from monitor.designs.terms import Terms
-from monitor.methods import METHODS
-from monitor.methods.base import Method
-from monitor.methods.calibrated import CalibratedMaxSprt
+from monitor.methods.installed import Missing, is_usable, method_types
+from monitor.methods.shared.method import Method
 from monitor.records.periods import CalendarUnit
 from monitor.settings import Duration, Settings
 
@@ -42,12 +41,16 @@ class Protocol(Settings):
     @field_validator("design", mode="before")
     @classmethod
     def _as_design(cls, design: Any) -> Any:
-        return _typed(design, DESIGNS)
+        return (
+            _shared(DESIGNS[design["type"]], json.dumps(design))
+            if isinstance(design, dict)
+            else design
+        )
 
     @field_validator("methods", mode="before")
     @classmethod
     def _as_methods(cls, methods: Mapping[str, Any]) -> Any:
-        return {key: _typed(method, method_types(method)) for key, method in methods.items()}
+        return {key: _as_method(method) for key, method in methods.items()}
 
     @property
     def timed(self) -> bool:
@@ -72,16 +75,11 @@ class Protocol(Settings):
         return [key for key in Protocol.model_fields if getattr(self, key) != getattr(other, key)]
 
 
-def method_types(settings: object) -> Mapping[str, type[Method]]:
-    """The class of each type of method, for settings with these keys."""
-    calibrated = isinstance(settings, dict) and "calibrate" in settings
-    return METHODS | {"maxsprt": CalibratedMaxSprt} if calibrated else METHODS
-
-
-def _typed(settings: Any, types: Mapping[str, type[Settings]]) -> Any:
+def _as_method(settings: Any) -> Any:
     if not isinstance(settings, dict):
         return settings
-    return _shared(types[settings["type"]], json.dumps(settings))
+    kind = method_types(settings)[settings["type"]] if is_usable(settings["type"]) else Missing
+    return _shared(kind, json.dumps(settings))
 
 
 @lru_cache(maxsize=4096)

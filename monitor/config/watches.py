@@ -1,7 +1,7 @@
 """`watches:`, with `defaults:` inherited and lists of products and events expanded."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product as pairs
 from typing import Any, Literal, Self, TypeVar
@@ -12,14 +12,15 @@ from monitor.config.channels import FeedConfig, NotifierConfig
 from monitor.config.definitions import Definitions
 from monitor.config.families import Family, Membership, at_share, join
 from monitor.config.nodes import Node
-from monitor.config.protocol import Protocol, method_types
+from monitor.config.protocol import Protocol
 from monitor.config.screens import ANY_NAME, EVERY, NegativeControls, Screen
 from monitor.config.validation import check_keys, choose, keys_of, locate, validate
-from monitor.designs import DESIGNS, CountDesign, Design
+from monitor.designs import DESIGNS, Design
 from monitor.designs.filters import CaseFilter
 from monitor.designs.terms import Terms
 from monitor.errors import InputError, SettingError, quoted, shown
-from monitor.methods.base import Method
+from monitor.methods.installed import is_usable, method_types
+from monitor.methods.shared.method import Method
 from monitor.records.names import name_key
 from monitor.records.periods import CalendarUnit
 from monitor.settings import Duration, OneOrMany, Positive, Settings, Text
@@ -131,6 +132,8 @@ class Surroundings:
     notifiers: Mapping[str, NotifierConfig]
     definitions: Definitions
     families: Mapping[str, Family] = field(default_factory=dict)
+    stored_methods: Callable[[str], Mapping[str, Method]] = lambda entry: {}
+    """The methods that a key under `watches:` has been running with."""
     rules: dict[str, "_Rules"] = field(default_factory=dict)
     """What has been read so far, since thousands of watches may be written out alike."""
 
@@ -153,7 +156,7 @@ def read_entry(name: str, node: Node, defaults: Node, around: Surroundings) -> W
 
     key = json.dumps([settings.design, settings.methods, settings.family, settings.weight])
     if key not in around.rules:
-        around.rules[key] = _read_rules(node, settings, around)
+        around.rules[key] = _read_rules(name, node, settings, around)
     design, methods, membership = around.rules[key]
     _check_feeds(node, settings, design, around.feeds)
     _check_screen(node, settings, design, around.feeds)
@@ -164,13 +167,13 @@ def read_entry(name: str, node: Node, defaults: Node, around: Surroundings) -> W
     return WatchEntry(name, settings, design, methods, notify, node, membership)
 
 
-def _read_rules(node: Node, settings: WatchSettings, around: Surroundings) -> _Rules:
+def _read_rules(name: str, node: Node, settings: WatchSettings, around: Surroundings) -> _Rules:
     design = _typed(node.at("design"), DESIGNS, "design")
     methods = {}
     for key, block in node.at("methods").items("`methods`").items():
         if key == "type" and isinstance(block.value, str):
             raise block.error("A method needs a name.", "Write `primary: {type: ...}`.")
-        methods[key] = _typed(block, method_types(block.value), "method")
+        methods[key] = _read_method(name, key, block, around)
         try:
             methods[key].check(design)
         except InputError as error:
@@ -186,6 +189,17 @@ def _read_rules(node: Node, settings: WatchSettings, around: Surroundings) -> _R
     for key in membership.methods:
         methods[key] = at_share(node.at("methods").at(key), methods[key], design, membership)
     return design, methods, membership
+
+
+def _read_method(entry: str, key: str, block: Node, around: Surroundings) -> Method:
+    """One whose plugin has gone is kept as it was stored, so that it stops no other watch."""
+    given = block.plain()
+    given = given if isinstance(given, dict) else {"type": given}
+    if not is_usable(given.get("type")):
+        stored = around.stored_methods(entry).get(key)
+        if stored and stored.type == given.get("type"):
+            return stored.model_validate(stored.model_dump() | {"alert": given.get("alert", True)})
+    return _typed(block, method_types(given), "method")
 
 
 def expand(entry: WatchEntry, around: Surroundings) -> Iterator[Watch]:
@@ -277,11 +291,6 @@ def _check_feeds(
             "These feeds mix count rows with case reports, which could count a case twice.",
             "Give each kind its own watch.",
         )
-    if not isinstance(design, CountDesign):
-        raise node.at("design").error(
-            f"The design {design.type} needs case reports, and this feed has count rows.",
-            "Set the feed's `format`, or `records: cases`, or choose another design.",
-        )
     try:
         design.check_count_feeds(with_exposure="exposure" in kinds)
     except InputError as error:
@@ -302,7 +311,7 @@ def _check_screen(
     node: Node, settings: WatchSettings, design: Design, feeds: Mapping[str, FeedConfig]
 ) -> None:
     of_cases = settings.is_screen and _records(settings, feeds) == "cases"
-    if of_cases and design.type not in ("reports", "controls"):
+    if of_cases and design.background != "concurrent":
         raise node.at("design").error(
             "A screen of case reports would watch only the names that have had a case, which "
             f"biases the design {design.type}.",

@@ -1,13 +1,21 @@
 """Cases against a control window or a concurrent comparator: binomial under the null."""
 
 from collections.abc import Sequence
-from math import exp, fsum, inf, isclose
-from typing import Any, Literal, Self
+from dataclasses import replace
+from math import ceil, exp, fsum, inf, isclose
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from monitor.designs.base import CountDesign, Estimate, Incremental, PeriodCount, Progress
+from monitor.designs.base import (
+    SPONTANEOUS,
+    CountDesign,
+    Estimate,
+    Incremental,
+    PeriodCount,
+    Progress,
+)
 from monitor.designs.cases import self_controlled
 from monitor.designs.cases.step import Counted, Step
 from monitor.designs.paths import Path
@@ -27,15 +35,27 @@ _LATEST_RATIOS = 8  # these are never pooled, even in a period that does not use
 
 
 class Controls(CountDesign, Incremental):
+    """Cases against the events in a control window, or among concurrent comparators.
+
+    Rows give `controls`. Information is cases plus controls, and the null is binomial.
+
+    >>> Controls(risk_window=(1, 21), control_window=(22, 63)).ratio
+    2.0
+    """
+
     type: Literal["controls"] = "controls"
     ratio: Positive = 1.0
     """Controls expected for each case with no excess risk, for rows with no ratio of their own."""
     risk_window: RiskWindow | None = None
     control_window: Window | None = None
 
+    title = "A comparison window"
+    example: ClassVar = {"horizon": "200"}
     unit = "events"
+    null_model = "binomial"
+    background = "concurrent"
+    expected_means = "Expected is their share of the events in both windows, with no excess risk."
     case_settings = ("risk_window", "control_window")
-    compares_within_periods = True
 
     @model_validator(mode="after")
     def _ratio_follows_from_windows(self) -> Self:
@@ -130,6 +150,61 @@ class Controls(CountDesign, Incremental):
             return None
         rr = 0.0 if cases == 0 else inf if cases == null.most else exp(null.best_tilt(cases))
         return rr, *intervals.common_odds_ratio(null, cases)
+
+    def rr_reaching(self, totals: Totals, cases: int, chance: float) -> float | None:
+        null = self.cases_at(totals)
+        return intervals.factor_reaching(null, cases, chance) if cases <= null.most else None
+
+    def baseline_count(self, totals: Totals) -> Binomials:
+        return self.cases_at(totals)
+
+    def with_more_cases(self, totals: Totals, more: int) -> Totals:
+        """Under the ratio that came into use last. One that returns after pooling is new."""
+        *earlier, (ratio, events) = totals.events_by_ratio or ((self.ratio, 0),)
+        return replace(
+            totals,
+            cases=totals.cases + more,
+            information=totals.information + more,
+            events_by_ratio=(*earlier, (ratio, events + more)) if events + more else (),
+            new_events=((ratio, more),),
+        )
+
+    @property
+    def null_odds(self) -> float:
+        return self.null_rr / self.ratio
+
+    def rate_at(self, rr: float, share: float = 1.0) -> float:
+        return rr / (rr + self.ratio)
+
+    def planned_totals(self, information: float, before: float, share: float) -> Totals:
+        count = ceil(information - 1e-9)
+        events = ((self.ratio, count),) if count else ()
+        return Totals("", 0, count, controls=count, events_by_ratio=events)
+
+    def planned_with(self, share: float) -> str:
+        return "Every row has the design's ratio."
+
+    def caveats(self, records: str) -> list[str]:
+        if not (self.risk_window and self.control_window):
+            order = (
+                "If the comparison window comes later than the risk window, "
+                "its counts may be less complete, which favours a signal."
+            )
+        elif self.control_window > self.risk_window:
+            order = (
+                "The control window comes after the risk window, "
+                "so its reports may be less complete, which favours a signal."
+            )
+        else:
+            order = (
+                "The control window comes before the risk window. If people put off the product "
+                "after the event, that window has too few cases, which favours a signal."
+            )
+        reporting = (
+            f"{SPONTANEOUS}. If these are such reports, early onsets are reported more readily "
+            "than late ones, which favours a signal."
+        )
+        return [order, reporting] if records == "cases" else [order]
 
 
 def _unseen(seen: Any, totals: Totals) -> tuple[Sequence[tuple[float, int]], Any]:

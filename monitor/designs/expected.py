@@ -1,12 +1,12 @@
 """Cases against a known background rate: Poisson under the null."""
 
 from math import fsum
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from monitor.designs.base import Estimate, Incremental, PeriodCount, Progress
+from monitor.designs.base import SPONTANEOUS, Estimate, Incremental, PeriodCount, Progress
 from monitor.designs.exposed import CountedBy, Exposed
 from monitor.designs.exposure.streams import Stream
 from monitor.designs.paths import days_of
@@ -19,12 +19,21 @@ from monitor.records.names import name_key
 from monitor.records.periods import Period
 from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
-from monitor.stats.overdispersed import count_with, mean_interval
+from monitor.stats.overdispersed import count_with, mean_interval, mean_reaching
 
 DAYS_IN_A_YEAR = 365.25
 
 
 class Expected(Exposed, Incremental):
+    """Cases against those that a known background rate leads one to expect.
+
+    Rows give `expected`, or else person-time or doses for `rate` to multiply. Information is the
+    expected count, and the null is Poisson.
+
+    >>> Expected(rate=2, per=100_000, null_rr=1.2).unit
+    'expected events'
+    """
+
     type: Literal["expected"] = "expected"
     rate: Rate | None = None
     """Events for each unit of person-time, or as `rate_unit` says, where no `expected` is given."""
@@ -40,7 +49,11 @@ class Expected(Exposed, Incremental):
     dispersion: float = Field(1.0, ge=1, le=100)
     """The variance of a period's count over its mean. Above 1, the null is negative binomial."""
 
+    title = "A known rate"
+    example: ClassVar = {"horizon": "20"}
     unit = "expected events"
+    null_model = "poisson"
+    background = "known"
     case_settings = ("completeness", "count_undated")
 
     @model_validator(mode="after")
@@ -80,20 +93,24 @@ class Expected(Exposed, Incremental):
                 "Add its first and last day after the dose, as in `risk_window: [1, 21]`.",
             )
 
-    def counting(self) -> str | None:
-        if not self.rate_unit:
-            return None
-        if self.counted_by == "onset":
-            return (
+    def caveats(self, records: str) -> list[str]:
+        if records == "cases":
+            return [
+                f"{SPONTANEOUS}. If these are such reports, many events go unreported, and "
+                "unverified or duplicate reports add to the cases."
+            ]
+        if self.rate_unit and self.counted_by == "onset":
+            return [
                 "Each row's cases are taken to be those whose onset is in its period "
                 "(`counted_by: onset`). If they are those of its doses, too few are expected at "
                 "first, which favours a signal."
-            )
-        return (
+            ]
+        by_dose = (
             "Each row's cases are taken to be those of the doses given in its period "
             "(`counted_by: dose`). If they are counted by onset, too many are expected at first, "
             "which delays a signal."
         )
+        return [by_dose] if self.rate_unit else []
 
     def missing_column(self, row: CountRow) -> str | None:
         if not self.rate_unit and row.expected is not None:
@@ -133,6 +150,27 @@ class Expected(Exposed, Incremental):
         low, high = mean_interval(cases, self.dispersion)
         return (cases / expected, low / expected, high / expected) if expected else None
 
+    def rr_reaching(self, totals: Totals, cases: int, chance: float) -> float | None:
+        mean = mean_reaching(cases, chance, self.dispersion)
+        return mean / totals.expected if totals.expected else None
+
+    def rate_at(self, rr: float, share: float = 1.0) -> float:
+        return rr
+
+    def planned_totals(self, information: float, before: float, share: float) -> Totals:
+        return self.totals_of("", 0, information)
+
+    def planned_with(self, share: float) -> str:
+        spread = (
+            " Counts are negative binomial, independent from period to period, with a variance of "
+            f"{self.dispersion:g} times their mean at every rr."
+        )
+        return "The background rate is known exactly." + (spread if self.dispersion != 1 else "")
+
+    @property
+    def overdispersion(self) -> float:
+        return self.dispersion
+
     @property
     def measure(self) -> str:
         return "doses" if self.rate_unit else "person_time"
@@ -152,7 +190,7 @@ class Expected(Exposed, Incremental):
     def variance_ratio(self, totals: Totals) -> float:
         return self.dispersion
 
-    def for_variation(self, dispersion: float) -> str:
+    def variation_remedy(self, dispersion: float) -> str:
         return (
             "Allow for a season with rates by month, or start a new version with "
             f"`dispersion: {min(dispersion, 100):.3g}`."

@@ -1,25 +1,40 @@
 """Cases against a rate estimated from earlier person-time: conditional Poisson under the null."""
 
 from math import fsum
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from monitor.designs.base import Estimate, PeriodCount
+from monitor.designs.base import SPONTANEOUS, Estimate, PeriodCount
 from monitor.designs.exposed import Exposed
 from monitor.designs.totals import Totals
 from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
-from monitor.stats.intervals import poisson_mean, rate_ratio
+from monitor.stats.intervals import odds_reaching, poisson_mean, rate_ratio
 from monitor.stats.null_counts import Poisson
 
 
 class Historical(Exposed):
+    """Cases in person-time, against `history_cases` in an earlier `history_person_time`.
+
+    Rows give `person_time`. Information is the cases themselves, and the null allows for how
+    little the history says of the rate.
+
+    >>> Historical(history_cases=50, history_person_time=1e5).totals_of("", 3, 4000).expected
+    2.0
+    """
+
     type: Literal["historical"] = "historical"
     history_cases: int = Field(gt=0)
     history_person_time: Positive
 
+    title = "Historical data"
+    example: ClassVar = {"history_cases": "50", "history_person_time": "100000", "horizon": "40"}
     unit = "cases"
+    null_model = "conditional-poisson"
+    background = "estimated"
+    information_is_cases = True
+    unplanned: ClassVar = {"history_person_time": 1.0}
     case_settings = ("risk_window", "count_undated")
 
     def check_case_feeds(self, kinds: set[RecordKind]) -> None:
@@ -52,3 +67,17 @@ class Historical(Exposed):
     def estimate(self, totals: Totals) -> Estimate | None:
         exposure = (totals.person_time or 0.0) / self.history_person_time
         return rate_ratio(totals.cases, self.history_cases, exposure)
+
+    def rr_reaching(self, totals: Totals, cases: int, chance: float) -> float | None:
+        exposure = (totals.person_time or 0.0) / self.history_person_time
+        return odds_reaching(cases, self.history_cases - 1, chance) / exposure if exposure else None
+
+    def rate_at(self, rr: float, share: float = 1.0) -> float:
+        return 1.0
+
+    def caveats(self, records: str) -> list[str]:
+        reporting = (
+            f"{SPONTANEOUS}. If these are such reports, more complete reporting than in the "
+            "earlier period favours a signal."
+        )
+        return [reporting] if records == "cases" else []

@@ -23,6 +23,9 @@ class PatientDesign(CountDesign):
         patients, risk = int(totals.information - before.information), self.period_risk()
         return Binomials(((patients, risk / (1 - risk)),)) if patients > 0 else None
 
+    def caveats(self, records: str) -> list[str]:
+        return []
+
     def missing_column(self, row: CountRow) -> str | None:
         return "patients" if row.patients is None else None
 

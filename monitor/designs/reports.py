@@ -1,32 +1,56 @@
 """Spontaneous reports against all other reports: hypergeometric under the null."""
 
 from collections import Counter
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from math import fsum
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from monitor.designs.base import Estimate, Incremental, PeriodCount, Progress
+from monitor.designs.base import SPONTANEOUS, Estimate, Incremental, PeriodCount, Progress
 from monitor.designs.cases import spontaneous
 from monitor.designs.cases.step import Counted, Step
 from monitor.designs.filters import Strata
+from monitor.designs.given import GivenRow
 from monitor.designs.paths import Path
-from monitor.designs.totals import Totals
-from monitor.errors import InputError
+from monitor.designs.totals import Margins, Totals
+from monitor.errors import InputError, SettingError
 from monitor.records.types import RecordKind
 from monitor.stats import distributions, intervals
+from monitor.stats.disproportionality import stratified, stratum_terms
 from monitor.stats.distributions import pack, unpack
 from monitor.stats.null_counts import Hypergeometrics, Tables, table_cumulant
+from monitor.stats.overdispersed import mean_reaching
 
 MOST_IN_A_TABLE = 200_000
+_ALL_REPORTS = 10**12
 
 
 class Reports(Incremental):
+    """Spontaneous reports of the product and the event, against all the other reports.
+
+    Each period and stratum is a two-by-two table, whose corner is hypergeometric under the null.
+    Information is the reports of the event, in the tables that have the product.
+
+    >>> Reports(strata={"age": [18, 65]}).needed_fields()
+    ['age']
+    """
+
     type: Literal["reports"] = "reports"
     strata: Strata = Strata()
 
+    title = "All other reports"
+    example: ClassVar = {"horizon": "200"}
     unit = "reports of the event"
+    null_model = "hypergeometric"
+    background = "concurrent"
+    needs_margins = True
+    case_noun = "report"
+    # Cases over expected counts the product's own reports on both sides, so it leads only in the
+    # looks of the first release, which have no odds ratio.
+    estimates: ClassVar = {"odds_ratio": "stratified odds ratio", "rr": "reporting ratio"}
     case_settings = ("strata",)
-    compares_within_periods = True
     expects_its_cases = False  # many an event is reported far less with one product than the rest
 
     def check_case_feeds(self, kinds: set[RecordKind]) -> None:
@@ -79,6 +103,61 @@ class Reports(Incremental):
         cases, expected = totals.cases, totals.expected
         low, high = intervals.poisson_mean(cases)
         return (cases / expected, low / expected, high / expected) if expected else None
+
+    def rr_reaching(self, totals: Totals, cases: int, chance: float) -> float | None:
+        return mean_reaching(cases, chance, 1.0) / totals.expected if totals.expected else None
+
+    def rate_at(self, rr: float, share: float = 1.0) -> float:
+        return 1.0 if share == 1 else rr * share / (rr * share + 1 - share)
+
+    def planned_totals(self, information: float, before: float, share: float) -> Totals:
+        """Each batch is one table, so large that the count in its corner is binomial."""
+        events = int(information)
+        table = Margins(_ALL_REPORTS, round(share * _ALL_REPORTS), events - int(before))
+        return Totals("", 0, events, expected=share * events, margins=(table,))
+
+    def planned_with(self, share: float) -> str:
+        return (
+            f"Margins are unknown before the data. This plan takes the product to be in "
+            f"{100 * share:g}% of the reports of every period and stratum (set share), "
+            "and the event in a tiny part of them. rr is the reporting odds ratio. A watch uses "
+            "the real margins, so its limits will differ."
+        )
+
+    def caveats(self, records: str) -> list[str]:
+        return [
+            f"{SPONTANEOUS}: publicity, other products given with this one, and early onsets all "
+            "raise them."
+        ]
+
+    def check_given(self, row: GivenRow) -> None:
+        for column in Margins._fields:
+            if getattr(row, column) is None:
+                raise self._lacks(column)
+        reports, product, event = _margins(row)
+        if not product + event - reports <= row.cases <= min(product, event):
+            raise SettingError(
+                "The cases do not fit the margins.",
+                "Count the cases within with_product and with_event, and those within reports.",
+                key="cases",
+            )
+
+    def totals_of_given(self, periods: Iterable[tuple[str, list[GivenRow]]]) -> Iterator[Totals]:
+        cases, events, expected, terms = 0, 0, 0.0, stratum_terms([], [], [], []).sum(axis=0)
+        for period, rows in periods:
+            tables = [one for one in map(_margins, rows) if one.with_product and one.with_event]
+            cases += sum(row.cases for row in rows)
+            events += sum(one.with_event for one in tables)
+            expected += fsum(one.with_product * one.with_event / one.reports for one in tables)
+            counts = [(*_margins(row), row.cases) for row in rows if row.reports]
+            terms += stratum_terms(*np.reshape(counts, (-1, 4)).T).sum(axis=0)
+            if events:
+                own = Totals(period, cases, events, expected=expected, margins=tuple(tables))
+                yield replace(own, details=stratified(terms))
+
+
+def _margins(row: GivenRow) -> Margins:
+    return Margins(row.reports or 0, row.with_product or 0, row.with_event or 0)
 
 
 def _check_size(rows: int, columns: int) -> None:

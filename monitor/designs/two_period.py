@@ -1,6 +1,6 @@
 """Patients against an earlier study of the same event: beta-binomial under the null."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,13 +9,26 @@ from monitor.designs.patients import PatientDesign
 from monitor.designs.totals import Totals
 from monitor.errors import SettingError
 from monitor.records.types import MAX_COUNT
-from monitor.stats.intervals import binomial_odds, rate_ratio
+from monitor.stats.intervals import binomial_odds, odds_reaching, rate_ratio
 
 
 class TwoPeriod(PatientDesign):
+    """Cases among new patients, against those among the patients of an earlier study.
+
+    Rows give `patients`, who are the information. The null is beta-binomial.
+
+    >>> TwoPeriod(baseline_cases=1, baseline_patients=3000).unit
+    'patients'
+    """
+
     type: Literal["two-period"] = "two-period"
     baseline_cases: int = Field(ge=0)
     baseline_patients: int = Field(gt=0, le=MAX_COUNT)
+
+    title = "An earlier study"
+    example: ClassVar = {"baseline_cases": "1", "baseline_patients": "3000"}
+    null_model = "beta-binomial"
+    background = "estimated"
 
     @model_validator(mode="after")
     def _cases_are_patients(self) -> Self:
@@ -40,3 +53,10 @@ class TwoPeriod(PatientDesign):
 
     def baseline(self, totals: Totals) -> float:
         return totals.information * (self.baseline_cases + 1) / (self.baseline_patients + 2)
+
+    def rr_reaching(self, totals: Totals, cases: int, chance: float) -> float | None:
+        exposure = totals.information / self.baseline_patients
+        return odds_reaching(cases, self.baseline_cases, chance) / exposure if exposure else None
+
+    def rate_at(self, rr: float, share: float = 1.0) -> float:
+        return rr * (self.baseline_cases + 1) / self.baseline_patients

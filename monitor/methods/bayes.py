@@ -6,15 +6,14 @@ from typing import Any, Literal
 
 from scipy.special import cython_special as special
 
-from monitor.designs import Cohort, Design
+from monitor.designs import Design
 from monitor.errors import SettingError
-from monitor.methods import cautions
-from monitor.methods.base import State
-from monitor.methods.evidence import EvidenceRule, likely_limit
-from monitor.methods.increments import dispersion, null_odds, null_rate
-from monitor.methods.priors import PriorSetting, describe_prior, prior_for
-from monitor.methods.rule import Limits
-from monitor.methods.state import Reading
+from monitor.methods.shared import warnings
+from monitor.methods.shared.evidence import EvidenceRule, likely_limit
+from monitor.methods.shared.method import State
+from monitor.methods.shared.priors import PriorSetting, describe_prior, prior_for
+from monitor.methods.shared.rule import Limits
+from monitor.methods.shared.state import Evidence
 from monitor.settings import Probability
 from monitor.stats.bayes_factors import TIE, BayesTest, Hypothesis, bounded_exp, grade
 from monitor.stats.evidence_boundary import LogFactor
@@ -55,11 +54,16 @@ class BayesRule(EvidenceRule):
         # 1 / B is a test martingale, so by Ville's inequality the threshold bounds the chance.
         return self.alpha or (self.threshold if self.gives_e_values else None)
 
+    def setting_for_share(self, as_e_value: bool) -> str:
+        if self.gives_e_values and self.horizon is None and not as_e_value:
+            return "threshold"
+        return super().setting_for_share(as_e_value)
+
     def planned_log_factor(self, design: Design) -> LogFactor:
-        test, spread = self.test_for(design), dispersion(design)
+        test, spread = self.test_for(design), design.overdispersion
         return test.conjugate_log_factor if spread == 1 else test.overdispersed_log_factor(spread)
 
-    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Reading:
+    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Evidence:
         test = self.test_for(design)
         cases = int(min(max(cases, null.least), null.most))  # recoded reports can leave the range
         log_factor = test.log_factor(null, cases)
@@ -67,14 +71,14 @@ class BayesRule(EvidenceRule):
         details["hpd"] = _as_relative_risks(design, test.hpd(null, cases))
         if self.alpha is not None:
             details["limit_raised"] = state["raised"]
-        return Reading(bounded_exp(log_factor), self.threshold_for(design), details)
+        return Evidence(bounded_exp(log_factor), self.threshold_for(design), details)
 
     def warnings(self, design: Design) -> list[str]:
         found = super().warnings(design)
-        if self.prior in ("uniform", "jeffreys") and abs(log(null_odds(design))) > 1e-9:
+        if self.prior in ("uniform", "jeffreys") and abs(log(design.null_odds or 1)) > 1e-9:
             found.append(
                 f"The {self.prior} prior centres the chance of a case on 50%, but with no excess "
-                f"risk it is {cautions.percent(null_rate(design))}. Use prior: centred."
+                f"risk it is {warnings.percent(design.null_rate)}. Use prior: centred."
             )
         return found
 
@@ -98,9 +102,24 @@ class BayesRule(EvidenceRule):
 
 
 class Bayes(BayesRule):
+    """Wang and Boukai's Bayesian test. It signals when the Bayes factor is under `threshold`.
+
+    A threshold alone does not control false alarms: give `alpha` and `horizon` for one that does.
+
+    >>> from monitor.designs import Controls
+    >>> round(Bayes(prior="jeffreys", alpha=0.05, horizon=100).threshold_for(Controls()), 3)
+    0.128
+    """
+
     type: Literal["bayes"] = "bayes"
 
-    designs = ("controls", "cohort", "expected", "reports")
+    title = "Bayesian"
+    null_models = ("binomial", "poisson", "hypergeometric")
+
+    def setting_for_share(self, as_e_value: bool) -> str:
+        if as_e_value and self.gives_e_values and self.hypothesis == "greater":
+            return "threshold"
+        return super().setting_for_share(as_e_value)
 
     def describe(self, design: Design) -> str:
         return self._describe("Bayesian test", design)
@@ -128,8 +147,5 @@ def _as_relative_risks(
 ) -> list[float | None] | None:
     if excesses is None:
         return None
-    if isinstance(design, Cohort):
-        odds = [null_odds(design) * excess for excess in excesses]
-        return [(1.0 if end == inf else end / (1 + end)) / design.risk for end in odds]
-    risks = [excess * design.null_rr for excess in excesses]
+    risks = map(design.rr_of, excesses)
     return [None if risk == inf else risk for risk in risks]

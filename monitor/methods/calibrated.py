@@ -5,6 +5,8 @@ but spends alpha look by look, and integrates where that package simulates.
 """
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from math import ceil, exp, sqrt
 from typing import Any, Self
 
@@ -14,14 +16,16 @@ from scipy.special import ndtri
 
 from monitor.designs import Design, Totals
 from monitor.errors import InputError, SettingError
-from monitor.methods.base import State
-from monitor.methods.increments import dispersion, follow, null_rate
 from monitor.methods.maxsprt import MaxSprt
-from monitor.methods.state import reached
+from monitor.methods.shared.group_looks import reached
+from monitor.methods.shared.method import State
+from monitor.methods.shared.plans import Assumed, Boundary, CountBoundary, Layout
+from monitor.methods.shared.rule import incremental
 from monitor.settings import Settings
 from monitor.stats import mixed_null
-from monitor.stats.distributions import pack, unpack
+from monitor.stats.distributions import DEPTH, pack, unpack
 from monitor.stats.null_counts import Binomials, NullCount, Poisson, least_excess
+from monitor.stats.systematic_error import SystematicError
 
 MOST_CASES = 5000
 """The highest limit that a plan may need. A look that overshoots may go to four times that."""
@@ -38,7 +42,11 @@ class Calibration(Settings):
 
 
 class CalibratedMaxSprt(MaxSprt):
+    """`maxsprt` with the setting `calibrate`, whose false alarms are averaged over that error."""
+
     calibrate: Calibration
+
+    null_models = ("poisson", "binomial")
 
     @model_validator(mode="after")
     def _spends(self) -> Self:
@@ -51,13 +59,13 @@ class CalibratedMaxSprt(MaxSprt):
         return self
 
     def check(self, design: Design) -> None:
-        if design.type not in ("expected", "controls", "cohort"):
+        if design.type not in self.designs:
             raise SettingError(
                 f"The design {design.type} cannot be calibrated.",
                 "Remove calibrate, and set null_rr as a margin.",
                 key="calibrate",
             )
-        if dispersion(design) != 1:
+        if design.overdispersion != 1:
             raise SettingError(
                 "A design with a dispersion cannot be calibrated: the calibration takes the counts "
                 "to be Poisson.",
@@ -71,8 +79,8 @@ class CalibratedMaxSprt(MaxSprt):
                 "Raise alpha, or set null_rr as a margin instead.",
                 key="calibrate",
             )
-        limit = self._likely_limit(self.horizon * null_rate(design), self.alpha)
-        if min(limit, self.horizon if design.type != "expected" else limit) > MOST_CASES:
+        limit = self._likely_limit(self.horizon * design.null_rate, self.alpha)
+        if min(limit, self.horizon if design.has_whole_information else limit) > MOST_CASES:
             raise SettingError(
                 f"With this error it would take over {MOST_CASES:,} cases to signal, the limit.",
                 "Shorten the horizon: that late, the error outweighs chance anyway.",
@@ -88,8 +96,27 @@ class CalibratedMaxSprt(MaxSprt):
             return []
         return ["A calibration with a mean under 0 can lower the boundary. Be sure of that bias."]
 
+    def caveats(self, design: Design) -> list[str]:
+        return [
+            "The false-alarm probability is an average over the systematic error that the "
+            "boundary was calibrated to. The relative risk and its interval are not corrected."
+        ]
+
+    @property
+    def allowed_error(self) -> SystematicError:
+        return SystematicError(self.calibrate.mean, self.calibrate.sd)
+
+    def lay_out(self, design: Design, assumed: Assumed) -> Layout:
+        layout = super().lay_out(design, assumed)
+        boundary = _CalibratedBoundary(**vars(layout.boundary), method=self)
+        note = (
+            "The limits and the false alarm allow for the systematic error. Power and times do not "
+            "average over it: rr is the relative risk that the data show, with any bias in it."
+        )
+        return layout._replace(boundary=boundary, assumptions=(*layout.assumptions, note))
+
     def _advance(self, design: Design, state: State, totals: Totals) -> NullCount:
-        null, increment, seen = follow(design, state["seen"], totals)
+        null, increment, seen = incremental(design).follow(state["seen"], totals, DEPTH, False)
         if isinstance(null, Binomials):  # pooled totals cannot tell later what a period added
             state["seen"] = seen
         if state["closed"]:
@@ -147,6 +174,18 @@ class CalibratedMaxSprt(MaxSprt):
         z = -float(ndtri(budget))
         mean = expected * exp(self.calibrate.mean + z * self.calibrate.sd)
         return ceil(mean + z * sqrt(mean)) + 5
+
+
+@dataclass(frozen=True)
+class _CalibratedBoundary(CountBoundary):
+    method: CalibratedMaxSprt
+
+    def false_alarm(self, null_rr: float) -> float:
+        return self.method.schedule(self.design, self.steps.times.tolist())[-1].false_alarm
+
+    @classmethod
+    def any_false_alarm(cls, several: Sequence[Any], null_rr: float) -> tuple[float, bool]:
+        return Boundary.any_false_alarm(several, null_rr)  # each has a null of its own
 
 
 def _with_waiting(state: State, increment: object) -> Binomials | None:

@@ -6,17 +6,24 @@ raises a limit wherever that would happen.
 
 from abc import abstractmethod
 from math import floor, sqrt
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from monitor.designs import Design
 from monitor.errors import SettingError
-from monitor.methods import cautions
-from monitor.methods.base import Alpha, State
-from monitor.methods.looks import Looks, check_looks, describe_looks, look_points, looks_reached
-from monitor.methods.rule import Limits, Rule, check_attainable
-from monitor.methods.state import Reading
+from monitor.methods.shared import warnings
+from monitor.methods.shared.group_looks import (
+    Looks,
+    check_looks,
+    describe_looks,
+    look_points,
+    looks_reached,
+)
+from monitor.methods.shared.method import Alpha, State
+from monitor.methods.shared.plans import Boundary
+from monitor.methods.shared.rule import Limits, Rule, check_attainable
+from monitor.methods.shared.state import Evidence
 from monitor.settings import Positive
 from monitor.stats import group_constants
 from monitor.stats.null_counts import NullCount
@@ -25,13 +32,16 @@ MOST_LOOKS = 200
 
 
 class GroupRule(Rule):
+    """What the two tests share: a z score, held against a bound at each of a few `looks`."""
+
     horizon: Positive
     looks: Looks
     alpha: Alpha = 0.05
 
-    designs = ("expected", "controls", "cohort")
+    example: ClassVar = {"looks": "5"}
+    null_models = ("poisson", "binomial")
     statistic_name = "z score"
-    title: ClassVar[str]
+    full_name: ClassVar[str]
 
     @model_validator(mode="after")
     def _looks_are_groups(self) -> Self:
@@ -59,7 +69,7 @@ class GroupRule(Rule):
 
     def describe(self, design: Design) -> str:
         end = f"to {self.horizon:,.10g} {design.unit}"
-        return f"{self.title}, {describe_looks(self.looks)}, alpha {self.alpha:g}, {end}"
+        return f"{self.full_name}, {describe_looks(self.looks)}, alpha {self.alpha:g}, {end}"
 
     def horizon_for(self, design: Design) -> float:
         return self.horizon
@@ -68,25 +78,28 @@ class GroupRule(Rule):
         return self.alpha
 
     def planned_looks(self, design: Design) -> tuple[float, ...] | None:
-        return look_points(self.looks, self.horizon, design.type != "expected")
+        return look_points(self.looks, self.horizon, design.has_whole_information)
 
     def boundary(self, design: Design, null: NullCount, information: float) -> Limits:
         return Limits(floor(null.mean + self._z_at(information) * sqrt(null.variance)) + 1)
 
-    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Reading:
+    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Evidence:
         z = (cases - null.mean) / sqrt(null.variance) if null.variance else None
-        return Reading(z, self._z_at(state["information"]), {"limit_raised": state["raised"]})
+        return Evidence(z, self._z_at(state["information"]), {"limit_raised": state["raised"]})
 
     def warnings(self, design: Design) -> list[str]:
         looks = self.schedule(design, self.planned_looks(design) or ())
         raised = sum(look.limits != self.limits(design, look.information) for look in looks)
-        found = list(cautions.wrong_rate(self, design))
+        found = list(warnings.wrong_rate(self, design))
         if raised:
             found.append(
                 f"On counts this small the normal-theory constant would pass alpha, so {raised} "
                 f"of {len(looks)} limits are raised. maxsprt with spending shares alpha out better."
             )
         return found
+
+    def figures(self, design: Design, boundary: Boundary) -> tuple[float, dict[str, Any]]:
+        return self.constant, {}
 
     def _z_at(self, information: float) -> float:
         """The bound of the latest planned look that the information has reached, or the first."""
@@ -97,9 +110,16 @@ class GroupRule(Rule):
 
 
 class Pocock(GroupRule):
+    """Pocock's group test, which has the same bound at every look.
+
+    >>> round(Pocock(horizon=100, looks=5, alpha=0.025).constant, 3)
+    2.413
+    """
+
     type: Literal["pocock"] = "pocock"
 
-    title = "Pocock’s test"
+    title = "Pocock"
+    full_name = "Pocock’s test"
 
     @property
     def constant(self) -> float:
@@ -111,9 +131,16 @@ class Pocock(GroupRule):
 
 
 class ObrienFleming(GroupRule):
+    """O'Brien and Fleming's group test, which is strict at first and easiest at the end.
+
+    >>> round(ObrienFleming(horizon=100, looks=5, alpha=0.025).constant, 2)
+    2.04
+    """
+
     type: Literal["obrien-fleming"] = "obrien-fleming"
 
-    title = "O’Brien and Fleming’s test"
+    title = "O’Brien–Fleming"
+    full_name = "O’Brien and Fleming’s test"
 
     @property
     def constant(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.designs import Design, Totals
 from monitor.designs.base import PeriodCount
-from monitor.methods.cusum_chart import CusumChart, Tuning, case_weight
+from monitor.methods.shared.cusum_chart import CusumChart, Tuning, case_weight
 from monitor.stats.overdispersed import tilt
 
 RR = 2.0

@@ -1,24 +1,39 @@
 """The maximised sequential probability ratio test, with a flat boundary or alpha spending.
 
-Kulldorff et al. (2011), as set out by Silva (2014). On `historical` it is CMaxSPRT.
+Kulldorff et al. (2011), Sequential Analysis 30:58-78, as set out by Silva (2014). This file has
+the rule, and `stats/maxsprt.py` its log-likelihood ratios. On `historical` it is `cmaxsprt.py`.
 """
 
 from functools import lru_cache
-from math import ceil, sqrt
-from typing import Annotated, Literal, Self
+from math import ceil, inf, sqrt
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from monitor.designs import Design, Historical, Totals
+from monitor.designs.base import NullModel
 from monitor.errors import SettingError
-from monitor.methods import cautions, historical
-from monitor.methods.base import Alpha, Judgement, State
-from monitor.methods.increments import dispersion, is_binomial, null_rate
-from monitor.methods.looks import Looks, check_looks, describe_looks, look_points
-from monitor.methods.rule import Limits, Rule, check_attainable, check_horizon
-from monitor.methods.spending import OptionalSpending
-from monitor.methods.state import Reading, reached
+from monitor.methods import cmaxsprt
+from monitor.methods.shared import warnings
+from monitor.methods.shared.group_looks import (
+    Looks,
+    check_looks,
+    describe_looks,
+    look_points,
+    reached,
+)
+from monitor.methods.shared.method import Alpha, Judgement, State
+from monitor.methods.shared.plans import WEEKS, Assumed, Boundary, Layout, weekly_looks
+from monitor.methods.shared.rule import (
+    Limits,
+    Rule,
+    check_attainable,
+    check_every_case,
+    check_horizon,
+    incremental,
+)
+from monitor.methods.shared.spending import OptionalSpending
+from monitor.methods.shared.state import Evidence
 from monitor.settings import Positive
 from monitor.stats import (
     conditional_boundary,
@@ -30,12 +45,23 @@ from monitor.stats.maxsprt import conditional_latest
 from monitor.stats.monotone import least_count
 from monitor.stats.null_counts import NullCount
 from monitor.stats.overdispersed import count_with
-from monitor.stats.staircase import counts_with
+from monitor.stats.staircase import Staircase
 
 MOST_FLAT_CASES = 100_000
 
 
 class MaxSprt(Rule):
+    """MaxSPRT: signal when the log-likelihood ratio, at the likeliest excess, is high enough.
+
+    With no `spending`, that is one critical value, at which false alarms up to `horizon` come to
+    `alpha`. With it, each look gets the lowest limit that its share of alpha allows, which suits
+    data that come in batches.
+
+    >>> from monitor.designs import Expected
+    >>> round(MaxSprt(horizon=10).critical_value_for(Expected()), 6)  # Kulldorff's Table 1
+    3.467952
+    """
+
     type: Literal["maxsprt"] = "maxsprt"
     horizon: Positive
     alpha: Alpha = 0.05
@@ -48,7 +74,13 @@ class MaxSprt(Rule):
     critical_value: Annotated[float, Field(gt=0, le=500)] | None = None
     """A flat boundary fixed outright, in place of the one that alpha gives."""
 
-    designs = ("expected", "controls", "cohort", "reports", "historical")
+    title = "MaxSPRT"
+    null_models: ClassVar[tuple[NullModel, ...]] = (
+        "poisson",
+        "binomial",
+        "hypergeometric",
+        "conditional-poisson",
+    )
     statistic_name = "log-likelihood ratio"
 
     @model_validator(mode="after")
@@ -74,14 +106,14 @@ class MaxSprt(Rule):
 
     def check(self, design: Design) -> None:
         super().check(design)
-        if design.type == "historical":
-            most = historical.MOST_SPENDING_CASES if self.spending else historical.MOST_FLAT_CASES
+        if _history(design):
+            most = cmaxsprt.MOST_SPENDING_CASES if self.spending else cmaxsprt.MOST_FLAT_CASES
             check_horizon(design, self.horizon, most, "this boundary")
         elif not self.spending and not self.critical_value:
             check_horizon(
                 design, self.horizon, _most_flat(design), "a flat boundary without spending"
             )
-        if design.type != "expected" and self.min_events > ceil(self.horizon):
+        if design.has_whole_information and self.min_events > ceil(self.horizon):
             raise SettingError(
                 f"{self.min_events} cases cannot come within {self.horizon:g} {design.unit}.",
                 f"Lower min_events to {ceil(self.horizon)} or less, or raise the horizon.",
@@ -91,7 +123,7 @@ class MaxSprt(Rule):
             check_attainable(design, self.horizon, self.alpha)
 
     def describe(self, design: Design) -> str:
-        name = "CMaxSPRT" if design.type == "historical" else "MaxSPRT"
+        name = "CMaxSPRT" if _history(design) else "MaxSPRT"
         shape = [describe_looks(self.looks)] if self.looks != "continuous" else []
         if self.spending:
             shape.append(self.spending.describe())
@@ -113,7 +145,7 @@ class MaxSprt(Rule):
         return self.spending.budget(self.alpha, information / self.horizon)
 
     def planned_looks(self, design: Design) -> tuple[float, ...] | None:
-        return look_points(self.looks, self.horizon, design.type != "expected")
+        return look_points(self.looks, self.horizon, design.has_whole_information)
 
     def critical_value_for(self, design: Design) -> float | None:
         """The height of the flat boundary. None with spending."""
@@ -121,7 +153,7 @@ class MaxSprt(Rule):
             return self.critical_value
         return _critical_value(self, design)
 
-    def case_boundary(self, design: Historical) -> historical.CaseBoundary:
+    def case_boundary(self, design: Historical) -> cmaxsprt.CaseBoundary:
         """On `historical`, the latest time at which each case number signals."""
         return _case_boundary(self, design.history_cases)
 
@@ -136,50 +168,107 @@ class MaxSprt(Rule):
         most = null.most if null.mean else 0
         return Limits(least_count(lambda x: null.llr(x) >= value - 1e-12, least, most, guess))
 
-    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Reading:
+    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Evidence:
         if not self.spending:
             details = {"limit_raised": state["raised"]}
-            return Reading(null.llr(cases), self.critical_value_for(design), details)
+            return Evidence(null.llr(cases), self.critical_value_for(design), details)
         limit = state["limit"]
-        return Reading(null.llr(cases), None if limit is None else null.llr(limit), {})
+        return Evidence(null.llr(cases), None if limit is None else null.llr(limit), {})
 
     def step(self, design: Design, state: State | None, totals: Totals) -> tuple[Judgement, State]:
-        if design.type != "historical":
-            return super().step(design, state, totals)
-        assert isinstance(design, Historical)
-        return historical.step(self.case_boundary(design), design, state, totals)
+        if history := _history(design):
+            return cmaxsprt.step(self.case_boundary(history), history, state, totals)
+        return super().step(design, state, totals)
 
     def warnings(self, design: Design) -> list[str]:
         return list(_warnings(self, design))
 
+    def lay_out(self, design: Design, assumed: Assumed) -> Layout:
+        if history := _history(design):
+            return cmaxsprt.lay_out(self.case_boundary(history), history, assumed, self.looks)
+        return super().lay_out(design, assumed)
+
+    def every_case(self, design: Design, end: float) -> Staircase | None:
+        if self.spending:
+            return None
+        check_every_case(design, end)
+        value, rate, least = self.critical_value_for(design), design.null_rate, self.min_events
+        assert value is not None
+        if design.null_odds:
+            lattice = flat_boundaries.binomial_continuous(ceil(end), rate, least, self.delay, value)
+            return lattice.at(value - 1e-12)
+        steps = flat_boundaries.poisson_continuous(value, rate * end, least, rate * self.delay)
+        return Staircase(steps.times / rate, steps.limits, steps.prompt)
+
+    def batches_to_assume(self, design: Design) -> int:
+        return WEEKS
+
+    def figures(self, design: Design, boundary: Boundary) -> tuple[float | None, dict[str, Any]]:
+        return self.critical_value_for(design), {}
+
+    def check_plan(self, design: Design, layout: Layout) -> None:
+        """In continuous time, any alpha can be had up to the size at which every excess signals."""
+        is_lowest = self.critical_value_for(design) == critical_values.LOWEST
+        if is_lowest and not (self.critical_value or layout.grouped or design.null_odds):
+            raise SettingError(
+                f"alpha {self.alpha:g} cannot be attained: even if any excess signals, the chance "
+                f"of a false alarm is only {layout.boundary.false_alarm(design.null_rr):.6g}.",
+                "Give an alpha under that, a longer horizon or a lower min_events.",
+                key="alpha",
+            )
+
+    def most_power(self, design: Design, rr: float, horizon: float = inf) -> float:
+        if not (history := _history(design)) or self.critical_value:
+            return 1.0
+        excess = rr / design.null_rr
+        return conditional_boundary.most_power(history.history_cases, self.alpha, excess, horizon)
+
+    def most_cases_to_try(self, design: Design, one_by_one: bool) -> int:
+        if _history(design):
+            return cmaxsprt.MOST_SPENDING_CASES
+        usual = super().most_cases_to_try(design, one_by_one)
+        return MOST_FLAT_CASES if self.is_flat and one_by_one else usual
+
+    @property
+    def is_flat(self) -> bool:
+        return self.looks == "continuous" and not self.spending
+
+    def fixed_boundary(self, design: Design) -> dict[str, float | None]:
+        return {"critical_value": self.critical_value_for(design)}
+
+
+def _history(design: Design) -> Historical | None:
+    """The design, if it is the one on which the test is conditional."""
+    return design if isinstance(design, Historical) else None
+
 
 def _most_flat(design: Design) -> float:
     """The most variance at the horizon of a flat boundary. A dispersion lengthens every step."""
-    return MOST_FLAT_CASES / dispersion(design)
+    return MOST_FLAT_CASES / design.overdispersion
 
 
 @lru_cache(maxsize=4096)
 def _critical_value(rule: MaxSprt, design: Design) -> float:
-    looks, rate = rule.planned_looks(design), null_rate(design)
+    looks, rate = rule.planned_looks(design), design.null_rate
     horizon, alpha, least, delay = rule.horizon, rule.alpha, rule.min_events, rule.delay
-    if isinstance(design, Historical):
-        cases = design.history_cases
+    if history := _history(design):
+        cases = history.history_cases
         return critical_values.conditional_critical_value(
             cases, horizon, alpha, least, delay, looks
         )
-    if is_binomial(design):
+    if design.null_odds:
         return critical_values.binomial_critical_value(horizon, alpha, rate, least, delay, looks)
-    if design.type == "reports":
+    if design.needs_margins:
         # Margins to come are unknown, so allow for every expected count up to the horizon.
         return critical_values.poisson_critical_value(horizon, alpha, least, 0.0, None)
     looks = looks and tuple(rate * look for look in looks)
     return critical_values.poisson_critical_value(
-        rate * horizon, alpha, least, rate * delay, looks, dispersion(design)
+        rate * horizon, alpha, least, rate * delay, looks, design.overdispersion
     )
 
 
 @lru_cache(maxsize=256)
-def _case_boundary(rule: MaxSprt, history_cases: int) -> historical.CaseBoundary:
+def _case_boundary(rule: MaxSprt, history_cases: int) -> cmaxsprt.CaseBoundary:
     design = Historical(history_cases=history_cases, history_person_time=1.0)
     looks = rule.planned_looks(design)
     cases = critical_values.conditional_looks(rule.horizon, rule.min_events, rule.delay, looks)
@@ -190,65 +279,63 @@ def _case_boundary(rule: MaxSprt, history_cases: int) -> historical.CaseBoundary
     else:
         latest = conditional_latest(cases, history_cases, value)
     held = None if rule.critical_value else budgets
-    return historical.CaseBoundary(history_cases, cases.tolist(), latest.tolist(), held, value)
+    return cmaxsprt.CaseBoundary(history_cases, cases.tolist(), latest.tolist(), held, value)
 
 
 @lru_cache(maxsize=1024)
 def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
     found = [_fixed_value_warning(rule, design)] if rule.critical_value else []
-    if isinstance(design, Historical):
+    if _history(design):
         if not rule.spending and not rule.critical_value:
             found.append(
                 "A flat boundary is set for cases seen one by one. On batched data it is safe but "
                 "wasteful. Add spending: {type: power, rho: 1} to use the rest of alpha."
             )
-        return (*found, cautions.UNKNOWN_RATE)
-    if design.type == "reports":
+        return (*found, warnings.UNKNOWN_RATE)
+    if design.needs_margins:
         if not rule.spending and not rule.critical_value:
             found.append(
                 "A flat boundary on reports must allow for margins that are not known yet, so it "
                 "uses little of alpha. Add spending: {type: power, rho: 1} to signal sooner."
             )
         return tuple(found)
-    spread = dispersion(design)
-    if design.type == "expected" and not rule.critical_value:
-        most = count_with(rule.horizon * design.null_rr, spread).at_least(rule.min_events)
+    spread = design.overdispersion
+    if not design.has_whole_information and not rule.critical_value:
+        most = count_with(rule.horizon * design.null_rate, spread).at_least(rule.min_events)
         if most < rule.alpha:
             return (
                 f"min_events {rule.min_events:,} is so high for this horizon that at most "
                 f"{most:.2g} of alpha {rule.alpha:g} can be used, which costs power. "
                 "Lower min_events, or raise the horizon.",
-                *cautions.wrong_rate(rule, design),
+                *warnings.wrong_rate(rule, design),
             )
     value = rule.critical_value_for(design)
-    unpaused = value is not None and rule.looks == "continuous"
-    if unpaused and not rule.critical_value:
-        looks = rule.schedule(design, cautions.weekly_looks(design, rule.horizon))
+    continuous = value is not None and rule.looks == "continuous"
+    if continuous and not rule.critical_value:
+        looks = rule.schedule(design, weekly_looks(design, rule.horizon))
         if looks[-1].false_alarm < 0.9 * rule.alpha:
             found.append(
                 f"A continuous boundary on batched data is safe but wasteful: in {len(looks)} "
                 f"equal batches it uses {looks[-1].false_alarm:.2g} of alpha {rule.alpha:g}. "
                 "Add spending: {type: power, rho: 1} to use the rest."
             )
-    known_rate = design.type == "expected" and design.null_rr == 1
-    if value and unpaused and known_rate and rule.horizon * spread <= _most_flat(design):
+    known_rate = warnings.takes_rate_as_known(design) and not design.has_whole_information
+    if value and continuous and known_rate and rule.horizon * spread <= _most_flat(design):
         steps = flat_boundaries.poisson_continuous(
             value, rule.horizon, rule.min_events, rule.delay, spread
         )
-        chances = [steps.power(counts_with(error, spread)) for error in (1.1, 1.2)]
-        return (*found, cautions.wrong_rate_warning(*chances, basis="by the horizon"))
-    return (*found, *cautions.wrong_rate(rule, design))
+        chances = [steps.power(incremental(design).arrivals(error)) for error in (1.1, 1.2)]
+        return (*found, warnings.wrong_rate_warning(*chances, basis="by the horizon"))
+    return (*found, *warnings.wrong_rate(rule, design))
 
 
 def _fixed_value_warning(rule: MaxSprt, design: Design) -> str:
     warning = "critical_value fixes the boundary, so alpha is not held."
-    if isinstance(design, Historical):
-        boundary = rule.case_boundary(design)
-        cases, latest = np.array(boundary.cases), np.array(boundary.latest)
-        chance = cautions.percent(conditional_boundary.power(design.history_cases, cases, latest))
+    if history := _history(design):
+        chance = warnings.percent(rule.lay_out(history, Assumed()).boundary.power(design.null_rr))
         return f"{warning} With each case seen as it comes, a false alarm has a {chance} chance."
-    if design.type == "reports":
+    if design.needs_margins:
         return f"{warning} Each look reports the true chance of a false alarm."
-    points = rule.planned_looks(design) or cautions.weekly_looks(design, rule.horizon)
+    points = rule.planned_looks(design) or weekly_looks(design, rule.horizon)
     size = rule.schedule(design, points)[-1].false_alarm
-    return f"{warning} At {len(points)} looks a false alarm has a {cautions.percent(size)} chance."
+    return f"{warning} At {len(points)} looks a false alarm has a {warnings.percent(size)} chance."

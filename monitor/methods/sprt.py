@@ -1,24 +1,45 @@
 """Wald's sequential probability ratio test of the null against one relative risk."""
 
 from math import ceil, floor, log
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from monitor.designs import Cohort, Design
+from monitor.designs import Design
 from monitor.errors import SettingError
-from monitor.methods import cautions
-from monitor.methods.base import Alpha, State
-from monitor.methods.increments import null_odds
-from monitor.methods.rule import Limits, Rule, check_attainable
-from monitor.methods.state import Reading
+from monitor.methods.shared import warnings
+from monitor.methods.shared.method import Alpha, State
+from monitor.methods.shared.plans import Boundary
+from monitor.methods.shared.rule import (
+    FINE_LOOKS,
+    MOST_PLANNED_CASES,
+    MOST_VARIANCE,
+    Limits,
+    Rule,
+    check_attainable,
+    check_every_case,
+    check_raised_risk,
+    incremental,
+)
+from monitor.methods.shared.state import Evidence
 from monitor.settings import Positive, Probability
+from monitor.stats import poisson_boundary
 from monitor.stats.null_counts import NullCount
-from monitor.stats.overdispersed import tilt
+from monitor.stats.overdispersed import count_with, tilt
+from monitor.stats.staircase import Staircase
 
 
 class Sprt(Rule):
+    """Wald's test of no excess against one relative risk `rr`. It can end early with no signal.
+
+    Wald (1945), Annals of Mathematical Statistics 16:117-186.
+
+    >>> test = Sprt(rr=2, alpha=0.05, beta=0.2)
+    >>> round(test.upper, 4), round(test.lower, 4)
+    (2.7726, -1.5581)
+    """
+
     type: Literal["sprt"] = "sprt"
     rr: float = Field(gt=0, le=1e6)
     """The relative risk to detect."""
@@ -27,7 +48,9 @@ class Sprt(Rule):
     """The chance of missing `rr`."""
     horizon: Positive | None = None
 
-    designs = ("expected", "controls", "cohort")
+    title = "Wald’s SPRT"
+    example: ClassVar = {"rr": "2"}
+    null_models = ("poisson", "binomial")
     statistic_name = "log-likelihood ratio"
 
     @model_validator(mode="after")
@@ -42,10 +65,12 @@ class Sprt(Rule):
 
     @property
     def upper(self) -> float:
+        """The log-likelihood ratio that signals."""
         return log((1 - self.beta) / self.alpha)
 
     @property
     def lower(self) -> float:
+        """The one that ends surveillance with no signal."""
         return log(self.beta / (1 - self.alpha))
 
     def check(self, design: Design) -> None:
@@ -63,12 +88,9 @@ class Sprt(Rule):
     def promised_alpha(self, design: Design) -> float:
         return self.alpha
 
-    def log_excess(self, design: Design) -> float:
-        return log_excess(design, self.rr)
-
     def terms(self, design: Design, null: NullCount) -> tuple[float, float]:
         """What each case adds to the log-likelihood ratio, and what the information takes off."""
-        weight, drift = tilt(null, np.array(self.log_excess(design)))
+        weight, drift = tilt(null, np.array(design.log_excess(self.rr)))
         return float(weight), float(drift)
 
     def boundary(self, design: Design, null: NullCount, information: float) -> Limits:
@@ -76,41 +98,62 @@ class Sprt(Rule):
         accept = floor((self.lower + drift) / weight + 1e-10)
         return Limits(ceil((self.upper + drift) / weight - 1e-10), range(accept + 1))
 
-    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Reading:
+    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Evidence:
         weight, drift = self.terms(design, null)
         details = {
             "lower_threshold": self.lower,
             "accept_at_most": state["accepted"] and state["accepted"][1],
             "limit_raised": state["raised"],
         }
-        return Reading(cases * weight - drift, self.upper, details)
+        return Evidence(cases * weight - drift, self.upper, details)
 
     def warnings(self, design: Design) -> list[str]:
         return [
             f"The SPRT ends for good once the data favour no excess over a relative risk of "
             f"{self.rr:g}. It can end early and miss a smaller or a later excess.",
-            *cautions.wrong_rate(self, design),
+            *warnings.wrong_rate(self, design),
         ]
 
+    @property
+    def limit_bounds_power(self) -> bool:
+        return False
 
-def log_excess(design: Design, rr: float) -> float:
-    """The log of `rr` over the null, in the rate or the odds."""
-    if isinstance(design, Cohort):
-        risk = design.risk * rr
-        return log(risk / (1 - risk) / null_odds(design))
-    return log(rr / design.null_rr)
+    def figures(self, design: Design, boundary: Boundary) -> tuple[float, dict[str, Any]]:
+        return self.upper, {"lower_threshold": self.lower}
 
+    def batches_to_assume(self, design: Design) -> int:
+        return FINE_LOOKS
 
-def check_raised_risk(design: Design, rr: float) -> None:
-    if rr <= design.null_rr * (1 + 1e-6):
-        raise SettingError(
-            f"rr {rr:g} is no excess over null_rr {design.null_rr:g}.",
-            "Give the raised relative risk that the test should detect.",
-            key="rr",
+    def every_case(self, design: Design, end: float) -> Staircase | None:
+        """Wald's two lines. None where they would pass alpha, since a watch then raises limits."""
+        check_every_case(design, end)
+        weight, rate, whole = (
+            design.log_excess(self.rr),
+            design.null_rate,
+            design.has_whole_information,
         )
-    if isinstance(design, Cohort) and design.risk * rr >= 1:
-        raise SettingError(
-            f"risk {design.risk:g} times rr {rr:g} is not a probability.",
-            f"Give an rr under {1 / design.risk:g}.",
-            key="rr",
-        )
+        drift = np.log1p(rate * np.expm1(weight)) if whole else rate * np.expm1(weight)
+        # Only steep lines pass this many counts, and they lie so close that no path gets that far.
+        counts = min(ceil((end * drift + self.upper) / weight) + 2, 3 * MOST_PLANNED_CASES)
+        scores = weight * np.arange(counts)
+        latest, accept_from = (scores[1:] - self.upper) / drift, (scores - self.lower) / drift
+        if whole:
+            slack = 1e-10 * weight / drift
+            latest, accept_from = np.floor(latest + slack), np.ceil(accept_from - slack)
+        steps = poisson_boundary.staircase(latest.clip(0), end, accept_from=accept_from)
+        size = steps.power(incremental(design).arrivals(design.null_rr))
+        return steps if size <= self.alpha * (1 + 1e-12) else None
+
+    def planned_end(self, design: Design, share: float) -> float:
+        """The information by which it has all but surely stopped, at any risk."""
+        weight, rate, spread = design.log_excess(self.rr), design.null_rate, design.overdispersion
+        # Cases stay between the lines longest when they come at the rate of the lines' slope.
+        if design.has_whole_information:
+            slope = np.log1p(rate * np.expm1(weight)) / weight
+            variance = slope * (1 - slope)
+        else:
+            weight, drift = self.terms(design, count_with(rate, spread))
+            variance = spread * drift / weight
+        width = (self.upper - self.lower) / weight + spread
+        most = min(MOST_PLANNED_CASES, MOST_VARIANCE // 2 / spread)
+        return float(min(ceil(5 * width**2 / variance), int(most / rate)))

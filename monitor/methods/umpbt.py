@@ -11,12 +11,11 @@ from typing import Any, Literal
 import numpy as np
 
 from monitor.designs import Design
-from monitor.methods.base import State
 from monitor.methods.bayes import factor_details
-from monitor.methods.evidence import EvidenceRule
-from monitor.methods.increments import null_odds
-from monitor.methods.rule import Limits
-from monitor.methods.state import Reading
+from monitor.methods.shared.evidence import EvidenceRule
+from monitor.methods.shared.method import State
+from monitor.methods.shared.rule import Limits
+from monitor.methods.shared.state import Evidence
 from monitor.stats.bayes_factors import TIE, bounded_exp
 from monitor.stats.evidence_boundary import LogFactor
 from monitor.stats.monotone import least_count, rising_root
@@ -24,15 +23,22 @@ from monitor.stats.null_counts import Binomials, NullCount
 
 
 class Umpbt(EvidenceRule):
+    """The uniformly most powerful Bayesian test, which needs a `threshold` but no prior.
+
+    >>> Umpbt(threshold=0.1).designs
+    ('controls', 'cohort')
+    """
+
     type: Literal["umpbt"] = "umpbt"
 
-    designs = ("controls", "cohort")
+    title = "Most powerful Bayesian"
+    null_models = ("binomial",)
 
     def describe(self, design: Design) -> str:
         return f"uniformly most powerful Bayesian test, {self._describe_boundary(design)}"
 
     def planned_log_factor(self, design: Design) -> LogFactor:
-        odds = null_odds(design)
+        odds = design.null_odds or 1.0
         return lambda cases, trials: -Binomials(((int(trials), odds),)).llr(cases)
 
     def boundary(self, design: Design, null: NullCount, information: float) -> Limits:
@@ -40,7 +46,7 @@ class Umpbt(EvidenceRule):
         guess = null.mean + sqrt(-2 * level * null.variance)
         return Limits(least_count(lambda cases: -null.llr(cases) < level, 1, null.most, guess))
 
-    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Reading:
+    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Evidence:
         assert isinstance(null, Binomials)
         threshold = self.threshold_for(design)
         needed = -log(threshold)
@@ -50,7 +56,7 @@ class Umpbt(EvidenceRule):
         if self.alpha is not None:
             details["limit_raised"] = state["raised"]
         if null.llr(null.most) <= needed + TIE:  # too few events for any alternative to get there
-            return Reading(None, threshold, details)
+            return Evidence(None, threshold, details)
 
         def surplus(t: float) -> float:
             return t * null.tilted(t).mean - float(null.cumulant(np.array(t))) - needed
@@ -58,6 +64,6 @@ class Umpbt(EvidenceRule):
         guess = min(sqrt(2 * needed / null.variance), 10.0)
         t = rising_root(lambda t: surplus(max(t, 0.0)), guess, guess / 4) if needed else 0.0
         log_factor = float(null.cumulant(np.array(t))) - cases * t
-        odds = null_odds(design) * exp(t)
+        odds = (design.null_odds or 1.0) * exp(t)
         details.update(factor_details(log_factor, 0.5), theta1=odds / (1 + odds))
-        return Reading(bounded_exp(log_factor), threshold, details)
+        return Evidence(bounded_exp(log_factor), threshold, details)

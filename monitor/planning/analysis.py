@@ -1,68 +1,15 @@
 """`analyse`: run a method over your own periods, with the code of a watch but no service."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
 from itertools import groupby
-from math import fsum
-from typing import Annotated, Any
+from typing import Any
 
-import numpy as np
-from pydantic import ConfigDict, Field
-
-from monitor.designs import CountDesign, Design, Margins, Totals
+from monitor.designs import Design
+from monitor.designs.given import GivenRow
 from monitor.errors import InputError, SettingError, quoted
 from monitor.methods import Method, estimate
-from monitor.methods.base import Decision
+from monitor.methods.look import Look
 from monitor.planning.request import plain, split, validated
-from monitor.records.periods import Period
-from monitor.records.types import MAX_COUNT, CountRow
-from monitor.settings import Positive, Settings
-from monitor.stats.disproportionality import stratified, stratum_terms
-
-Count = Annotated[int, Field(ge=0, le=MAX_COUNT)]
-Amount = Annotated[float, Field(ge=0, le=1e15)]
-
-
-@dataclass(frozen=True)
-class Look:
-    """A method's judgement of the totals after one period."""
-
-    look: int
-    period: str
-    cases: int
-    controls: int | None
-    expected: float | None
-    information: float
-    rr: float | None
-    rr_interval: tuple[float | None, float | None] | None
-    statistic: float | None
-    threshold: float | None
-    cases_to_signal: int | None
-    false_alarm: float
-    decision: Decision
-    details: dict[str, Any] = field(default_factory=dict)
-    """The method's own fields, such as `posterior_null` or `p_value`."""
-
-    def as_dict(self) -> dict[str, Any]:
-        """The look as one flat row, as for a data frame."""
-        fields = asdict(self)
-        details = fields.pop("details")
-        return {**fields, **details}
-
-
-class _Row(Settings):
-    model_config = ConfigDict(extra="ignore")
-
-    cases: Count
-    controls: Count | None = None
-    expected: Amount | None = None
-    person_time: Amount | None = None
-    patients: Count | None = None
-    ratio: Positive | None = None
-    doses: Amount | None = None
-    reports: Count | None = None
-    with_product: Count | None = None
-    with_event: Count | None = None
 
 
 def analyse(
@@ -84,21 +31,10 @@ def analyse(
     design, method = validated(design_class, design_values), validated(method_class, method_values)
     method.check(design)
     looks: list[Look] = []
-    state = totals = None
-    terms = stratum_terms([], [], [], []).sum(axis=0)
-    for period, rows in _periods(design, periods):
-        totals = _added(design, totals, period, rows)
-        if design.waiting(totals) if isinstance(design, CountDesign) else not totals.information:
-            continue
+    state = None
+    for totals in design.totals_of_given(_periods(design, periods)):
         judged, state = method.step(design, state, totals)
-        if not isinstance(design, CountDesign):
-            tables = [(*_margins(row), row.cases) for row in rows if row.reports]
-            terms += stratum_terms(*np.reshape(tables, (-1, 4)).T).sum(axis=0)
-            judged.details.update(stratified(terms))
-        counts = totals.cases, totals.controls, totals.expected, totals.information
-        verdict = judged.cases_to_signal, judged.false_alarm, judged.decision, judged.details
-        evidence = *estimate(design, totals), judged.statistic, judged.threshold
-        looks.append(Look(len(looks) + 1, period, *counts, *evidence, *verdict))
+        looks.append(Look.of(len(looks) + 1, totals, estimate(design, totals), judged))
     return looks
 
 
@@ -125,7 +61,7 @@ def _is_column(values: object) -> bool:
     return isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
 
 
-def _periods(design: Design, periods: Any) -> Iterator[tuple[str, list[_Row]]]:
+def _periods(design: Design, periods: Any) -> Iterator[tuple[str, list[GivenRow]]]:
     numbered = enumerate(_records(periods), 1)
     seen = set()
     for period, group in groupby(numbered, lambda pair: str(pair[1].get("period", pair[0]))):
@@ -137,15 +73,16 @@ def _periods(design: Design, periods: Any) -> Iterator[tuple[str, list[_Row]]]:
         yield period, [_row(design, number, record) for number, record in records]
 
 
-def _row(design: Design, number: int, record: Mapping[str, object]) -> _Row:
-    cells = {name: record.get(name) for name in _Row.model_fields}
+def _row(design: Design, number: int, record: Mapping[str, object]) -> GivenRow:
+    cells = {name: record.get(name) for name in GivenRow.model_fields}
     if not getattr(design, "rate_unit", None):
         del cells["doses"]
     try:
         row = validated(
-            _Row, {name: plain(name, cell) for name, cell in cells.items() if not _is_blank(cell)}
+            GivenRow,
+            {name: plain(name, cell) for name, cell in cells.items() if not _is_blank(cell)},
         )
-        _check(design, row)
+        design.check_given(row)
     except SettingError as error:
         where: dict[str, Any] = {"line": number, "column": error.key, "unit": "row"}
         raise InputError(error.cause, error.remedy, **where) from None
@@ -155,45 +92,3 @@ def _row(design: Design, number: int, record: Mapping[str, object]) -> _Row:
 def _is_blank(cell: object) -> bool:
     """None, NaN and pandas' NA all stand for an empty cell."""
     return cell is None or str(cell) in ("", "nan", "<NA>")
-
-
-def _check(design: Design, row: _Row) -> None:
-    if isinstance(design, CountDesign):
-        missing = design.missing_column(_count_row(row))
-    else:
-        missing = next((name for name in Margins._fields if getattr(row, name) is None), None)
-    if missing:
-        raise SettingError(f"The design {design.type} needs {missing}.", "Add it.", key=missing)
-    if not isinstance(design, CountDesign):
-        reports, product, event = _margins(row)
-        if not product + event - reports <= row.cases <= min(product, event):
-            raise SettingError(
-                "The cases do not fit the margins.",
-                "Count the cases within with_product and with_event, and those within reports.",
-                key="cases",
-            )
-
-
-def _count_row(row: _Row) -> CountRow:
-    counts = row.cases, row.controls, row.expected, row.person_time, row.patients, row.ratio
-    return CountRow("", "", Period("number", 0), "", *counts, doses=row.doses)
-
-
-def _margins(row: _Row) -> Margins:
-    return Margins(row.reports or 0, row.with_product or 0, row.with_event or 0)
-
-
-def _added(design: Design, totals: Totals | None, period: str, rows: list[_Row]) -> Totals:
-    if isinstance(design, CountDesign):
-        return design.add(totals, period, [_count_row(row) for row in rows])
-    before = totals or Totals(period, 0, 0, expected=0.0)
-    tables = [table for table in map(_margins, rows) if table.with_product and table.with_event]
-    expected = fsum(table.with_product * table.with_event / table.reports for table in tables)
-    return replace(
-        before,
-        period=period,
-        cases=before.cases + sum(row.cases for row in rows),
-        information=before.information + sum(table.with_event for table in tables),
-        expected=(before.expected or 0.0) + expected,
-        margins=tuple(tables),
-    )

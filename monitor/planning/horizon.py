@@ -3,24 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import asin, ceil, floor, sqrt
+from math import ceil, floor, sqrt
 from typing import Any
 
 from scipy import special
 
-from monitor.designs import Design, Historical, TwoPeriod
+from monitor.designs import Design
 from monitor.errors import SettingError
-from monitor.methods import Bayes, MaxSprt, Method, RareEvent, Umpbt
-from monitor.methods.increments import dispersion, is_binomial
-from monitor.planning.courses import counts_at
-from monitor.planning.layout import Assumed, Course, lay_out
+from monitor.methods import Method
+from monitor.methods.shared.plans import Assumed, Boundary
+from monitor.methods.shared.rule import comes_one_by_one
 from monitor.planning.request import validated
 from monitor.stats.monotone import least_count
-from monitor.stats.tails import beta_quantile
 
-_MOST_FLAT_CASES = 100_000
-_MOST_CASES = 10_000
-_MOST_HISTORICAL_CASES = 2_000
 _TEETH = (
     "Power does not rise smoothly with the horizon, since limits are whole numbers. The search "
     "went on for {span:,.6g} {unit} under this horizon, in steps of {step:,.6g}, and found none."
@@ -50,12 +45,12 @@ class Search:
             )
         example = self.method(self._shortest)
         alpha = getattr(example, "alpha", None) or 0.05
-        flat = isinstance(example, MaxSprt) and self._is_flat(example)
-        most = self._longest(_MOST_FLAT_CASES if flat else _MOST_CASES)
+        one_by_one = comes_one_by_one(self.design) and self.assumed.batches == "continuous"
+        most = self._longest(example.most_cases_to_try(self.design, one_by_one))
         needed = self._single_test(alpha)
-        if example.promised_alpha(self.design) or isinstance(example, RareEvent):
+        if example.aims_at_alpha(self.design):
             self._refuse_the_hopeless(example, alpha, needed, most)
-        fixed_shape = flat or (isinstance(example, Bayes | Umpbt) and self._is_unpaused)
+        fixed_shape = example.is_flat and one_by_one
         if fixed_shape and self._whole:
             return self.method(
                 self._by_frozen_boundaries(self._start(example, int(most)), int(most))
@@ -88,10 +83,10 @@ class Search:
             if error.key in ("alpha", "min_events"):  # too short for any signal
                 return 0.0
             raise
-        return self._course(method).power(self.rr)
+        return self._boundary(method).power(self.rr)
 
-    def _course(self, method: Method) -> Course:
-        return lay_out(self.design, method, self.assumed).course
+    def _boundary(self, method: Method) -> Boundary:
+        return method.lay_out(self.design, self.assumed).boundary
 
     def _objection(self, method: Method) -> str | None:
         try:
@@ -100,17 +95,9 @@ class Search:
             return error.key
         return None
 
-    def _is_flat(self, rule: MaxSprt) -> bool:
-        return self._is_unpaused and rule.looks == "continuous" and not rule.spending
-
-    @property
-    def _is_unpaused(self) -> bool:
-        singly = self.design.type != "reports" and dispersion(self.design) == 1
-        return singly and self.assumed.batches == "continuous"
-
     @property
     def _whole(self) -> bool:
-        return self.design.type != "expected"
+        return self.design.has_whole_information
 
     @cached_property
     def _shortest(self) -> float:
@@ -120,17 +107,11 @@ class Search:
     @property
     def _rate(self) -> float:
         """Cases for each unit of information with no excess risk."""
-        design = self.design
-        if isinstance(design, TwoPeriod):
-            return design.null_rr * (design.baseline_cases + 1) / design.baseline_patients
-        if isinstance(design, Historical):
-            return 1.0
-        return counts_at(design, design.null_rr, self.assumed.share).rate
+        return self.design.rate_at(self.design.null_rr, self.assumed.share)
 
     def _longest(self, cases: int) -> float:
         """The longest horizon to try: so many expected cases, if the method allows it."""
-        cases = _MOST_HISTORICAL_CASES if self.design.type == "historical" else cases
-        if self.design.type == "reports":  # the work goes with the reports of the event
+        if self.design.needs_margins:  # the work goes with the reports of the event
             cases = ceil(cases * self._rate)
         most = max(self._shortest, min(floor(cases / self._rate), 10**12))
         while most > 2 * self._shortest and self._objection(self.method(most)) == "horizon":
@@ -140,35 +121,22 @@ class Search:
     def _single_test(self, alpha: float) -> float:
         """Roughly the information that one test at the end would need. No rule needs much less."""
         spread = max(0.1, special.ndtri(self.target) - special.ndtri(alpha))
-        return float((spread / self._separation) ** 2)
-
-    @property
-    def _separation(self) -> float:
-        """How many standard deviations one unit of information puts between null and rr."""
-        null, excess = self._rate, self.rr / self.design.null_rr
-        if is_binomial(self.design) or self.design.type == "reports":
-            raised = counts_at(self.design, self.rr, self.assumed.share).rate
-            return 2 * max(1e-12, asin(sqrt(raised)) - asin(sqrt(null)))
-        return 2 * sqrt(null / dispersion(self.design)) * max(1e-12, sqrt(excess) - 1)
+        return float((spread / self.design.separation(self.rr, self.assumed.share)) ** 2)
 
     def _refuse_the_hopeless(
         self, method: Method, alpha: float, needed: float, most: float
     ) -> None:
-        design, earlier = self.design, None
-        if isinstance(design, Historical):
-            earlier = design.history_cases
-        elif isinstance(design, TwoPeriod) and getattr(method, "model", None) == "limit":
-            earlier = None if getattr(method, "mid_p", False) else design.baseline_cases + 1
-        if earlier:
-            # With endless new data, only the doubt about the earlier rate is left.
-            edge = special.gammainccinv(earlier, alpha) * design.null_rr / self.rr
-            if (ceiling := float(special.gammaincc(earlier, edge))) <= self.target:
-                raise self._unreachable(
-                    f"The earlier period has too few cases: no test, however long, passes a power "
-                    f"of {ceiling:.4g}."
-                )
+        design = self.design
+        if (ceiling := method.most_power(design, self.rr)) <= self.target:
+            raise self._unreachable(
+                f"The earlier period has too few cases: no test, however long, passes a power "
+                f"of {ceiling:.4g}."
+            )
         if needed > 1.2 * most:
-            best = special.ndtr(self._separation * sqrt(most) + special.ndtri(alpha))
+            best = special.ndtr(
+                self.design.separation(self.rr, self.assumed.share) * sqrt(most)
+                + special.ndtri(alpha)
+            )
             raise self._unreachable(
                 f"The search stops at {most:,.0f} {design.unit}, where even a single test has a "
                 f"power of only about {best:.2g}."
@@ -190,16 +158,11 @@ class Search:
 
     def _start(self, example: Method, most: int) -> int:
         """A whole horizon that the method accepts, under which none can be enough."""
-        design, least = self.design, int(self._shortest)
-        alpha = example.promised_alpha(design)
-        if isinstance(design, Historical) and alpha:
 
-            def one_test_is_enough(cases: int) -> bool:  # no rule within alpha has more power
-                share = beta_quantile(cases, design.history_cases, alpha)
-                raised = share * self.rr / (share * self.rr + (1 - share) * design.null_rr)
-                return bool(special.betainc(cases, design.history_cases, raised) >= self.target)
+        def may_be_enough(horizon: int) -> bool:
+            return example.most_power(self.design, self.rr, horizon) >= self.target
 
-            least = least_count(one_test_is_enough, least, most, self._single_test(alpha)) or most
+        least = least_count(may_be_enough, int(self._shortest), most) or most
         return least_count(lambda n: not self._objection(self.method(n)), least, most) or most
 
     def _by_frozen_boundaries(self, horizon: int, most: int) -> int:
@@ -219,11 +182,7 @@ class Search:
 
     def _enough_with(self, rule: Method) -> Callable[[int], bool]:
         """Whether a horizon has the power when this rule's boundary is carried on to it."""
-        if isinstance(rule, MaxSprt):
-            frozen = {"critical_value": rule.critical_value_for(self.design)}
-        else:
-            assert isinstance(rule, Bayes | Umpbt)
-            frozen = {"threshold": rule.threshold_for(self.design), "alpha": None}
+        frozen = rule.fixed_boundary(self.design)
         return lambda horizon: self._power(horizon, **frozen) >= self.target
 
     def _crossing(self, start: float, most: float) -> float:
@@ -264,8 +223,8 @@ class Search:
 
     def _patience(self, horizon: float) -> int:
         """How many steps to look under a horizon. Many looks make small teeth, and slow plans."""
-        looks = len(self._course(self.method(horizon)).points())
-        work = max(looks, int(horizon)) if self.design.type == "reports" else looks
+        looks = len(self._boundary(self.method(horizon)).points())
+        work = max(looks, int(horizon)) if self.design.needs_margins else looks
         return min(40, max(4, 4000 // work))
 
     def _under_the_teeth(self, horizon: float, step: float, span: float) -> float:

@@ -36,6 +36,8 @@ class NormalPerformance:
 
 @dataclass(frozen=True)
 class NormalPlan:
+    """What `plan_normal` finds. `critical_value` is the test's constant."""
+
     method: str
     design: str
     critical_value: float
@@ -49,6 +51,7 @@ class NormalPlan:
     performance: tuple[NormalPerformance, ...]
 
     def as_dict(self) -> dict[str, Any]:
+        """As `aemonitor plan --json` prints it."""
         return asdict(self)
 
 

@@ -4,20 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from monitor.designs import Design
-from monitor.errors import InputError, SettingError
-from monitor.methods import METHODS, Cusum, MaxSprt, Method
-from monitor.methods.increments import dispersion
-from monitor.planning.courses import CountCourse
+from monitor.errors import SettingError
+from monitor.methods import Method
+from monitor.methods.installed import method_types
+from monitor.methods.shared.plans import Assumed, not_in_groups
 from monitor.planning.horizon import Search
-from monitor.planning.layout import Assumed, lay_out
 from monitor.planning.request import Values, choose, plain, several, split, validated
-from monitor.planning.results import Plan, filled, performance_at, relative_risks
+from monitor.planning.results import Plan, filled, relative_risks
 from monitor.settings import Probability, Settings
-from monitor.stats.critical_values import LOWEST
-from monitor.stats.staircase import Staircase
 
 Batches = int | Sequence[float] | str
 
@@ -52,16 +47,14 @@ def plan(
     36
     """
     own = (
-        choose(method, METHODS, "method") if isinstance(method, str) else type(method)
+        choose(method, method_types(), "method") if isinstance(method, str) else type(method)
     ).model_fields
     if "looks" not in own and batches is None:  # such a method looks whenever data come
         batches = settings.pop("looks", None)
     if "power" in own:
         settings["power"], power = power, None
     (kind, values), (design_kind, design_values) = split(method, design, settings)
-    if design_kind.model_fields["type"].default == "historical":
-        design_values.setdefault("history_person_time", 1.0)  # no figure of a plan depends on it
-    design = validated(design_kind, design_values)
+    design = validated(design_kind, {**design_kind.unplanned, **design_values})
     assumed = assumptions(design, batches, share)
     if "rr" in own:
         usual = () if own["rr"].is_required() else own["rr"].default
@@ -73,13 +66,13 @@ def plan(
         return _for_power(design, kind, values, assumed, risks if rr is not None else (), target)
     method = validated(kind, _with_horizon(kind, values, assumed))
     method.check(design)
-    found = filled(design, method, lay_out(design, method, assumed), risks)
-    _refuse_an_unused_alpha(found)
-    return found
+    layout = method.lay_out(design, assumed)
+    method.check_plan(design, layout)
+    return filled(design, method, layout, risks)
 
 
 def assumptions(design: Design, batches: Batches | None, share: float | None) -> Assumed:
-    if share is not None and design.type != "reports":
+    if share is not None and not design.needs_margins:
         raise SettingError("share belongs to the reports design.", "Remove it.", key="share")
     given = {"batches": plain("batches", batches), "share": share}
     return validated(Assumed, {key: value for key, value in given.items() if value is not None})
@@ -111,9 +104,9 @@ def _for_power(
     risks: tuple[float, ...],
     target: float,
 ) -> Plan:
-    if kind is Cusum:
+    if "horizon" not in kind.model_fields:
         raise SettingError(
-            "A CUSUM has no horizon for a power to set.",
+            f"A {kind.title} has no horizon for a power to set.",
             "Remove power. The plan gives the power and the time to a signal for each rr.",
             key="power",
         )
@@ -131,22 +124,8 @@ def _for_power(
     search = Search(design, kind, values, assumed, risks[0], target)
     Method.check(search.method(10**12), design)
     method, notes = search.run()
-    found = filled(design, method, lay_out(design, method, assumed), risks)
+    found = filled(design, method, method.lay_out(design, assumed), risks)
     return replace(found, assumptions=found.assumptions + notes)
-
-
-def _refuse_an_unused_alpha(found: Plan) -> None:
-    """A continuous boundary can attain any alpha up to the size at which every excess signals."""
-    rule = found.method
-    if not isinstance(rule, MaxSprt) or rule.critical_value or found.critical_value != LOWEST:
-        return
-    if found.design.type in ("expected", "historical") and not found.grouped:
-        raise SettingError(
-            f"alpha {rule.alpha:g} cannot be attained: even if any excess signals, the chance of "
-            f"a false alarm is only {found.false_alarm:.6g}.",
-            "Give an alpha under that, a longer horizon or a lower min_events.",
-            key="alpha",
-        )
 
 
 def to_continuous(group: Plan) -> Plan:
@@ -159,27 +138,14 @@ def to_continuous(group: Plan) -> Plan:
     >>> [round(p.performance[0].time_to_signal, 3) for p in (group, to_continuous(group))]
     [7.086, 6.311]
     """
-    course = group.course
-    if not group.grouped or not isinstance(course, CountCourse) or course.steps.floors is not None:
-        raise InputError(
-            "Only a plan with group looks and no lower boundary can be made continuous.",
-            "Give looks, on the design expected, controls, cohort or reports.",
-        )
-    if dispersion(group.design) != 1:
-        raise SettingError(
-            "With a dispersion, cases do not come one by one, so a plan cannot be made continuous.",
-            "Plan more looks instead.",
-            key="dispersion",
-        )
-    # A count that has reached a later look's limit is already sure to signal.
-    limits = np.minimum.accumulate(course.steps.limits[::-1])[::-1]
-    steps = Staircase(course.steps.times, limits, np.ones(len(limits), dtype=bool))
-    course = replace(course, steps=steps)
+    if not group.grouped:
+        raise not_in_groups()
+    course = group.course.held_between_looks()
     return replace(
         group,
         course=course,
         grouped=False,
-        performance=tuple(performance_at(course, row.rr) for row in group.performance),
+        performance=tuple(course.performance(row.rr) for row in group.performance),
         assumptions=(
             "Each group look's limit holds from the look before it, with a look at every case.",
             group.assumptions[-1],

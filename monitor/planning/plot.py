@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from monitor.designs import Cohort
 from monitor.errors import InputError, quoted
 from monitor.planning.comparison import Comparison
 from monitor.planning.results import Plan
@@ -50,8 +49,8 @@ def draw(plans: Plan | Comparison | Mapping[str, Plan], file: str | Path | None 
 
 def _across(found: Plan) -> list[float]:
     """Information; or on `historical`, where that is the cases themselves, the expected cases."""
-    historical = found.design.type == "historical"
-    return [point.expected if historical else point.information for point in found.boundary]
+    by_expected = found.design.information_is_cases
+    return [point.expected if by_expected else point.information for point in found.boundary]
 
 
 def _boundary(axes: "Axes", found: Plan, label: str, colour: str) -> None:
@@ -78,7 +77,7 @@ def _power(axes: "Axes", found: Plan, risks: list[float], label: str, colour: st
 def _risks_to_show(plans: list[Plan]) -> list[float]:
     """From the null to where the strongest plan is all but sure to signal, or further if asked."""
     design, excess = plans[0].design, 0.02
-    most = 1 / design.risk if isinstance(design, Cohort) else np.inf
+    most = design.highest_rr
     while excess < 10 and all(p.course.power(design.null_rr * (1 + excess)) < 0.99 for p in plans):
         excess *= 1.6
     asked = [row.rr for found in plans for row in found.performance]
@@ -92,7 +91,7 @@ def _label(left: "Axes", right: "Axes", longest: Plan) -> None:
     design, last = longest.design, longest.boundary[-1]
     null = (0, _across(longest)[-1]), (0, last.expected)
     left.plot(*null, "--", color="grey", linewidth=1, label="expected at a relative risk of 1")
-    unit = "cases expected from the history" if design.type == "historical" else design.unit
+    unit = "cases expected from the history" if design.information_is_cases else design.unit
     left.set(title="Boundary", xlabel=unit.capitalize(), ylabel="Cases")
     left.set(xlim=(0, None), ylim=(0, None))
     if longest.horizon is None and last.accept_at_most is not None:

@@ -10,7 +10,8 @@ from pydantic import BaseModel, ValidationError
 
 from monitor.designs import DESIGNS, Design
 from monitor.errors import InputError, SettingError, nearest, quoted
-from monitor.methods import METHODS, Method
+from monitor.methods import Method
+from monitor.methods.installed import Missing, method_types
 
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")
@@ -31,8 +32,10 @@ def split(
     method: str | Method, design: str | Design, settings: Mapping[str, object]
 ) -> tuple[tuple[type[Method], Values], tuple[type[Design], Values]]:
     """The method's class and values, and the design's. Settings override an object's own."""
-    method_class, method_values = _opened(method, METHODS, "method")
+    method_class, method_values = _opened(method, method_types(), "method")
     design_class, design_values = _opened(design, DESIGNS, "design")
+    if issubclass(method_class, Missing):
+        validated(method_class, method_values)  # which says what is wrong with the plugin
     method_keys, design_keys = method_class.model_fields, design_class.model_fields
     for key, value in settings.items():
         if key == "type" or not (key in method_keys or key in design_keys):

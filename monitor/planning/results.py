@@ -7,45 +7,25 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from monitor.designs import Cohort, Design
+from monitor.designs import Design
 from monitor.errors import SettingError
-from monitor.methods import Curtailed, MaxSprt, Method, RareEvent, Sprt
-from monitor.methods.calibrated import CalibratedMaxSprt
-from monitor.methods.evidence import EvidenceRule
-from monitor.methods.group import GroupRule
-from monitor.planning.courses import CountCourse, Point, TwoPeriodCourse
-from monitor.planning.cusum import CusumCourse
-from monitor.planning.layout import Course, Layout
+from monitor.methods import Method
+from monitor.methods.shared.plans import Boundary, Layout, Performance, Point
 from monitor.planning.request import several, validated
 from monitor.settings import Settings
 
-_CALIBRATED = (
-    "The limits and the false alarm allow for the systematic error. Power and times do not "
-    "average over it: rr is the relative risk that the data show, with any bias in it."
-)
 _USUAL_EXCESSES = (1.5, 2.0, 3.0)
 
 
 @dataclass(frozen=True)
-class Performance:
-    """What a rule does at one relative risk. Times are in the design's information."""
-
-    rr: float
-    power: float
-    time_to_signal: float | None
-    """The mean time of a signal, given one. None if there can be none."""
-    length: float
-    """The mean time at which surveillance stops, with or without a signal."""
-    distribution: tuple[float, ...] | None = None
-    """`rare-event`: the probability of 0, 1, 2 ... cases at the horizon."""
-    late_power: float | None = None
-    late_time_to_signal: float | None = None
-    """`cusum`: the same two figures for a risk that starts late, counted from its start."""
-
-
-@dataclass(frozen=True)
 class Plan:
-    """A method's boundary on a design, and its exact operating characteristics."""
+    """A method's boundary on a design, and its exact operating characteristics.
+
+    >>> from monitor import plan
+    >>> found = plan("maxsprt", "expected", horizon=20, looks=4)
+    >>> found.looks, found.at(rr=2).power > 0.9
+    ([5.0, 10.0, 15.0, 20.0], True)
+    """
 
     method: Method
     design: Design
@@ -60,7 +40,8 @@ class Plan:
     assumptions: tuple[str, ...]
     grouped: bool
     """Whether `boundary` is a list of looks, rather than the corners of a continuous boundary."""
-    course: Course = field(repr=False, compare=False)
+    course: Boundary = field(repr=False, compare=False)
+    """What the figures are worked out from."""
 
     @cached_property
     def boundary(self) -> tuple[Point, ...]:
@@ -79,18 +60,19 @@ class Plan:
 
     @property
     def description(self) -> str:
+        """The rule in a phrase."""
         return self.method.describe(self.design)
 
     def at(self, rr: float) -> Performance:
         """The performance at one more relative risk."""
-        return performance_at(self.course, *relative_risks(self.design, [rr]))
+        return self.course.performance(*relative_risks(self.design, [rr]))
 
     def as_dict(self) -> dict[str, Any]:
         """The plan as `aemonitor plan --json` prints it."""
         groups = {"looks": self.looks, "limits": self.limits} if self.grouped else {}
         return {
             "method": self.method.model_dump(mode="json", exclude={"alert"}),
-            "design": self.design.model_dump(mode="json", exclude={"history_person_time"}),
+            "design": self.design.model_dump(mode="json", exclude=set(self.design.unplanned)),
             "description": self.description,
             "unit": self.design.unit,
             "critical_value": self.critical_value,
@@ -118,7 +100,7 @@ class _Risks(Settings):
 
 def relative_risks(design: Design, rr: float | Iterable[float] | None) -> tuple[float, ...]:
     """The relative risks asked for, checked, or else the usual ones."""
-    most = 1 / design.risk if isinstance(design, Cohort) else float("inf")
+    most = design.highest_rr
     if rr is None:
         usual = (round(design.null_rr * excess, 10) for excess in _USUAL_EXCESSES)
         return tuple(risk for risk in usual if risk < most)
@@ -132,61 +114,14 @@ def relative_risks(design: Design, rr: float | Iterable[float] | None) -> tuple[
     return risks
 
 
-def performance_at(course: Course, rr: float) -> Performance:
-    if isinstance(course, CusumCourse):
-        return Performance(rr, *course.outcome(rr), None, *course.late_outcome(rr)[:2])
-    distribution = course.distribution(rr) if isinstance(course, TwoPeriodCourse) else None
-    return Performance(rr, *course.outcome(rr), distribution)
-
-
 def filled(design: Design, method: Method, layout: Layout, risks: Iterable[float]) -> Plan:
-    course, notes = layout.course, layout.assumptions
-    if isinstance(method, CalibratedMaxSprt):
-        assert isinstance(course, CountCourse)
-        false_alarm = method.schedule(design, course.steps.times.tolist())[-1].false_alarm
-        notes += (_CALIBRATED,)
-    elif isinstance(course, CusumCourse):
-        false_alarm = course.false_alarm
-    else:
-        false_alarm = course.power(design.null_rr)
-    if false_alarm == 0 and not isinstance(course, CusumCourse):
+    boundary, grouped, _, notes = layout
+    false_alarm = boundary.false_alarm(design.null_rr)
+    if false_alarm == 0:
         notes += ("No count can signal within this horizon. Lengthen it or ease the rule.",)
-    critical_value, details = _figures(design, method, course)
-    performance = tuple(performance_at(course, rr) for rr in risks)
-    horizon = course.end if method.horizon_for(design) else None
-    if horizon and design.type == "expected":
-        horizon = method.horizon_for(design)
-    elif horizon:
-        horizon = int(horizon)
-    return Plan(
-        method,
-        design,
-        critical_value,
-        horizon,
-        false_alarm,
-        performance,
-        details,
-        notes,
-        layout.grouped,
-        course,
-    )
-
-
-def _figures(design: Design, method: Method, course: Course) -> tuple[float | None, dict[str, Any]]:
-    """The critical value, and the figures that only this method has."""
-    if isinstance(course, CusumCourse):
-        mean = course.mean_to_false_alarm()
-        return course.threshold, {"threshold": course.threshold, "time_to_false_alarm": mean}
-    if isinstance(method, MaxSprt):
-        return method.critical_value_for(design), {}
-    if isinstance(method, EvidenceRule):
-        return method.threshold_for(design), {"threshold": method.threshold_for(design)}
-    if isinstance(method, Sprt):
-        return method.upper, {"lower_threshold": method.lower}
-    if isinstance(method, GroupRule):
-        return method.constant, {}
-    if isinstance(method, Curtailed):
-        most = method.size_for(design)[1]
-        return most + 1, {"most_cases_allowed": most}
-    assert isinstance(method, RareEvent)
-    return method.critical_count(design), {}
+    critical_value, details = method.figures(design, boundary)
+    performance = tuple(map(boundary.performance, risks))
+    horizon = method.horizon_for(design)
+    horizon = int(boundary.end) if horizon and design.has_whole_information else horizon
+    figures = critical_value, horizon, false_alarm, performance, details
+    return Plan(method, design, *figures, notes, grouped, boundary)

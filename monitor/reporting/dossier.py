@@ -12,7 +12,6 @@ from monitor.methods import Method
 from monitor.methods.guard import Guard
 from monitor.service.alerting import look_charts
 from monitor.service.alerting.look_charts import is_signal, with_family_signals
-from monitor.service.alerting.wording import untested_crossing
 from monitor.service.analysis import excesses, findings
 from monitor.service.analysis.looking import Look
 from monitor.service.analysis.roster import Analysis
@@ -25,6 +24,7 @@ from monitor.store import analyses, audit, history, overview, signals
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.episodes import Episode
 from monitor.store.history import Progress
+from monitor.wording import untested_crossing
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from monitor.designs import Design
 from monitor.methods import Method
-from monitor.service.alerting.wording import case_noun, estimate_of, figure, percent, sentence
 from monitor.service.analysis.looking import Look
+from monitor.wording import estimate_of, figure, percent, sentence
 
 
 class Column(NamedTuple):
@@ -56,7 +56,7 @@ def look_columns(design: Design, method: Method, looks: Sequence[Look]) -> list[
     """Those that some look has a value for."""
     estimate = estimate_of(design.type, looks[-1] if looks else {})
     columns = [
-        Column(f"{case_noun(design.type).capitalize()}s", "cases", whole),
+        Column(f"{design.case_noun.capitalize()}s", "cases", whole),
         Column("Controls", "controls", whole),
         *([Column("Patients", "information", whole)] if design.unit == "patients" else []),
         Column("Expected", "expected", figure),

@@ -7,7 +7,6 @@ from typing import Any
 
 import yaml
 
-from monitor.designs import Cohort
 from monitor.errors import InputError
 from monitor.planning import Plan, plan
 from monitor.settings import Settings
@@ -27,6 +26,8 @@ def answer(method: str, design: str, feed: str, settings: dict[str, Any]) -> dic
     return figures | {
         "boundary": points[::-every][::-1],
         "grouped": found.grouped,
+        "by_expected": found.design.information_is_cases,
+        "caption": found.method.boundary_caption,
         "curve": _power_curve(found),
         "yaml": _as_yaml(found, feed),
     }
@@ -35,7 +36,7 @@ def answer(method: str, design: str, feed: str, settings: dict[str, Any]) -> dic
 def _power_curve(found: Plan) -> list[tuple[float, float]]:
     """From no excess to where a signal is all but sure."""
     null, excess = found.design.null_rr, 0.05
-    most = 0.999 / found.design.risk if isinstance(found.design, Cohort) else 1e6
+    most = min(0.999 * found.design.highest_rr, 1e6)
     while excess < 20 and found.course.power(min(null * (1 + excess), most)) < 0.99:
         excess *= 1.5
     span = max(min(null * (1 + excess), most) - null, 0.0)

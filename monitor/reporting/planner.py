@@ -50,9 +50,7 @@ def _run(request: str) -> bytes:
 
 
 def boundary_chart(found: Mapping[str, Any]) -> Chart:
-    # Under `historical` information is the cases themselves, so time is told by those expected.
-    historical = found["design"]["type"] == "historical"
-    field = "expected" if historical else "information"
+    field = "expected" if found["by_expected"] else "information"
     points, grouped = found["boundary"], found["grouped"]
     ends = [point[field] for point in points]
 
@@ -71,13 +69,11 @@ def boundary_chart(found: Mapping[str, Any]) -> Chart:
         Line("Ends with no signal", steps("accept_at_most", until=False), "floor"),
         Line("Expected", [(0, 0), (ends[-1], points[-1]["expected"])], "reference"),
     ]
-    unit = "cases expected from the history" if historical else found["unit"]
+    unit = "cases expected from the history" if found["by_expected"] else found["unit"]
     caption = "The method signals when the running total of cases reaches the boundary."
-    if found["method"]["type"] == "cusum":
-        caption += " It starts afresh whenever its statistic falls to zero."
     return Chart(
         "Boundary",
-        caption,
+        f"{caption} {found['caption']}".strip(),
         linear(unit.capitalize(), ends),
         linear("Cases so far", [y for line in lines for _, y in line.points], whole=True),
         lines,

@@ -8,11 +8,11 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from monitor import wording
 from monitor.charts.drawing import GRID
 from monitor.config import Protocol
 from monitor.reporting.look_columns import chance, interval, look_columns, ratio, statistic, whole
 from monitor.reporting.standing import standing
-from monitor.service.alerting import wording
 from monitor.store.audit import SOFTWARE
 
 STYLE = files("monitor.reporting").joinpath("templates/base.css").read_text(encoding="utf-8")

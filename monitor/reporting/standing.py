@@ -6,8 +6,8 @@ from monitor.designs import Design, Totals
 from monitor.designs.totals import restore_totals
 from monitor.methods import detectable_rr, more_cases_to_signal
 from monitor.reporting.dossier import Course, Dossier
-from monitor.service.alerting.wording import case_noun, counts, estimate_of, figure, percent
 from monitor.service.analysis.looking import Look, expected_cases
+from monitor.wording import counts, estimate_of, figure, percent
 
 POWER = 0.8
 
@@ -46,7 +46,7 @@ def _distance(dossier: Dossier) -> str:
     design = dossier.protocol.design
     going = [course for course in dossier.deciding if not course.stop]
     replays = dossier.state["latest"].get("methods")  # an earlier release kept none
-    if design.type == "reports" or replays is None:
+    if design.needs_margins or replays is None or any(c.method.unavailable for c in going):
         # A new report joins a new period's table, whose other counts are not known yet.
         limits = [n for course in going if (n := course.looks[-1]["cases_to_signal"])]
         if limits:
@@ -58,16 +58,14 @@ def _distance(dossier: Dossier) -> str:
         states = {key: {**replay[0], "stopped": False} for key, replay in replays.items()}
         found = [more_cases_to_signal(c.method, design, states[c.key], totals) for c in going]
         if more := [number for number in found if number is not None]:
-            noun = case_noun(design.type) + ("" if min(more) == 1 else "s")
+            noun = design.case_noun + ("" if min(more) == 1 else "s")
             return f"{min(more):,} more {noun} now would signal"
     return "no count can signal until more data have come"
 
 
 def _detectable(dossier: Dossier, course: Course, last: Look) -> float | None:
-    """At the latest look that had a limit. A rule that can end early has less power than this,
-    and a CUSUM's limit follows the cases.
-    """
-    if course.method.type in ("sprt", "cusum") or getattr(course.method, "stop_on_accept", False):
+    """At the latest look that had a limit."""
+    if not course.method.limit_bounds_power:
         return None
     design = dossier.protocol.design
     for look in reversed(course.looks[: last["look"]]):

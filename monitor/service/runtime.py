@@ -3,22 +3,24 @@
 import socket
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection
 
-from monitor.config import Config, NotifierConfig
+from monitor.config import Config, NotifierConfig, Protocol
+from monitor.config.loading import ServiceSettings
 from monitor.errors import InputError
+from monitor.methods import Method
 from monitor.service.analysis.cores import Cores
 from monitor.service.analysis.roster import Catalogue, Roster
 from monitor.service.analysis.slow_steps import SlowSteps
 from monitor.service.secrets import Mask
-from monitor.store import audit
-from monitor.store.database import Database, parse_url
+from monitor.store import analyses, audit
+from monitor.store.database import Database, DatabaseError, parse_url
 from monitor.store.instances import Instance
 from monitor.store.migrations import migrate, revision
 
@@ -106,6 +108,17 @@ def _holds_store(database: Database) -> bool:
         return False
     with database.read() as connection:
         return revision(connection) is not None
+
+
+def stored_methods(settings: ServiceSettings, folder: Path, entry: str) -> Mapping[str, Method]:
+    """For loading a config that names a method whose plugin has gone."""
+    url = parse_url(settings.database.get_secret_value(), folder)
+    with suppress(DatabaseError), closing(Database(url)) as database:
+        if _holds_store(database):
+            with database.read() as connection:
+                if protocol := analyses.latest_protocol(connection, entry):
+                    return Protocol.from_json(protocol).methods
+    return {}
 
 
 def missing_store(config: Config) -> InputError:

@@ -10,6 +10,7 @@ from scipy import special
 
 from monitor.stats.maxsprt import Floats
 from monitor.stats.staircase import Ints, Outcome, PoissonCounts
+from monitor.stats.tails import beta_quantile
 
 _MOST_FOR_A_MATRIX = 300
 
@@ -104,3 +105,20 @@ def _lowest_that_matter(cases: Ints, times: Floats) -> list[int]:
     means = times * np.minimum.accumulate(slopes[::-1])[::-1]
     lowest: list[int] = (means - 9.5 * np.sqrt(means) - 12).astype(np.int64).tolist()
     return lowest
+
+
+def most_power(history_cases: int, alpha: float, excess: float, cases: float = np.inf) -> float:
+    """The power of one test after so many cases, which no rule within alpha can pass.
+
+    With endless new data, only the doubt about the earlier rate is left.
+
+    >>> round(most_power(5, 0.05, 2), 4), round(most_power(5, 0.05, 2, cases=20), 4)
+    (0.5176, 0.4302)
+    """
+    if cases == np.inf:
+        edge = special.gammainccinv(history_cases, alpha) / excess
+        return float(special.gammaincc(history_cases, edge))
+    share = beta_quantile(cases, history_cases, alpha)
+    return float(
+        special.betainc(cases, history_cases, share * excess / (share * excess + 1 - share))
+    )

@@ -68,6 +68,12 @@ def stored(
     return [StoredAnalysis(*row) for row in connection.execute(query).all()]
 
 
+def latest_protocol(connection: Connection, entry: str) -> str | None:
+    query = select(analyses.c.protocol).where(analyses.c.entry == entry)
+    found: str | None = connection.scalar(query.order_by(analyses.c.id.desc()).limit(1))
+    return found
+
+
 def next_id(connection: Connection) -> int:
     return (connection.scalar(select(func.max(analyses.c.id))) or 0) + 1
 

@@ -10,7 +10,7 @@ import monitor
 from monitor.errors import InputError, SettingError
 from monitor.methods import detectable_rr, estimate
 from monitor.methods.calibrated import CalibratedMaxSprt
-from monitor.methods.cautions import percent
+from monitor.methods.shared.warnings import percent
 from monitor.planning import compare, to_continuous
 from tests.support.looks import build, field, judge, run, running_totals
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from monitor.methods.priors import prior_for
+from monitor.methods.shared.priors import prior_for
 from tests.support.looks import build, judge, report_totals, run
 
 TABLES = [(80, 20, 9), (40, 5, 12), (10, 7, 6)]

@@ -82,3 +82,55 @@ def test_the_service_runs_both_from_a_config(installed, tmp_path):
         subprocess.run([*command, "--once"], env=os.environ | {"PYTHONPATH": installed}, check=True)
     [alert] = (tmp_path / "alerts").iterdir()
     assert alert.read_text().startswith("Safety signal: fever after A")
+
+
+RULES = """
+feeds:
+  weekly: {type: files, path: "*.csv", complete_after: 0}
+notifiers:
+  console: {type: log}
+defaults: {product: A, event: fever, feed: weekly, design: expected}
+watches:
+  plain: {methods: {primary: {type: maxsprt, horizon: 10}}}
+  scored: {methods: {primary: {type: z-limit, z: 2.5, horizon: 10}}}
+"""
+
+
+def aemonitor(*words, plugin=None, status=0):
+    """The command as a process, which has the plugin only if it is given."""
+    path = os.pathsep.join(filter(None, [plugin and str(plugin), os.environ.get("PYTHONPATH")]))
+    command = [sys.executable, "-m", "monitor", *map(str, words)]
+    env = os.environ | {"PYTHONPATH": path}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def test_the_rule_is_found_by_its_entry_point_and_planned(installed):
+    flags = ["--design", "expected", "--horizon", 4, "--z", 2.5, "--batches", 1, "--json"]
+    found = json.loads(aemonitor("plan", "z-limit", *flags, plugin=installed).stdout)
+    # 4 + 2.5 * 2 is 9, and R's ppois(9, 4, lower.tail = FALSE) is 0.008132243.
+    assert (found["limits"], found["false_alarm"]) == ([10], pytest.approx(0.008132243))
+
+
+def test_a_watch_whose_rule_has_gone_fails_alone_and_catches_up_later(installed, tmp_path):
+    config = tmp_path / "aemonitor.yaml"
+    config.write_text(RULES)
+    assert "z-limit" in aemonitor("check", config, status=2).stderr  # it has never been installed
+
+    def week(number, cases, **options):
+        row = f"period,product,event,cases,expected\n{number},A,fever,{cases},1\n"
+        (tmp_path / f"{number}.csv").write_text(row)
+        aemonitor("run", config, "--once", **options)
+
+    week(1, 1, plugin=installed)
+    week(2, 12, status=1)
+    watches = json.loads(aemonitor("status", config, "--json").stdout)["watches"]
+    assert [(one["watch"], one["looks"]) for one in watches] == [("plain", 2), ("scored", 1)]
+    assert "no-plugin" in [spot["cause"] for spot in watches[1]["blind_spots"]]
+    assert "whose plugin is missing" in aemonitor("report", config).stdout
+
+    week(3, 1, plugin=installed)
+    looks = json.loads(aemonitor("looks", config, "scored", "--json", plugin=installed).stdout)
+    assert [look["decision"] for look in looks] == ["continue", "signal", "stopped"]
+    aemonitor("verify", config, plugin=installed)

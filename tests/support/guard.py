@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor.designs import DESIGNS
-from monitor.methods.cusum_chart import CusumChart
 from monitor.methods.guard import Guard, tuning
+from monitor.methods.shared.cusum_chart import CusumChart
 from tests.support.looks import report_totals, running_totals
 
 HISTORY = {"type": "historical", "history_cases": 50, "history_person_time": 5000}

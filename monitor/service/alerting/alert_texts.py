@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from monitor.service.alerting.wording import (
+from monitor.wording import (
     STANDINGS,
     Data,
     certainty,

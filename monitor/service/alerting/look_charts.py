@@ -4,11 +4,10 @@ from collections.abc import Iterable, Sequence
 from math import inf
 
 from monitor.charts import Axis, Band, Chart, Line, Mark, categories, linear, logarithmic
-from monitor.designs import Design
-from monitor.methods import Cusum, Method
-from monitor.methods.evidence import EvidenceRule
-from monitor.service.alerting.wording import case_noun, estimate_of, sentence
+from monitor.designs import DESIGNS, Design
+from monitor.methods import Method
 from monitor.service.analysis.looking import Look, expected_cases
+from monitor.wording import case_noun, estimate_of, sentence
 
 
 def with_family_signals(looks: Sequence[Look], signals: Iterable[Look]) -> list[Look]:
@@ -37,8 +36,7 @@ def cases_chart(looks: Sequence[Look], design_type: str) -> Chart:
         Line("Ends with no signal", _series(looks, "accept_at_most"), "floor"),
     ]
     caption = f"The method signals when the running total of {cases} reaches the boundary."
-    if design_type == "controls":
-        caption += " Expected is their share of the events in both windows, with no excess risk."
+    caption = f"{caption} {DESIGNS[design_type].expected_means}".strip()
     if any("since" in look for look in looks):
         caption += " A CUSUM's boundary follows the cases, so a late excess has little to make up."
     if any(look.get("restated") for look in looks):
@@ -83,13 +81,9 @@ def statistic_chart(looks: Sequence[Look], method: Method) -> Chart:
         Line("Threshold", _series(looks, "threshold"), "limit"),
         Line("Ends with no signal", _series(looks, "lower_threshold"), "floor"),
     ]
-    if isinstance(method, EvidenceRule):
+    axis, caption = linear(name, _values(lines)), method.statistic_caption
+    if method.statistic_is_ratio:
         axis = logarithmic(f"{name} (log scale)", _values(lines))
-        caption = "Under the threshold is a signal, but only if there are more cases than expected."
-    else:
-        axis, caption = linear(name, _values(lines)), "Reaching the threshold is a signal."
-    if isinstance(method, Cusum):
-        caption += " The sum grows while cases are in excess, and never falls under zero."
     if any(look.get("limit_raised") for look in looks):
         caption += " At some looks more cases were needed, to hold alpha."
     band = _band("No decision", looks, "region")

@@ -14,10 +14,10 @@ from sqlalchemy import Connection
 from monitor.designs import Design, Totals
 from monitor.methods import guard
 from monitor.records.dates import parse_period
-from monitor.service.alerting.wording import percent
 from monitor.service.analysis.looking import Look, expected_cases
 from monitor.service.analysis.roster import Analysis
 from monitor.store import excesses, signals
+from monitor.wording import percent
 
 Crossing = Mapping[str, Any]
 
@@ -125,7 +125,7 @@ def _as_told(design: Design, look: Look) -> Look:
 
 def describe(design: Design) -> str:
     """The guard's rule, for alerts and pages."""
-    estimated = design.type in ("historical", "two-period")
+    estimated = design.background == "estimated"
     over = " over the top of the background's 95% interval" if estimated else ""
     return (
         f"CUSUM for a doubled risk{over}, with at most a {percent(guard.ALPHA)} chance of a false "

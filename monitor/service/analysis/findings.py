@@ -11,12 +11,8 @@ from sqlalchemy import Connection
 from monitor.config import Config, Protocol
 from monitor.designs.advance import Doubt
 from monitor.designs.shortfall import shortfall, surplus
-from monitor.methods import Cusum
-from monitor.methods.calibrated import CalibratedMaxSprt
 from monitor.service.alerting import notices
-from monitor.service.alerting.wording import percent
 from monitor.service.analysis import excesses, settling
-from monitor.service.analysis.caveats import caveats, for_the_guard
 from monitor.service.analysis.engine import Run
 from monitor.service.analysis.looking import Look
 from monitor.service.analysis.roster import Analysis
@@ -93,8 +89,8 @@ def _excesses(
         telling = [key for key in analysis.protocol.methods if alerts(config, analysis, key)]
         if data := news.take(analysis, telling, look):
             data |= _of_the_watch(config, analysis)
-            found = _about_the_data(connection, analysis, data)
-            data["caveats"] = for_the_guard(found)
+            background = analysis.protocol.design.background_caveats(for_guard=True)
+            data["caveats"] = [*background, *_about_the_data(connection, analysis, data)]
             log.warning("excess", watch=analysis.watch, look=look["look"])
             yield alert(config, analysis, "watch.excess", data)
 
@@ -155,6 +151,7 @@ def raise_signal(
     data = _in_context(config, analysis, look)
     data["caveats"] = [
         *_own_caveats(analysis, data),
+        *analysis.protocol.design.background_caveats(),
         *_about_the_data(connection, analysis, look, telling),
     ]
     unnumbered = alert(config, analysis, "signal.raised", data)
@@ -169,8 +166,13 @@ def _about_the_data(
     """The caveats that hold whichever rule has found an excess."""
     state = read_state(analyses.positions(connection, [analysis.id])[analysis.id].state)
     doubts = doubts_about(settling.Sources(connection), analysis.protocol, state)
+    several = (
+        f"This watch alerts on {telling} methods. The probability is this method's own; that of a "
+        "false alarm from any of them is higher."
+    )
     return [
-        *caveats(analysis.protocol, telling),
+        *analysis.protocol.design.caveats(analysis.protocol.records),
+        *([several] if telling > 1 else []),
         *(doubt.text for doubt in doubts if doubt.caveat),
         *([_REVISED] if (state["restated"] or inf) <= look["look"] else []),
     ]
@@ -240,15 +242,4 @@ def _own_caveats(analysis: Analysis, data: Mapping[str, Any]) -> Iterator[str]:
             "The family's other watches set the level that this one had to pass. The bound on a "
             "false alarm takes their data as given, and as independent of this watch's."
         )
-    method = analysis.protocol.methods[data["method"]]
-    if isinstance(method, Cusum):
-        yield (
-            "A CUSUM's chance of a false alarm grows for as long as it runs, by about "
-            f"{percent(method.alpha)} in {method.span:,.10g} {analysis.protocol.design.unit}. The "
-            "estimate and its interval are for all periods, and so understate a late risk."
-        )
-    if isinstance(method, CalibratedMaxSprt):
-        yield (
-            "The false-alarm probability is an average over the systematic error that the "
-            "boundary was calibrated to. The relative risk and its interval are not corrected."
-        )
+    yield from analysis.protocol.methods[data["method"]].caveats(analysis.protocol.design)

@@ -9,9 +9,10 @@ from monitor.designs import Totals
 from monitor.designs.advance import Advance, Doubt, Point
 from monitor.designs.totals import save_totals
 from monitor.methods import estimate
-from monitor.methods.base import Decision, Judgement
 from monitor.methods.guard import Guard
-from monitor.methods.restating import Replay, Stop
+from monitor.methods.look import Look as TypedLook
+from monitor.methods.shared.method import Decision, Judgement
+from monitor.methods.shared.restating import Replay, Stop
 from monitor.service.analysis import pace
 from monitor.service.analysis.movement import RECENT, Judged, Movement, moved
 from monitor.service.analysis.points import SPACING, Changes, kept
@@ -176,8 +177,8 @@ class _Walk:
         # A family has yet to decide on its member's own signal.
         done = ("ended",) if self.deciding_family else ("ended", "signal")
         going = {key for key in self.methods if self.stops.get(key) not in done}
-        rr, interval = estimate(self.design, totals)
-        look = _look(self.watch, "guard", self.count, totals, rr, interval, _NO_DATA, "stopped")
+        shown = TypedLook.of(self.count, totals, estimate(self.design, totals), _NO_DATA, "stopped")
+        look = shown.as_json(self.watch, "guard")
         *_, last = crossings = self.crossings.values()
         for crossing in crossings:
             more = {"going": sorted(going.union(crossing["going"])), "last": crossing is last}
@@ -193,13 +194,15 @@ class _Walk:
     ) -> None:
         """`replaces` is the point that was the latest before a revision."""
         self.count += 1
-        rr, interval = estimate(self.design, totals)
+        rr = estimate(self.design, totals)
         for key, judgement in judgements.items():
             replay, stop = self.replays[key], self.stops.get(key)
             # People were told that this signal's cases were under the limit, so it is not standing.
             told_under = replaces is not None and key in replaces.get("under", ())
             decision = replay.decide(None if told_under else stop, latest)
-            look = _look(self.watch, key, self.count, totals, rr, interval, judgement, decision)
+            look = TypedLook.of(self.count, totals, rr, judgement, decision).as_json(
+                self.watch, key
+            )
             look |= _restatement(replay, decision, stop, replaces is not None, latest)
             if look.get("crossed_at") == totals.period and decision == "signal":
                 del look["crossed_at"]
@@ -241,10 +244,10 @@ class _Walk:
             "risen. If they are the low ones, cases may be going missing or the denominators be "
             "too high, which would hide an excess. If neither, false alarms are more likely than "
             "stated. "
-            f"{self.design.for_variation(excess.times * allowed)}"
+            f"{self.design.variation_remedy(excess.times * allowed)}"
         )
         notice = self.was_going and excess.chance < FOR_A_NOTICE
-        if self.design.compares_within_periods:
+        if self.design.background == "concurrent":
             notice = len(self.stops) < len(self.methods) and excess.chance < WITHIN_PERIODS
         return {"variation": Doubt(text, notice)}
 
@@ -283,37 +286,3 @@ def expected_cases(look: Look) -> float | None:
     """The cases that a look would show with a relative risk of 1, under any design that knows."""
     expected: float | None = look.get("conditional_expected", look["expected"])
     return expected
-
-
-def _look(
-    watch: str,
-    method: str,
-    number: int,
-    totals: Totals,
-    rr: float | None,
-    interval: tuple[float | None, float | None] | None,
-    judgement: Judgement,
-    decision: Decision,
-) -> Look:
-    # Under `controls` no count is expected beforehand: there is one only given the events seen.
-    conditional = {} if totals.controls is None else {"conditional_expected": totals.expected}
-    return {
-        "watch": watch,
-        "method": method,
-        "look": number,
-        "period": totals.period,
-        "cases": totals.cases,
-        "controls": totals.controls,
-        "expected": None if conditional else totals.expected,
-        "information": totals.information,
-        "rr": rr,
-        "rr_interval": interval and list(interval),
-        "statistic": judgement.statistic,
-        "threshold": judgement.threshold,
-        "cases_to_signal": judgement.cases_to_signal,
-        "false_alarm": judgement.false_alarm,
-        "decision": decision,
-        **conditional,
-        **judgement.details,
-        **totals.details,
-    }

@@ -14,12 +14,12 @@ from monitor.config import Config, NotifierConfig
 from monitor.config.screens import Screen
 from monitor.errors import InputError
 from monitor.service.alerting import notices
-from monitor.service.alerting.wording import counted
 from monitor.service.runtime import Runtime
 from monitor.store import episodes, instances, outbox
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.instances import Instance
 from monitor.store.outbox import NewAlert
+from monitor.wording import counted
 
 log = structlog.get_logger()
 

@@ -28,6 +28,7 @@ TITLES = {
     "unusable": "Reports cannot be used",
     "shortfall": "Far too few cases",
     "untested": "Excess not tested",
+    "no-plugin": "Method not installed",
     "backlog": "Data not judged",
     "watch-failing": "Cannot be judged",
     "no-notifier": "Nobody to tell",

@@ -16,6 +16,10 @@ def find(scene: Scene) -> Iterator[Finding]:
     for number, spots in coverage.found_in_judging(scene.connection).items():
         if analysis := running.get(number):
             yield from _in_data(scene, analysis, spots)
+    for analysis in running.values():
+        for key, method in analysis.protocol.methods.items():
+            if reason := method.unavailable:
+                yield Finding("no-plugin", "", reason, [analysis.watch], key, grace=AT_ONCE)
     for watch, failing in scene.open_troubles("watch.failing").items():
         since = failing.since
         yield Finding("watch-failing", "", failing.reason, [watch], "", since, AT_ONCE, None)

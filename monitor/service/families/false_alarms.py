@@ -9,8 +9,7 @@ from monitor import planning
 from monitor.config import Config
 from monitor.config.watches import WatchEntry
 from monitor.errors import InputError
-from monitor.methods.calibrated import CalibratedMaxSprt
-from monitor.methods.cautions import percent
+from monitor.methods.shared.warnings import percent
 
 MOST_EXAMINED = 40
 """Distinct designs and methods that are worked out in full, which keeps `check` quick."""
@@ -91,7 +90,7 @@ def _chance(entry: WatchEntry, examined: bool) -> Chance:
     telling = {key: method for key, method in entry.methods.items() if method.alert}
     promised = _promised(entry)
     fallback = Chance(0.0, open_ended=True) if promised is None else Chance(promised)
-    calibrated = any(isinstance(method, CalibratedMaxSprt) for method in telling.values())
+    calibrated = any(method.allowed_error for method in telling.values())
     if not examined or calibrated or (promised is not None and len(telling) < 2):
         return fallback
     endless = any(method.horizon_for(entry.design) is None for method in telling.values())

@@ -6,13 +6,13 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from monitor.service.alerting.wording import counted, percent
 from monitor.service.families import negative_controls as controls
 from monitor.service.families import screening, shares
 from monitor.service.runtime import Runtime
 from monitor.store import families as stored_families
 from monitor.store import screens as stored_screens
 from monitor.store.screens import ranking
+from monitor.wording import counted, percent
 
 __all__ = ["families", "negative_controls", "notes", "ranking", "report", "screens"]
 

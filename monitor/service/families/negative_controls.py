@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from monitor.config.watches import WatchEntry
-from monitor.designs import Cohort, Controls, Design, Totals
-from monitor.methods.calibrated import CalibratedMaxSprt
 from monitor.service.alerting import notices
 from monitor.service.analysis.roster import Analysis
 from monitor.service.analysis.state import read_state, totals_in
 from monitor.service.runtime import Runtime
-from monitor.stats.null_counts import Binomials, Poisson
+from monitor.stats.null_counts import Poisson
 from monitor.stats.systematic_error import Likelihood, SystematicError
 from monitor.store import analyses, episodes, looks, screens
 
@@ -161,7 +159,7 @@ def _study(connection: Connection, entry: WatchEntry, controls: Sequence[Analysi
         for look in latest[analysis.id]:
             signalled[look["method"]] += look["method"] in state["signalled"]
             alarms[look["method"]].append(look["false_alarm"])
-        null = _without_error(analysis.protocol.design, totals)
+        null = analysis.protocol.design.baseline_count(totals)
         if null and null.mean:
             # An overdispersed count weighs as much as a Poisson count that many times smaller.
             spread = getattr(analysis.protocol.design, "dispersion", 1.0)
@@ -183,24 +181,11 @@ def _study(connection: Connection, entry: WatchEntry, controls: Sequence[Analysi
     return Study(entry.name, judged, rates, error, chance, hides)
 
 
-def _without_error(design: Design, totals: Totals) -> Poisson | Binomials | None:
-    """The count of cases at a relative risk of 1. On `reports` this is an approximation."""
-    if isinstance(design, Controls):
-        return design.cases_at(totals)
-    if isinstance(design, Cohort):
-        return Binomials(((totals.patients or 0, design.risk / (1 - design.risk)),))
-    return Poisson(totals.expected or 0.0) if design.type in ("expected", "reports") else None
-
-
 def _allowed_error(entry: WatchEntry) -> SystematicError:
     """What `null_rr` allows for, with the calibration of the least guarded method that alerts."""
     telling = [method for method in entry.methods.values() if method.alert]
-    errors = [
-        SystematicError(method.calibrate.mean, method.calibrate.sd)
-        if isinstance(method, CalibratedMaxSprt)
-        else SystematicError(0.0, 0.0)
-        for method in telling or entry.methods.values()
-    ]
+    methods = telling or entry.methods.values()
+    errors = [method.allowed_error or SystematicError(0.0, 0.0) for method in methods]
     mean, sd = min(errors, key=_high_end)
     return SystematicError(mean + log(entry.design.null_rr), sd)
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from monitor.config.screens import Screen
-from monitor.designs import Cohort, Expected
+from monitor.designs import CountDesign
 from monitor.errors import quoted
 from monitor.records.names import name_key
 from monitor.records.types import CountRow
@@ -192,7 +192,7 @@ def _doubt_missing_zeros(
 ) -> None:
     """Tell when a batch seems to leave out the rows that have no cases."""
     design, subject = screen.protocol.design, f"screen:{screen.name}"
-    if not isinstance(design, Expected | Cohort):
+    if design.background != "known" or not isinstance(design, CountDesign):
         return
     own = (row for row in rows if screen.pairs_for(row.product, row.event))
     expected = []

@@ -24,7 +24,7 @@ from monitor.service.logs import describe
 from monitor.service.process import starts, upkeep
 from monitor.service.process.ticker import Ticker
 from monitor.service.process.workers import Worker
-from monitor.service.runtime import Runtime
+from monitor.service.runtime import Runtime, stored_methods
 from monitor.store import audit, episodes, feeds, instances
 from monitor.store.database import DatabaseError
 from monitor.store.episodes import Timer
@@ -104,7 +104,7 @@ class Runner:
         """Adopt the config file as it is now, or keep the old config and say why."""
         runtime, old = self.runtime, self.runtime.config
         try:
-            new = load(old.path, discreet=True)
+            new = load(old.path, discreet=True, stored_methods=stored_methods)
             _check_needs_no_restart(old, new)
             if old.entries and not new.entries:
                 raise retiring.no_watches(new)

@@ -11,10 +11,8 @@ from monitor.config import Config
 from monitor.config.http import is_loopback
 from monitor.config.watches import WatchEntry
 from monitor.errors import InputError
-from monitor.methods.calibrated import CalibratedMaxSprt
 from monitor.service.alerting import notices
 from monitor.service.analysis import protocols, retiring
-from monitor.service.analysis.caveats import design_caveats
 from monitor.service.families import family_status, negative_controls
 from monitor.service.families.false_alarms import Alike, Outlook, alike, outlook
 from monitor.service.logs import describe
@@ -86,9 +84,8 @@ def _watch_warnings(config: Config, groups: Sequence[Alike]) -> Iterator[tuple[s
 
 def _entry_warnings(config: Config, entry: WatchEntry) -> Iterator[str]:
     of_counts = any(config.feeds[feed].format.kind == "counts" for feed in entry.settings.feed)
-    caveats = design_caveats(entry.design, "counts" if of_counts else "cases")
-    # The methods speak for the first caveat of the other designs, and with figures.
-    yield from caveats if entry.design.type in ("controls", "reports") else caveats[1:]
+    # The methods speak of the background themselves, and with figures.
+    yield from entry.design.caveats("counts" if of_counts else "cases")
     if not any(method.alert for method in entry.methods.values()):
         yield "every method has `alert: false`, so nobody is told of a signal."
     elif not notices.taking(config, "signal.raised", entry.notify):
@@ -96,7 +93,7 @@ def _entry_warnings(config: Config, entry: WatchEntry) -> Iterator[str]:
     if entry.name in config.screens:
         if entry.family is None:
             yield "a screen with no `family` raises more false alarms with every pair that appears."
-        if entry.design.type not in ("controls", "reports"):
+        if entry.design.background != "concurrent":
             yield "a screen's feed must also send the rows with no cases, or false alarms multiply."
 
 
@@ -137,7 +134,7 @@ def _bias_warnings(runtime: Runtime, connection: Connection) -> Iterator[tuple[s
         for entry in entries.values():
             same_feeds = set(entry.settings.feed) == set(biased.settings.feed)
             telling = (method for method in entry.methods.values() if method.alert)
-            exposed = any(not isinstance(method, CalibratedMaxSprt) for method in telling)
+            exposed = any(method.allowed_error is None for method in telling)
             like = same_feeds and entry.design.type == biased.design.type and entry is not biased
             if like and exposed and not entry.settings.negative_controls:
                 yield (

@@ -13,7 +13,6 @@ from monitor.config import Config
 from monitor.errors import InputError, quoted
 from monitor.records.dates import parse_period
 from monitor.records.periods import Period
-from monitor.service.alerting.wording import stretch
 from monitor.service.analysis import case_view, protocols, rounds
 from monitor.service.analysis.looking import Look
 from monitor.service.families import discoveries
@@ -22,6 +21,7 @@ from monitor.service.queries import status
 from monitor.service.queries.assigning import take_files
 from monitor.service.runtime import Runtime, scratch
 from monitor.store import analyses, audit, coverage, looks
+from monitor.wording import stretch
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from sqlalchemy import Connection
 from monitor.config import FeedConfig
 from monitor.errors import nearest, quoted
 from monitor.records.names import alike_names, name_key
-from monitor.service.alerting.wording import counted, moment, untested_crossing
 from monitor.service.analysis import case_view, settling
 from monitor.service.analysis.findings import doubts_about
 from monitor.service.analysis.roster import Roster
@@ -22,6 +21,7 @@ from monitor.store import analyses, batches, counts, episodes, feeds, looks, out
 from monitor.store.counts import Series
 from monitor.store.encoding import chunks
 from monitor.store.feeds import FeedState
+from monitor.wording import counted, moment, untested_crossing
 
 LISTED = 50  # unmatched names, or rejections, shown for one feed
 

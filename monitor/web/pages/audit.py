@@ -6,11 +6,11 @@ from typing import Any, Literal
 from fastapi import Request, Response
 
 from monitor.config import Protocol
-from monitor.service.alerting.wording import spaced
 from monitor.service.review import reviewing
 from monitor.store import analyses, audit, history
 from monitor.web.access import Service
 from monitor.web.pages.frame import MaybeNumber, Name, page_router, render
+from monitor.wording import spaced
 
 router = page_router()
 

@@ -4,7 +4,6 @@ from typing import Literal
 
 from fastapi import Request, Response
 
-from monitor.service.alerting.wording import spaced
 from monitor.service.coverage import answer
 from monitor.service.review import reviewing
 from monitor.store import coverage, overview, signals
@@ -12,6 +11,7 @@ from monitor.store.overview import Selection
 from monitor.web.access import Service
 from monitor.web.pages.families import has_families
 from monitor.web.pages.frame import Number, Pager, Words, page_router, render
+from monitor.wording import spaced
 
 router = page_router()
 

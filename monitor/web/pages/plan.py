@@ -1,15 +1,18 @@
 """The planning page: a design and a method in; the boundary, the power and the YAML out."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from fastapi import HTTPException, Request, Response
+from pydantic.fields import FieldInfo
 
 from monitor.config import Config
-from monitor.designs import DESIGNS
-from monitor.methods import METHODS
+from monitor.designs import DESIGNS, CountDesign
+from monitor.methods.installed import method_types
 from monitor.reporting import planner
 from monitor.web.access import Service
 from monitor.web.pages.frame import page_router, render
+from monitor.wording import spaced
 
 router = page_router()
 
@@ -54,44 +57,21 @@ _SETTINGS = {
     "share": Setting("Product’s share of reports", "0.05 unless given"),
 }
 
-# What the cases are compared with, and an example to start from.
-_DESIGNS = {
-    "expected": ("A known rate", {"horizon": "20"}),
-    "controls": ("A comparison window", {"horizon": "200"}),
-    "cohort": ("A known risk", {"risk": "0.01", "horizon": "2000"}),
-    "reports": ("All other reports", {"horizon": "200"}),
-    "historical": (
-        "Historical data",
-        {"history_cases": "50", "history_person_time": "100000", "horizon": "40"},
-    ),
-    "two-period": ("An earlier study", {"baseline_cases": "1", "baseline_patients": "3000"}),
-}
-_METHODS = {
-    "maxsprt": ("MaxSPRT", {}),
-    "bayes": ("Bayesian", {"alpha": "0.05"}),
-    "modified-bayes": ("Modified Bayesian", {"alpha": "0.05"}),
-    "umpbt": ("Most powerful Bayesian", {"alpha": "0.05"}),
-    "sprt": ("Wald’s SPRT", {"rr": "2"}),
-    "cusum": ("CUSUM", {"rr": "2, 1.5, 3"}),
-    "pocock": ("Pocock", {"looks": "5"}),
-    "obrien-fleming": ("O’Brien–Fleming", {"looks": "5"}),
-    "curtailed": ("Curtailed", {"rr": "2", "power": "0.8"}),
-    "rare-event": ("Rare event", {"rr": "2, 5, 10"}),
-}
-
 
 @router.get("/plan")
 def show_plan(
     request: Request, runtime: Service, design: str = "expected", method: str = "maxsprt"
 ) -> Response:
-    if design not in _DESIGNS:
+    if design not in DESIGNS:
         raise HTTPException(404, "There is no such design.")
-    methods = {key: name for key, (name, _) in _METHODS.items() if design in METHODS[key].designs}
-    method = method if method in methods else next(iter(methods))
-    defaults = _defaults(design, method)
+    kinds = {key: kind for key, kind in method_types().items() if design in kind.designs}
+    method = method if method in kinds else next(iter(kinds))
+    fields = DESIGNS[design].model_fields | kinds[method].model_fields
+    settings = _settings(fields, DESIGNS[design].needs_margins)
+    defaults = {key: _default(fields.get(key)) for key in settings}
     given = dict(request.query_params)
     if not given.keys() & defaults.keys():
-        given = {"rr": "1.5, 2, 3"} | _DESIGNS[design][1] | _METHODS[method][1]
+        given = {"rr": "1.5, 2, 3", **DESIGNS[design].example, **kinds[method].example}
         given["span"] = given.get("horizon", "")
     values = {key: given[key].strip() for key in defaults if given.get(key, "").strip()}
     if any(len(value) > LONGEST_VALUE for value in values.values()):
@@ -109,10 +89,10 @@ def show_plan(
         422 if failed else 200,
         design=design,
         method=method,
-        designs={key: name for key, (name, _) in _DESIGNS.items()},
-        methods=methods,
+        designs={key: kind.title for key, kind in DESIGNS.items()},
+        methods={key: kind.title for key, kind in kinds.items()},
         unit=DESIGNS[design].unit,
-        settings={key: _SETTINGS[key] for key in defaults},
+        settings=settings,
         defaults=defaults,
         values=values,
         found=found,
@@ -122,21 +102,26 @@ def show_plan(
 
 def _feed_for(config: Config, design: str) -> str:
     """The first feed with the kind of record that a plan assumes."""
-    kind = "cases" if design == "reports" else "counts"
+    kind = "counts" if issubclass(DESIGNS[design], CountDesign) else "cases"
     fitting = (name for name, feed in config.feeds.items() if feed.format.kind == kind)
     return next(fitting, "the feed's name")
 
 
-def _defaults(design: str, method: str) -> dict[str, str]:
-    """The settings that the form asks for, each with what it is when left empty."""
-    fields = DESIGNS[design].model_fields | METHODS[method].model_fields
-    more = {"rr", "batches", *(["share"] if design == "reports" else [])}
-    more |= set() if "span" in fields else {"power"}
-    found = {}
-    for key in _SETTINGS:
-        default = fields[key].default if key in fields else None
-        if isinstance(default, float):
-            found[key] = f"{default:.4g}"
-        elif key in fields or key in more:
-            found[key] = str(default).lower() if isinstance(default, int | str) else ""
-    return found
+def _settings(fields: Mapping[str, FieldInfo], needs_margins: bool) -> dict[str, Setting]:
+    """Those that the form asks for: the usual ones, and any that are required or described."""
+    asked = {*fields, "rr", "batches", *(["share"] if needs_margins else [])}
+    asked |= {"power"} if "horizon" in fields else set()
+    others = {
+        key: Setting(spaced(key.replace("_", " ")), field.description or "")
+        for key, field in fields.items()
+        if key not in _SETTINGS and (field.description or field.is_required())
+    }
+    return others | {key: setting for key, setting in _SETTINGS.items() if key in asked}
+
+
+def _default(field: FieldInfo | None) -> str:
+    """What a setting is when it is left empty."""
+    default = field.default if field else None
+    if isinstance(default, float):
+        return f"{default:.4g}"
+    return str(default).lower() if isinstance(default, int | str) else ""

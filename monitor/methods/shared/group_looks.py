@@ -9,7 +9,6 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator
 
 from monitor.errors import SettingError, quoted
-from monitor.methods.state import reached
 
 MOST_LOOKS = 10_000
 
@@ -70,6 +69,11 @@ def look_points(looks: Looks, horizon: float, whole: bool) -> tuple[float, ...] 
     )
     points = (*earlier, horizon)
     return tuple(dict.fromkeys(max(ceil(point - 1e-9), 1) for point in points)) if whole else points
+
+
+def reached(information: float, point: float) -> bool:
+    """Whether information has come to a planned point. Ten rows of 0.1 reach 1."""
+    return information >= point - min(1e-10 * point, 0.01)
 
 
 def looks_reached(points: tuple[float, ...], information: float) -> int:

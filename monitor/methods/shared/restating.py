@@ -3,8 +3,8 @@
 from typing import Literal, NamedTuple
 
 from monitor.designs import Design, Totals
-from monitor.methods.base import Decision, Judgement, Method, State
-from monitor.methods.state import accepts
+from monitor.methods.shared.method import Decision, Judgement, Method, State
+from monitor.methods.shared.state import accepts
 
 Stop = Literal["signal", "ended"]
 

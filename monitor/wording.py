@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from monitor.designs import DESIGNS, Design
+
 Data = Mapping[str, Any]
 
 STANDINGS = {"watching": "Watching", "signal": "Signalled", "no-data": "No data", "ended": "Ended"}
@@ -55,7 +57,7 @@ def moment(time: datetime | str) -> str:
 
 
 def case_noun(design: str | None) -> str:
-    return "report" if design == "reports" else "case"
+    return DESIGNS.get(design or "", Design).case_noun
 
 
 class Estimate(NamedTuple):
@@ -77,15 +79,10 @@ class Estimate(NamedTuple):
 
 
 def estimate_of(design: str | None, look: Data) -> Estimate:
-    """Under `reports`, cases over expected counts the product's own reports on both sides.
-
-    So the stratified odds ratio leads, in every look that has one. The first release's have none.
-    """
-    if design != "reports":
-        return Estimate("relative risk", "rr")
-    if "odds_ratio" in look:
-        return Estimate("stratified odds ratio", "odds_ratio")
-    return Estimate("reporting ratio", "rr")
+    """The first of the design's estimates that the look has."""
+    estimates = DESIGNS.get(design or "", Design).estimates
+    field = next((field for field in estimates if field in look), "rr")
+    return Estimate(estimates[field], field)
 
 
 def counts(look: Data) -> str:

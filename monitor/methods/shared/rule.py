@@ -1,26 +1,34 @@
 """The step that all rules on a count share. A rule adds only its boundary and its statistic."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from math import ceil, log
 from typing import NamedTuple
 
+import numpy as np
+
 from monitor.designs import Design, Totals
+from monitor.designs.base import Incremental
 from monitor.errors import InputError, SettingError
-from monitor.methods.base import Judgement, Method, State
-from monitor.methods.increments import dispersion, follow, is_binomial, null_rate, planned_totals
-from monitor.methods.looks import looks_reached
-from monitor.methods.state import Reading, accepts, conclude, reached, resume
+from monitor.methods.shared.group_looks import looks_reached, reached
+from monitor.methods.shared.method import Judgement, Method, State
+from monitor.methods.shared.plans import WEEKS, Assumed, CountBoundary, Layout, in_batches
+from monitor.methods.shared.state import Evidence, accepts, conclude, resume
 from monitor.stats.distributions import DEPTH, Distribution, pack, unpack
 from monitor.stats.null_counts import Binomials, NullCount, Poisson, least_excess
 from monitor.stats.recursion import Arrival, WideArrival
+from monitor.stats.staircase import NEVER, Staircase
 
 MOST_VARIANCE = 4_000_000
 """The widest count whose distribution is carried from look to look."""
 MOST_EXPECTED = 1e15
+# In a plan:
+MOST_EVENT_LOOKS, FINE_LOOKS, OPEN_ENDED_CASES, MOST_PLANNED_CASES = 3000, 1000, 125, 100_000
 
 
 class Limits(NamedTuple):
+    """What a rule does with each running total of cases at one look."""
+
     signal: int | None
     """The least count that signals; None if none does."""
     accepted: range = range(0)
@@ -34,7 +42,11 @@ class PlannedLook(NamedTuple):
 
 
 class Rule(Method):
-    """A method that comes down to "signal at this many cases" on a count that adds up."""
+    """A method that comes down to "signal at this many cases" on a count that adds up.
+
+    Write `boundary`, `read` and `describe`. The exact false-alarm probability, raising the limits
+    to hold `promised_alpha`, and the plan all follow from `boundary`.
+    """
 
     @property
     def needs_likelihood(self) -> bool:
@@ -46,27 +58,26 @@ class Rule(Method):
         """The rule's own limits at a look, before any is raised to keep within the budget."""
 
     @abstractmethod
-    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Reading:
+    def read(self, design: Design, null: NullCount, cases: int, state: State) -> Evidence:
         """The statistic, and the look's other fields. `state` has the limits that now stand."""
 
     def budget(self, design: Design, information: float) -> float | None:
         """The most that `false_alarm` may be at this information. None leaves limits as fixed."""
         return self.promised_alpha(design)
 
-    def planned_looks(self, design: Design) -> tuple[float, ...] | None:
-        """The information at each group look. None if every look can signal."""
-        return None
-
     def limits(self, design: Design, information: float) -> Limits:
-        """`boundary` at a look with this information, on `expected`, `controls` or `cohort`."""
-        totals = planned_totals(design, information)
-        return self._harmful(design, follow(design, None, totals).null, totals.information)
+        """`boundary` at a look with this information, as a plan would have it."""
+        totals = incremental(design).planned_totals(information, 0, Assumed().share)
+        null = incremental(design).follow(None, totals, DEPTH, self.needs_likelihood).null
+        return self._harmful(design, null, totals.information)
 
-    def schedule(self, design: Design, looks: Iterable[float]) -> list[PlannedLook]:
+    def schedule(
+        self, design: Design, looks: Iterable[float], share: float = Assumed().share
+    ) -> list[PlannedLook]:
         """The limits that a watch would use at these looks, with spending and raising applied."""
         state, planned = resume(None), []
         for information in looks:
-            totals = planned_totals(design, information)
+            totals = incremental(design).planned_totals(information, state["information"], share)
             self._advance(design, state, totals)
             low, high = state["accepted"] or (0, -1)
             limits = Limits(state["limit"], range(low, high + 1))
@@ -78,8 +89,7 @@ class Rule(Method):
     def step(self, design: Design, state: State | None, totals: Totals) -> tuple[Judgement, State]:
         state = resume(state)
         null = self._advance(design, state, totals)
-        reading = self.read(design, null, totals.cases, state)
-        return conclude(state, totals, reading)
+        return conclude(state, totals, self.read(design, null, totals.cases, state))
 
     def check(self, design: Design) -> None:
         super().check(design)
@@ -87,14 +97,59 @@ class Rule(Method):
         if horizon is not None:
             check_horizon(design, horizon, MOST_VARIANCE // 2, "a watch")
 
+    def lay_out(self, design: Design, assumed: Assumed) -> Layout:
+        horizon = self.horizon_for(design)
+        end = horizon or assumed.end or self.planned_end(design, assumed.share)
+        end = ceil(end) if design.has_whole_information else end
+        notes = []
+        if not horizon:
+            check_horizon(design, end, MOST_VARIANCE // 2, "a plan")
+            notes.append(
+                f"The method has no horizon. Figures are for the first {end:,.10g} {design.unit}."
+            )
+        looks = assumed.looks(design, end)
+        notes += in_batches(looks)
+        looks = looks or self.planned_looks(design) or ()
+        steps = self.every_case(design, end) if not looks and comes_one_by_one(design) else None
+        # A look at every event can also be followed as a watch would, while they are few.
+        chose = not (looks or steps or (design.null_odds and end <= MOST_EVENT_LOOKS))
+        if chose:
+            looks = assumed.looks(design, end, otherwise=self.batches_to_assume(design))
+            what = "limits" if design.overdispersion == 1 else "figures"
+            notes.append(
+                f"The {what} depend on when data come. This plan takes {len(looks)} equal "
+                "batches; set batches to your own."
+            )
+        elif not looks:
+            notes.append("There is a look at every event. Batches of data delay a signal.")
+        steps = steps or staircase(
+            self.schedule(design, looks or range(1, int(end) + 1), assumed.share)
+        )
+        boundary = CountBoundary(incremental(design), steps, assumed.share)
+        return Layout(
+            boundary, bool(looks), chose, (*notes, boundary.design.planned_with(assumed.share))
+        )
+
+    def every_case(self, design: Design, end: float) -> Staircase | None:
+        """The boundary with a look at every case, if the rule has an exact form for that."""
+        return None
+
+    def planned_end(self, design: Design, share: float) -> float:
+        """How far a plan follows the rule when it has no horizon."""
+        return ceil(OPEN_ENDED_CASES / (share if design.needs_margins else design.null_rate))
+
+    def batches_to_assume(self, design: Design) -> int:
+        """For a plan that has no exact form. Many come close to a look at every case."""
+        return FINE_LOOKS if comes_one_by_one(design) else WEEKS
+
     def _advance(self, design: Design, state: State, totals: Totals) -> NullCount:
         """Bring the limits, the false-alarm probability and the distribution up to the totals."""
         information = totals.information
         budget = self.budget(design, information)
         # The tails must reach well past the smallest probability that could set a limit.
         depth = DEPTH if not budget else min(max(DEPTH, 30 - log(budget)), 700.0)
-        null, increment, state["seen"] = follow(
-            design, state["seen"], totals, depth, self.needs_likelihood
+        null, increment, state["seen"] = incremental(design).follow(
+            state["seen"], totals, depth, self.needs_likelihood
         )
         if null.mean > MOST_EXPECTED:
             raise too_wide(null)
@@ -136,6 +191,27 @@ class Rule(Method):
         if signal is not None:
             signal = max(signal, least_excess(null.mean))
         return Limits(signal if signal is not None and signal <= null.most else None, accepted)
+
+
+def incremental(design: Design) -> Incremental:
+    """A design that a rule has accepted."""
+    assert isinstance(design, Incremental)
+    return design
+
+
+def comes_one_by_one(design: Design) -> bool:
+    """Whether a plan can look at every case. Tables and overdispersed counts come in lumps."""
+    return not design.needs_margins and design.overdispersion == 1
+
+
+def staircase(planned: Sequence[PlannedLook]) -> Staircase:
+    times = np.array([look.information for look in planned], dtype=float)
+    limits = np.array([look.limits.signal or NEVER for look in planned])
+    accepted = [look.limits.accepted or range(-1, 0) for look in planned]
+    floors, spared = np.array([(counts[-1], counts[0]) for counts in accepted]).T
+    if floors.max() < 0:
+        return Staircase(times, limits)
+    return Staircase(times, limits, floors=floors, spared=spared)
 
 
 def _arrive(
@@ -183,20 +259,40 @@ def too_wide(null: NullCount) -> InputError:
 
 def check_horizon(design: Design, horizon: float, most_cases: float, purpose: str) -> None:
     """Refuse a horizon at which more than `most_cases` are expected, or that much variance."""
-    most = most_cases / dispersion(design)
-    if horizon * null_rate(design) > most:
+    most = most_cases / design.overdispersion
+    if horizon * design.null_rate > most:
         raise SettingError(
             f"A horizon of {horizon:,.10g} {design.unit} is too long for {purpose}.",
-            f"The limit is {most / null_rate(design):,.0f} {design.unit} with this design.",
+            f"The limit is {most / design.null_rate:,.0f} {design.unit} with this design.",
             key="horizon",
+        )
+
+
+def check_every_case(design: Design, end: float) -> None:
+    check_horizon(design, end, MOST_PLANNED_CASES, "a plan with a look at every case")
+
+
+def check_raised_risk(design: Design, rr: float) -> None:
+    """Refuse an `rr` to detect that is no excess, or that cannot be."""
+    if rr <= design.null_rr * (1 + 1e-6):
+        raise SettingError(
+            f"rr {rr:g} is no excess over null_rr {design.null_rr:g}.",
+            "Give the raised relative risk that the test should detect.",
+            key="rr",
+        )
+    if rr >= (most := design.highest_rr):
+        raise SettingError(
+            f"risk {1 / most:g} times rr {rr:g} is not a probability.",
+            f"Give an rr under {most:g}.",
+            key="rr",
         )
 
 
 def check_attainable(design: Design, horizon: float | None, alpha: float) -> None:
     """Refuse an alpha under the chance that every single event up to the horizon is a case."""
-    if not is_binomial(design) or horizon is None:
+    if design.null_odds is None or horizon is None:
         return
-    chance = null_rate(design)
+    chance = design.null_rate
     if (least := chance ** ceil(horizon)) > alpha * (1 + 1e-12):
         raise SettingError(
             f"No count of cases among {horizon:g} {design.unit} can signal at alpha {alpha:g}.",

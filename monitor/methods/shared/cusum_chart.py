@@ -13,7 +13,6 @@ import numpy as np
 
 from monitor.designs import Design, Totals
 from monitor.designs.base import PeriodCount
-from monitor.methods.increments import dispersion
 from monitor.stats.cusum import START, Survivors
 from monitor.stats.distributions import DEPTH, ZERO, Distribution, pack, unpack, window
 from monitor.stats.overdispersed import count_with, tilt
@@ -137,7 +136,7 @@ class CusumChart(NamedTuple):
 
 
 def case_weight(design: Design, log_excess: float) -> float:
-    return float(tilt(count_with(1.0, dispersion(design)), np.array(log_excess))[0])
+    return float(tilt(count_with(1.0, design.overdispersion), np.array(log_excess))[0])
 
 
 def tabulated(count: PeriodCount, least_of_note: float, depth: float = DEPTH) -> Distribution:

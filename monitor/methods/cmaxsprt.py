@@ -1,4 +1,6 @@
-"""MaxSPRT's step on the `historical` design, at the looks really made.
+"""CMaxSPRT, which is MaxSPRT on the `historical` design: its step, and its plan.
+
+Li and Kulldorff (2010), Statistics in Medicine 29:284-295.
 
 Time is the person-time under surveillance, times `null_rr`, over the historical person-time. The
 limits follow from the looks' times alone. The horizon is a count of cases, so under the null each
@@ -6,23 +8,28 @@ look ends some paths and leaves others going, and a limit can lie past the horiz
 """
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import exp, sqrt
+from typing import Self
 
 import numpy as np
 
 from monitor.designs import Historical, Totals
-from monitor.errors import InputError
-from monitor.methods.base import Judgement, State
-from monitor.methods.rule import MOST_EXPECTED
-from monitor.methods.state import Reading, conclude, resume
-from monitor.stats import negative_binomial
+from monitor.errors import InputError, SettingError
+from monitor.methods.shared.group_looks import Looks
+from monitor.methods.shared.method import Judgement, State
+from monitor.methods.shared.plans import Assumed, Boundary, Layout, Point
+from monitor.methods.shared.rule import MOST_EXPECTED
+from monitor.methods.shared.state import Evidence, conclude, resume
+from monitor.stats import conditional_boundary, negative_binomial
 from monitor.stats.conditional_boundary import first_signals
 from monitor.stats.conditional_paths import ConditionalArrival
-from monitor.stats.distributions import DEPTH, Distribution, pack, unpack
+from monitor.stats.distributions import DEPTH, Distribution, Floats, pack, unpack
 from monitor.stats.monotone import least_count
 from monitor.stats.null_counts import Binomials, least_excess
+from monitor.stats.staircase import Ints, Outcome
 
 MOST_FLAT_CASES = 20_000
 MOST_SPENDING_CASES = 2_000
@@ -92,7 +99,7 @@ def step(
     if threshold is None:
         threshold, details = state["limit"] and _llr(state["limit"], history, time), {}
     statistic = _llr(totals.cases, history, time) if time > 0 else None
-    judgement, state = conclude(state, totals, Reading(statistic, threshold, details))
+    judgement, state = conclude(state, totals, Evidence(statistic, threshold, details))
     if state["one_by_one"] and (state["information"] >= SURELY or judgement.decision == "signal"):
         # Each look has come with one case, so the cases time them, and the chain is the plan's.
         planned = boundary.spent_by(state["information"])
@@ -172,3 +179,54 @@ def _affordable(
 def _llr(cases: int, history_cases: int, time: float) -> float:
     """Given the cases of both periods, those under surveillance are binomial with odds `time`."""
     return Binomials(((cases + history_cases, time),)).llr(cases)
+
+
+def lay_out(boundary: CaseBoundary, design: Historical, assumed: Assumed, looks: Looks) -> Layout:
+    if assumed.batches != "continuous":
+        raise SettingError(
+            "On the historical design, information is the cases themselves, so the size of a "
+            "batch is not known in advance.",
+            "Leave batches out, or plan group looks with looks.",
+            key="batches",
+        )
+    planned = ConditionalBoundary(design, np.array(boundary.cases), np.array(boundary.latest))
+    notes = (
+        "Each case is seen as it comes. Batches of data delay a signal. A watch sets limits for "
+        "its own batches, and judges the one that passes the horizon on all its cases.",
+        "Figures average over what the historical cases leave unknown about the rate.",
+    )
+    return Layout(planned, looks != "continuous", False, notes)
+
+
+@dataclass(frozen=True)
+class ConditionalBoundary(Boundary):
+    """Case number `cases[i]` signals if it comes by the person-time ratio `latest[i]`."""
+
+    design: Historical
+    cases: Ints
+    latest: Floats
+
+    @property
+    def end(self) -> float:
+        return float(self.cases[-1])
+
+    def power(self, rr: float) -> float:
+        history, excess = self.design.history_cases, rr / self.design.null_rr
+        return conditional_boundary.power(history, self.cases, self.latest, excess)
+
+    def outcome(self, rr: float) -> Outcome:
+        history, excess = self.design.history_cases, rr / self.design.null_rr
+        return conditional_boundary.performance(history, self.cases, self.latest, self.end, excess)
+
+    def points(self) -> tuple[Point, ...]:
+        expected = self.latest * (self.design.history_cases / self.design.null_rr)
+        return tuple(map(Point, self.cases.tolist(), expected.tolist(), self.cases.tolist()))
+
+    @classmethod
+    def any_false_alarm(cls, several: Sequence[Self], null_rr: float) -> tuple[float, bool]:
+        cases, where = np.unique(
+            np.concatenate([one.cases for one in several]), return_inverse=True
+        )
+        latest = np.zeros(len(cases))
+        np.maximum.at(latest, where, np.concatenate([one.latest for one in several]))
+        return replace(several[0], cases=cases, latest=latest).power(null_rr), True

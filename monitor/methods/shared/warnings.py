@@ -1,16 +1,14 @@
 """Warnings that several methods give, with their exact figures."""
 
-from functools import lru_cache, partial
-from math import ceil
+from functools import lru_cache
 
 import numpy as np
 
 from monitor.designs import Design
-from monitor.methods.increments import dispersion, is_binomial, null_rate
-from monitor.methods.rule import Rule
-from monitor.stats.staircase import NEVER, BinomialCounts, Staircase, counts_with
+from monitor.methods.shared.plans import weekly_looks
+from monitor.methods.shared.rule import Rule, incremental, staircase
+from monitor.stats.staircase import Staircase
 
-WEEKS = 52
 _MOST_CASES = 100_000
 
 UNKNOWN_RATE = (
@@ -28,30 +26,22 @@ def percent(probability: float) -> str:
     return f"{100 * probability:.3g}%"
 
 
-def weekly_looks(design: Design, horizon: float) -> list[float]:
-    """A year of equal batches up to the horizon."""
-    points = [horizon * week / WEEKS for week in range(1, WEEKS + 1)]
-    return sorted({float(ceil(point)) for point in points}) if is_binomial(design) else points
-
-
 @lru_cache(maxsize=1024)
 def wrong_rate(rule: Rule, design: Design) -> tuple[str, ...]:
     """What a background rate that is too low does to a rule that takes it as known."""
     horizon = rule.horizon_for(design)
-    if design.type not in ("expected", "cohort") or design.null_rr != 1 or horizon is None:
+    if not takes_rate_as_known(design) or horizon is None:
         return ()
-    rate = null_rate(design)
-    if horizon * rate * dispersion(design) > _MOST_CASES:
+    rate = design.null_rate
+    if horizon * rate * design.overdispersion > _MOST_CASES:
         return (wrong_rate_warning(),)
     looks = rule.schedule(design, rule.planned_looks(design) or weekly_looks(design, horizon))
-    steps = Staircase(
-        np.array([look.information for look in looks], dtype=np.float64),
-        np.array([look.limits.signal or NEVER for look in looks]),
-        floors=np.array([_floor(look.limits.accepted) for look in looks]),
-    )
-    counts = partial(counts_with, dispersion=dispersion(design))
-    at_rate = BinomialCounts if is_binomial(design) else counts
-    chances = [steps.power(at_rate(rate * error)) for error in (1.1, 1.2)]
+    steps = staircase(looks)
+    if steps.floors is not None and steps.spared is not None:  # only a floor from zero up counts
+        steps = Staircase(
+            steps.times, steps.limits, floors=np.where(steps.spared, -1, steps.floors)
+        )
+    chances = [steps.power(incremental(design).arrivals(error)) for error in (1.1, 1.2)]
     return (wrong_rate_warning(*chances, basis=f"at {len(looks)} looks"),)
 
 
@@ -66,5 +56,5 @@ def wrong_rate_warning(*chances: float, basis: str = "") -> str:
     )
 
 
-def _floor(accepted: range) -> int:
-    return accepted[-1] if accepted and accepted[0] == 0 else -1
+def takes_rate_as_known(design: Design) -> bool:
+    return design.background == "known" and design.null_rr == 1

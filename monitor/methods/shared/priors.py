@@ -7,7 +7,6 @@ from pydantic import BeforeValidator, Field
 
 from monitor.designs import Design
 from monitor.errors import SettingError, quoted
-from monitor.methods.increments import is_binomial, null_odds, null_rate
 from monitor.settings import Settings
 from monitor.stats.priors import Beta, Gamma, Prior, informative_beta, informative_gamma
 
@@ -47,7 +46,8 @@ PriorSetting = Annotated[
 
 @lru_cache(maxsize=1024)
 def prior_for(setting: PriorSetting, design: Design) -> Prior:
-    return _beta(setting, design) if is_binomial(design) else _gamma(setting, design)
+    odds = design.null_odds
+    return _gamma(setting, design) if odds is None else _beta(setting, design, odds)
 
 
 def describe_prior(setting: PriorSetting) -> str:
@@ -58,20 +58,16 @@ def describe_prior(setting: PriorSetting) -> str:
     return "Jeffreys prior" if setting == "jeffreys" else f"{setting} prior"
 
 
-def _beta(setting: PriorSetting, design: Design) -> Beta:
-    odds = null_odds(design)
+def _beta(setting: PriorSetting, design: Design, odds: float) -> Beta:
     if isinstance(setting, ExplicitPrior):
         return Beta(setting.a, setting.b, odds)
     if isinstance(setting, InformativePrior):
         factors = 1 - setting.epsilon, 1 + setting.epsilon
-        if design.type == "cohort":
-            low, high = (null_rate(design) * factor for factor in factors)
-        else:
-            low, high = (odds * factor / (1 + odds * factor) for factor in factors)
+        low, high = (design.rate_at(design.null_rr * factor) for factor in factors)
         if high >= 1:
             raise SettingError(
                 "With this epsilon the risk could pass 1.",
-                f"Give an epsilon under {1 / null_rate(design) - 1:.3g}.",
+                f"Give an epsilon under {1 / design.null_rate - 1:.3g}.",
                 key="prior",
             )
         return informative_beta(odds, low, high, setting.delta)

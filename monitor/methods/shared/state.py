@@ -6,14 +6,15 @@ import numpy as np
 
 from monitor.designs import Totals
 from monitor.errors import InputError
-from monitor.methods.base import Decision, Judgement, State
+from monitor.methods.shared.group_looks import reached
+from monitor.methods.shared.method import Decision, Judgement, State
 from monitor.stats.distributions import pack
 
 VERSION = 1
 
 
-class Reading(NamedTuple):
-    """The evidence in a look's totals."""
+class Evidence(NamedTuple):
+    """A look's statistic, what it is held against, and any further fields of the method's own."""
 
     statistic: float | None
     threshold: float | None
@@ -47,16 +48,11 @@ def resume(state: State | None) -> State:
     return dict(state)
 
 
-def reached(information: float, point: float) -> bool:
-    """Whether information has come to a planned point. Ten rows of 0.1 reach 1."""
-    return information >= point - min(1e-10 * point, 0.01)
-
-
 def accepts(state: State, cases: int) -> bool:
     return bool(state["accepted"] and state["accepted"][0] <= cases <= state["accepted"][1])
 
 
-def conclude(state: State, totals: Totals, reading: Reading) -> tuple[Judgement, State]:
+def conclude(state: State, totals: Totals, evidence: Evidence) -> tuple[Judgement, State]:
     """Hold the cases against the limits that now stand in `state`, and record a stop there."""
     limit = state["limit"]
     decision: Decision = "continue"
@@ -71,10 +67,10 @@ def conclude(state: State, totals: Totals, reading: Reading) -> tuple[Judgement,
         limit = None
     judgement = Judgement(
         decision,
-        reading.statistic,
-        reading.threshold,
+        evidence.statistic,
+        evidence.threshold,
         limit,
         state["false_alarm"],
-        reading.details,
+        evidence.details,
     )
     return judgement, state

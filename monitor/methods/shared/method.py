@@ -1,0 +1,178 @@
+"""What every stopping rule is: settings, and a pure step from one look to the next."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from monitor.designs import DESIGNS, Design, Totals
+from monitor.designs.base import NullModel
+from monitor.errors import InputError, SettingError
+from monitor.methods.shared.plans import Assumed, Boundary, Layout
+from monitor.settings import Settings
+from monitor.stats.systematic_error import SystematicError
+
+State = dict[str, Any]
+"""Plain JSON data with a "version" key. Its size does not grow with the number of looks."""
+
+Decision = Literal["continue", "signal", "ended", "stopped"]
+
+Alpha = Annotated[float, Field(ge=1e-12, le=0.5)]
+"""A one-sided probability of a false alarm."""
+
+
+@dataclass(frozen=True, slots=True)
+class Judgement:
+    """A method's part of a look. No number in it is NaN or infinite."""
+
+    decision: Decision
+    statistic: float | None
+    threshold: float | None
+    cases_to_signal: int | None
+    false_alarm: float
+    details: dict[str, Any] = field(default_factory=dict)
+    """The method's own fields of the look, such as `posterior_null` or `p_value`."""
+
+
+class _ClaimedDesigns:
+    """`Method.designs`: the names of the designs that have one of its `null_models`."""
+
+    def __get__(self, instance: object, method: "type[Method]") -> tuple[str, ...]:
+        models = method.null_models
+        return tuple(key for one in models for key in DESIGNS if DESIGNS[key].null_model == one)
+
+
+class Method(Settings):
+    """A stopping rule. Nothing else asks which method it has been given.
+
+    Its fields are its keys in a config. Pass one to `monitor.plan`, `analyse` or `compare`.
+    Most rules should extend `Rule`, which needs only their limits and their statistic.
+    """
+
+    type: str
+    alert: bool = True
+    """False computes and shows the method, but tells nobody."""
+
+    title: ClassVar[str]
+    """Its name, as the planning page offers it."""
+    example: ClassVar[Mapping[str, str]] = {}
+    """Settings to start a plan from, besides the design's horizon."""
+    null_models: ClassVar[tuple[NullModel, ...]] = ()
+    """Those that it can run on. `designs` follows from them, unless it is set."""
+    designs: ClassVar[Any] = _ClaimedDesigns()
+    statistic_name: ClassVar[str]
+    """What `statistic` is, in words: "log-likelihood ratio"."""
+    statistic_caption: ClassVar[str] = "Reaching the threshold is a signal."
+    statistic_is_ratio: ClassVar[bool] = False
+    """If so, it is drawn on a log scale."""
+    boundary_caption: ClassVar[str] = ""
+    """A sentence for a plan's chart, where its boundary needs one."""
+
+    # Judging
+
+    @abstractmethod
+    def step(self, design: Design, state: State | None, totals: Totals) -> tuple[Judgement, State]:
+        """Judge the totals. `state` is None at the first look, and is never changed."""
+
+    def check(self, design: Design) -> None:
+        """Raise SettingError if the method cannot run on this design."""
+        if design.type not in self.designs:
+            raise SettingError(
+                f"The method {self.type} does not fit the design {design.type}.",
+                f"Use it with {' or '.join(self.designs)}, or choose another method.",
+                key="type",
+            )
+
+    def horizon_for(self, design: Design) -> float | None:
+        """The information at which surveillance ends, if it does."""
+        return None
+
+    def planned_looks(self, design: Design) -> tuple[float, ...] | None:
+        """The information at each group look. None if every look can signal."""
+        return None
+
+    def promised_alpha(self, design: Design) -> float | None:
+        """What `false_alarm` never passes, whatever the looks. None if the rule promises none."""
+        return None
+
+    def setting_for_share(self, as_e_value: bool) -> str:
+        """The setting that takes its share of a family's alpha. Raise SettingError if none can."""
+        if as_e_value:
+            raise SettingError(
+                "A false-discovery family needs a Bayes factor that is an e-value for an excess.",
+                "Use {type: bayes, hypothesis: greater, normalised: true}.",
+            )
+        if "alpha" not in type(self).model_fields:
+            raise SettingError(
+                f"The method {self.type} has no alpha for a family to set.",
+                "Give it `alert: false`, or put it on a watch of its own outside the family.",
+            )
+        return "alpha"
+
+    @property
+    def allowed_error(self) -> SystematicError | None:
+        """The bias that its boundary allows for, if it is calibrated."""
+        return None
+
+    @property
+    def limit_bounds_power(self) -> bool:
+        """Whether its power is at least the chance of reaching one look's limit."""
+        return True
+
+    @property
+    def unavailable(self) -> str | None:
+        """Why it cannot be run here, if it cannot."""
+        return None
+
+    # What people are told
+
+    @abstractmethod
+    def describe(self, design: Design) -> str:
+        """A short phrase for pages and messages, such as "MaxSPRT, alpha 0.05, to 20 events"."""
+
+    def warnings(self, design: Design) -> list[str]:
+        """What `aemonitor check` should say about this rule's error guarantee."""
+        return []
+
+    def caveats(self, design: Design) -> list[str]:
+        """What a signal should say of its false-alarm probability or its estimate."""
+        return []
+
+    # Planning
+
+    def lay_out(self, design: Design, assumed: Assumed) -> Layout:
+        """Its boundary over the looks that a plan assumes."""
+        raise InputError(f"The method {self.type} cannot be planned.", "Try it with `replay`.")
+
+    def figures(self, design: Design, boundary: Boundary) -> tuple[float | None, dict[str, Any]]:
+        """A plan's critical value, and the figures that only this method has."""
+        return None, {}
+
+    def check_plan(self, design: Design, layout: Layout) -> None:
+        """Raise SettingError if the plan shows that the settings cannot be met."""
+
+    # Finding the least horizon for a power
+
+    def aims_at_alpha(self, design: Design) -> bool:
+        """Whether it can have little more power than one test at its alpha would."""
+        return self.promised_alpha(design) is not None
+
+    def most_power(self, design: Design, rr: float, horizon: float = inf) -> float:
+        """A bound on the power at a horizon, where a short history sets one."""
+        return 1.0
+
+    def most_cases_to_try(self, design: Design, one_by_one: bool) -> int:
+        """How far the search may go, in cases expected, before a plan gets too slow."""
+        return 10_000
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether one number sets the boundary, when every case is seen as it comes."""
+        return False
+
+    def fixed_boundary(self, design: Design) -> dict[str, float | None]:
+        """For a flat boundary, the settings that keep that number at any other horizon."""
+        return {}
