@@ -17,8 +17,8 @@ from monitor.records.cases.blocks import (
     ROW,
     Array,
     Block,
-    Kind,
     Statement,
+    StatementKind,
     bare,
     block_of,
 )
@@ -26,7 +26,7 @@ from monitor.records.cases.index import NO_ROW, CaseIndex, Given
 from monitor.records.cases.resolution import alike, resolve
 
 
-class Change(NamedTuple):
+class CaseChange(NamedTuple):
     blocks: list[Block]
     given: Given
     new: int
@@ -38,7 +38,7 @@ class Change(NamedTuple):
 
 def change_by(
     index: CaseIndex, feed: str, batch: int, blocks: Iterable[Block], replaces: tuple[str, ...] = ()
-) -> Change:
+) -> CaseChange:
     """The index must hold every earlier batch. It is left as it was."""
     with index.on_trial():
         start = index.rows.size
@@ -49,7 +49,7 @@ def change_by(
         )
 
 
-def change_to(index: CaseIndex, feed: str, batch: int, sound: Iterable[Given]) -> Change:
+def change_to(index: CaseIndex, feed: str, batch: int, sound: Iterable[Given]) -> CaseChange:
     """The change that leaves a feed as if these were the only batches that it had given."""
     arrival = np.zeros(index.rows.size, np.int64)
     for place, given in enumerate(sound, 1):
@@ -63,7 +63,7 @@ def change_to(index: CaseIndex, feed: str, batch: int, sound: Iterable[Given]) -
 def _first_stated(index: CaseIndex, feed: str, start: int) -> Array:
     """For each row from `start` on, the feed's first row that says the same."""
     rows, numbers = index.rows, np.arange(start, index.rows.size)
-    stated = np.flatnonzero(index.from_feeds([feed]) & (rows["kind"] < Kind.MERGED.value))
+    stated = np.flatnonzero(index.from_feeds([feed]) & (rows["kind"] < StatementKind.MERGED.value))
     cases = rows["case"][stated]
     arriving = np.bincount(rows["case"][start:], minlength=len(index.ids.values)) > 0
     stated = stated[arriving[cases] & (np.bincount(cases)[cases] > 1)]
@@ -103,17 +103,19 @@ def _mixed(columns: Iterable[Array], size: int) -> Array:
     return state
 
 
-def _change(index: CaseIndex, feed: str, batch: int, start: int, given: Given) -> Change:
+def _change(index: CaseIndex, feed: str, batch: int, start: int, given: Given) -> CaseChange:
     rows, ids = index.rows, len(index.ids.values)
     case, before, after = rows["case"], rows["arrival"], rows["arrival"].copy()
     index.note_arrivals(after, feed, batch, given)
-    own = index.from_feeds([feed]) & (rows["kind"] != Kind.ERASED.value)
+    own = index.from_feeds([feed]) & (rows["kind"] != StatementKind.ERASED.value)
     concerned = np.flatnonzero(own & (before != after))
     alone = (
         np.bincount(case[own & ((before > 0) | (after > 0))], minlength=ids)[case[concerned]] == 1
     )
     comes, goes = before[concerned] == 0, after[concerned] == 0
-    plain = concerned[alone & (concerned >= start) & (rows["kind"][concerned] == Kind.REPORT.value)]
+    plain = concerned[
+        alone & (concerned >= start) & (rows["kind"][concerned] == StatementKind.REPORT.value)
+    ]
     rows["stands"][plain] = True
 
     doubtful = np.zeros(ids, bool)
@@ -128,7 +130,7 @@ def _change(index: CaseIndex, feed: str, batch: int, start: int, given: Given) -
     changed[case[plain]] = changed[outcomes.cases] = True
     kept = start + np.flatnonzero(after[start:])
     numbers = np.where(given.rows < start, given.rows, start + np.searchsorted(kept, given.rows))
-    return Change(
+    return CaseChange(
         [*index.blocks(kept), *outcomes.blocks],
         given._replace(rows=numbers),
         len(plain) + outcomes.new,
@@ -155,7 +157,7 @@ class _Outcomes:
     def _derived(self, cases: Array, holding: Array, standing: Array) -> Iterator[Statement]:
         """The rows to add for cases that no newly arrived report describes in full."""
         index, rows = self.index, self.index.rows
-        stood = (standing != NO_ROW) & (rows["kind"][standing] != Kind.GONE.value)
+        stood = (standing != NO_ROW) & (rows["kind"][standing] != StatementKind.GONE.value)
         lengths = np.bincount(np.searchsorted(cases, rows["case"][holding]), minlength=len(cases))
         stated = zip(holding.tolist(), self._read(holding), strict=True)
         earlier = self._read(standing[stood & (lengths > 0)])
@@ -168,7 +170,7 @@ class _Outcomes:
             self.cases.append(case)
             self.new += not was
             if now is None:
-                yield Statement(Kind.GONE, bare(index.ids.values[case]))
+                yield Statement(StatementKind.GONE, bare(index.ids.values[case]))
             elif (row := self._arrived_as(now, statements)) is not None:
                 rows["stands"][row] = True
             else:
@@ -176,7 +178,7 @@ class _Outcomes:
 
     def _arrived_as(self, case: Statement, statements: dict[int, Statement]) -> int | None:
         for row, one in statements.items():
-            if row >= self.start and one.kind == Kind.REPORT and alike(one, case):
+            if row >= self.start and one.kind == StatementKind.REPORT and alike(one, case):
                 return row
         return None
 

@@ -8,7 +8,7 @@ from monitor.errors import InputError
 from monitor.records.archives import ZIP
 from monitor.records.documents import Document
 from monitor.records.tables.delimited import delimited_grid
-from monitor.records.tables.grid import Grid
+from monitor.records.tables.grid import CellGrid
 from monitor.records.tables.json_rows import json_grid
 from monitor.records.tables.layout import TableLayout
 from monitor.records.tables.parquet import parquet_grid
@@ -29,7 +29,7 @@ _JSON = re.compile(r'\[\s*(?:[\[{\]]|$)|\{\s*(?:["}]|$)')  # but not a title suc
 _MARKUP = re.compile(r"<(?:\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
-def open_grid(document: Document, layout: TableLayout) -> AbstractContextManager[Grid]:
+def open_grid(document: Document, layout: TableLayout) -> AbstractContextManager[CellGrid]:
     """The rows of a document that `unpack` has left whole."""
     head = document.head(10)
     if head.startswith((*ZIP, _XLS)):
@@ -47,7 +47,7 @@ def open_grid(document: Document, layout: TableLayout) -> AbstractContextManager
 
 
 @contextmanager
-def _text_grid(document: Document, layout: TableLayout) -> Iterator[Grid]:
+def _text_grid(document: Document, layout: TableLayout) -> Iterator[CellGrid]:
     encoding = find_encoding(document, layout.encoding)
     with open_as(document, encoding) as stream:
         start = stream.read(4096).lstrip()

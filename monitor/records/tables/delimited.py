@@ -10,7 +10,7 @@ from typing import TextIO
 
 from monitor.errors import InputError
 from monitor.records.tables.bounds import MAX_COLUMNS, check_width
-from monitor.records.tables.grid import Chunk, ColumnChunk, Grid, Row, in_chunks
+from monitor.records.tables.grid import CellGrid, Cells, Chunk, ColumnChunk, in_chunks
 from monitor.records.tables.header import (
     SEARCHED_ROWS,
     find_header,
@@ -31,7 +31,7 @@ _HEADER_LINES = 20  # a header's cells may be wrapped
 _REQUOTE = 'Put quotes around the whole cell, and write a quote inside it as "".'
 
 
-def delimited_grid(stream: TextIO, file: str, layout: TableLayout) -> Grid:
+def delimited_grid(stream: TextIO, file: str, layout: TableLayout) -> CellGrid:
     lines = _Lines(stream, file)
     head = lines.peek(SEARCHED_ROWS)
     if not any(line.strip() for line in head):
@@ -44,7 +44,7 @@ def delimited_grid(stream: TextIO, file: str, layout: TableLayout) -> Grid:
     chunks = _chunks(lines, delimiter, len(rows[index]), faults)
     name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), delimiter)
     remarks = {"container": "delimited text", "delimiter": name}
-    grid = Grid(file, rows[index], index + 1, chunks, remarks, "line", delimiter, faults)
+    grid = CellGrid(file, rows[index], index + 1, chunks, remarks, "line", delimiter, faults)
     refuse_data_above(grid, rows[:index], layout)
     return grid
 
@@ -101,13 +101,13 @@ class _Lines:
         )
 
 
-def _choose_delimiter(head: list[str], layout: TableLayout) -> tuple[str, list[Row]]:
+def _choose_delimiter(head: list[str], layout: TableLayout) -> tuple[str, list[Cells]]:
     """The delimiter that reveals the header, and the row that starts at each line up to it."""
     declared = _DECLARED.fullmatch(head[0])
     given = layout.delimiter or (declared and declared[1])
     attempts = []
     for delimiter in [given] if given else DELIMITERS.values():
-        rows: list[Row] = []
+        rows: list[Cells] = []
         for start in range(len(head)):
             rows.append(_first_row(head[start : start + _HEADER_LINES], delimiter))
             if is_header(rows[-1], layout):
@@ -116,7 +116,7 @@ def _choose_delimiter(head: list[str], layout: TableLayout) -> tuple[str, list[R
     return max(attempts, key=lambda attempt: max(likeness(row, layout) for row in attempt[1]))
 
 
-def _first_row(lines: list[str], delimiter: str) -> Row:
+def _first_row(lines: list[str], delimiter: str) -> Cells:
     """Each line gets a fresh start, since a title may have a quote that it never closes."""
     try:
         row = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
@@ -125,7 +125,7 @@ def _first_row(lines: list[str], delimiter: str) -> Row:
     return row[: MAX_COLUMNS + 1]  # enough to tell that it is too wide
 
 
-def _lines_in(row: Row) -> int:
+def _lines_in(row: Cells) -> int:
     text = " ".join(row)
     return 1 + text.count("\n") + text.count("\r") - text.count("\r\n")
 
@@ -149,7 +149,7 @@ def _chunks(
 
 def _waiting_rows(
     lines: _Lines, delimiter: str, faults: list[SetAside]
-) -> Iterator[tuple[int, Row]]:
+) -> Iterator[tuple[int, Cells]]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     while lines.waiting:
         line = lines.row_start = lines.number

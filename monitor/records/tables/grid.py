@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.records.types import SetAside
 
-Row = Sequence[str]
+Cells = Sequence[str]
 Encoded = tuple[list[str], NDArray[Any]]  # cells, and for each row an index into them
 
 CHUNK_ROWS = 500  # few enough to stay in the processor's cache and out of the collector's way
@@ -17,7 +17,7 @@ CHUNK_ROWS = 500  # few enough to stay in the processor's cache and out of the c
 
 class Chunk(NamedTuple):
     lines: Sequence[int]
-    rows: Sequence[Row]
+    rows: Sequence[Cells]
 
 
 class ColumnChunk(NamedTuple):
@@ -33,11 +33,11 @@ class ColumnChunk(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """`chunks` can be read once, and adds to `faults` the rows that it cannot split."""
 
     file: str
-    header: Row
+    header: Cells
     header_line: int | None  # None where rows carry their own names, as in JSON
     chunks: Iterator[Chunk | ColumnChunk]
     remarks: dict[str, str]
@@ -46,7 +46,7 @@ class Grid:
     faults: list[SetAside] = field(default_factory=list)
 
 
-def in_chunks(numbered_rows: Iterable[tuple[int, Row]]) -> Iterator[Chunk]:
+def in_chunks(numbered_rows: Iterable[tuple[int, Cells]]) -> Iterator[Chunk]:
     remaining = iter(numbered_rows)
     while chunk := list(islice(remaining, CHUNK_ROWS)):
         yield Chunk(*zip(*chunk, strict=True))

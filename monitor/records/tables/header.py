@@ -5,29 +5,29 @@ from collections.abc import Sequence
 from monitor.errors import InputError, nearest, quoted
 from monitor.records.cells import trimmed
 from monitor.records.dates import names_a_period
-from monitor.records.tables.grid import Grid, Row
+from monitor.records.tables.grid import CellGrid, Cells
 from monitor.records.tables.layout import REQUIRED, TableLayout, header_key
 
 SEARCHED_ROWS = 100
 
 
-def likeness(row: Row, layout: TableLayout) -> tuple[int, int]:
+def likeness(row: Cells, layout: TableLayout) -> tuple[int, int]:
     """How much a row looks like the header: the required columns in it, and failing that, size."""
     keys = {header_key(trimmed(cell)) for cell in row} - {""}
     found = sum(header_key(header) in keys for header in layout.required.values())
     return found, 0 if found == len(layout.required) else len(keys)
 
 
-def is_header(row: Row, layout: TableLayout) -> bool:
+def is_header(row: Cells, layout: TableLayout) -> bool:
     return likeness(row, layout)[0] == len(layout.required)
 
 
-def find_header(rows: Sequence[Row], layout: TableLayout) -> int:
+def find_header(rows: Sequence[Cells], layout: TableLayout) -> int:
     """The index of the first row with all required columns, or else of the nearest miss."""
     return max(range(len(rows)), key=lambda index: likeness(rows[index], layout))
 
 
-def refuse_data_above(grid: Grid, above: Sequence[Row], layout: TableLayout) -> None:
+def refuse_data_above(grid: CellGrid, above: Sequence[Cells], layout: TableLayout) -> None:
     """A title may be skipped, but not the rows that sorting a sheet has put above its header."""
     if not is_header(grid.header, layout):
         return
@@ -47,7 +47,7 @@ def refuse_data_above(grid: Grid, above: Sequence[Row], layout: TableLayout) -> 
             )
 
 
-def locate_columns(grid: Grid, layout: TableLayout) -> dict[str, int]:
+def locate_columns(grid: CellGrid, layout: TableLayout) -> dict[str, int]:
     """The position of each of our columns that the file has."""
     required = layout.required
     places = {name: locate(grid, layout, header, name) for name, header in required.items()}
@@ -61,7 +61,7 @@ def locate_columns(grid: Grid, layout: TableLayout) -> dict[str, int]:
     return places
 
 
-def locate(grid: Grid, layout: TableLayout, header: str, name: str | None = None) -> int:
+def locate(grid: CellGrid, layout: TableLayout, header: str, name: str | None = None) -> int:
     """The position of the one column with this header, for our column `name` or for a filter."""
     key = header_key(header)
     places = [i for i, cell in enumerate(grid.header) if header_key(trimmed(cell)) == key]
@@ -80,7 +80,7 @@ def locate(grid: Grid, layout: TableLayout, header: str, name: str | None = None
 
 
 def _missing(
-    grid: Grid, layout: TableLayout, header: str, name: str | None, besides: str = ""
+    grid: CellGrid, layout: TableLayout, header: str, name: str | None, besides: str = ""
 ) -> InputError:
     taken = {header_key(h) for h in (*layout.required.values(), *layout.names)}
     headers = [h for h in map(trimmed, grid.header) if h]

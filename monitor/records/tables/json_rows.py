@@ -8,7 +8,7 @@ from monitor.errors import InputError, quoted
 from monitor.records.cells import as_cell
 from monitor.records.documents import Document
 from monitor.records.json_values import scan_json
-from monitor.records.tables.grid import CHUNK_ROWS, Chunk, Grid, Row
+from monitor.records.tables.grid import CHUNK_ROWS, CellGrid, Cells, Chunk
 from monitor.records.tables.header import is_header
 from monitor.records.tables.layout import TableLayout, header_key
 from monitor.records.text import open_as
@@ -19,7 +19,7 @@ MAX_KEYS = 2000
 _CHUNK_CHARACTERS = 2**22
 
 
-def json_grid(document: Document, encoding: str, layout: TableLayout, listed: bool) -> Grid:
+def json_grid(document: Document, encoding: str, layout: TableLayout, listed: bool) -> CellGrid:
     """The file is read twice, since any row may bring a new key."""
     path = None if listed else layout.json_list or _find_list(document, encoding, layout)
     unit = "row" if listed or path else "line"
@@ -55,12 +55,12 @@ def json_grid(document: Document, encoding: str, layout: TableLayout, listed: bo
     if path:
         remarks["list"] = path
     # As in a CSV file with commas, text such as "1.234" has a decimal point.
-    return Grid(
+    return CellGrid(
         document.name, () if empty else header or [""], None, chunks, remarks, unit, ",", faults
     )
 
 
-def _chunks(rows: Iterator[tuple[int, Row]]) -> Iterator[Chunk]:
+def _chunks(rows: Iterator[tuple[int, Cells]]) -> Iterator[Chunk]:
     """A single row may be megabytes long, so a chunk is bounded by its text too."""
     chunk, size = [], 0
     for row in rows:
@@ -79,7 +79,7 @@ def _rows(
     keys: list[str],
     file: str,
     faults: list[SetAside],
-) -> Iterator[tuple[int, Row]]:
+) -> Iterator[tuple[int, Cells]]:
     if len(keys) == len(header):
         for number, value in objects:
             yield number, list(map(as_cell, map(value.get, header)))

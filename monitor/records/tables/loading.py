@@ -13,7 +13,7 @@ import numpy as np
 from monitor.records.cells import trimmed
 from monitor.records.tables.bounds import Allowance, check_height
 from monitor.records.tables.columns import Column, Mask, Table
-from monitor.records.tables.grid import Chunk, ColumnChunk, Grid, Row
+from monitor.records.tables.grid import CellGrid, Cells, Chunk, ColumnChunk
 from monitor.records.types import SetAside
 
 _NOTE = re.compile(r"[#*†]|(?:foot)?notes?\b|sources?\b|generated\b|\(\d+ rows?\b", re.IGNORECASE)
@@ -24,7 +24,7 @@ class _LoneCell(NamedTuple):
     is_note: bool
 
 
-def load(grid: Grid, places: Collection[int], anchor: int, allowance: Allowance) -> Table:
+def load(grid: CellGrid, places: Collection[int], anchor: int, allowance: Allowance) -> Table:
     """The columns at these places, keyed by place. `anchor` is one that every good row fills."""
     gatherer = _Gatherer(grid, places, anchor)
     rows = 0
@@ -45,7 +45,7 @@ def _text_added(cells: dict[str, int], known: int) -> int:
 
 
 class _Gatherer:
-    def __init__(self, grid: Grid, places: Collection[int], anchor: int) -> None:
+    def __init__(self, grid: CellGrid, places: Collection[int], anchor: int) -> None:
         self.grid, self.anchor = grid, anchor
         self.width = len(grid.header)
         self.named_width = max((i + 1 for i, h in enumerate(grid.header) if h.strip()), default=0)
@@ -91,7 +91,7 @@ class _Gatherer:
         for place, distinct in self.distinct.items():
             self.codes[place].fromlist(list(map(distinct.__getitem__, cells[place])))
 
-    def _sift(self, chunk: Chunk) -> tuple[Sequence[int], Sequence[Row]]:
+    def _sift(self, chunk: Chunk) -> tuple[Sequence[int], Sequence[Cells]]:
         """The rows that are neither empty nor of a length that cannot fit the header."""
         lines, rows = [], []
         for line, row in zip(*chunk, strict=True):

@@ -8,13 +8,13 @@ from monitor.errors import InputError
 from monitor.records.documents import Document
 from monitor.records.tables.bounds import check_height, check_width
 from monitor.records.tables.confinement import Ask, OverLimitError, UnreadableError, confined
-from monitor.records.tables.grid import ColumnChunk, Grid
+from monitor.records.tables.grid import CellGrid, ColumnChunk
 
 MAX_GROUP_BYTES = 2**30
 
 
 @contextmanager
-def parquet_grid(document: Document) -> Iterator[Grid]:
+def parquet_grid(document: Document) -> Iterator[CellGrid]:
     file = document.name
     with (
         _failure_reported(file),
@@ -28,7 +28,7 @@ def parquet_grid(document: Document) -> Iterator[Grid]:
             raise InputError(
                 "A row group is larger than 1 GiB unpacked.", "Save smaller row groups.", file=file
             )
-        yield Grid(file, header, None, _chunks(ask), {"container": "Parquet"})
+        yield CellGrid(file, header, None, _chunks(ask), {"container": "Parquet"})
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from monitor.records.names import name_key
 from monitor.records.tables.bounds import Allowance
 from monitor.records.tables.columns import Column, Mask, Table
 from monitor.records.tables.containers import open_grid
-from monitor.records.tables.grid import Grid
+from monitor.records.tables.grid import CellGrid
 from monitor.records.tables.header import locate, locate_columns
 from monitor.records.tables.layout import REQUIRED, TableLayout, header_key
 from monitor.records.tables.loading import load
@@ -50,7 +50,7 @@ def select(document: Document, layout: TableLayout, allowance: Allowance) -> Tab
 
 
 def _column_remarks(
-    grid: Grid, layout: TableLayout, places: dict[str, int], filters: dict[str, int]
+    grid: CellGrid, layout: TableLayout, places: dict[str, int], filters: dict[str, int]
 ) -> dict[str, str]:
     headers = [" ".join(header.split()) for header in grid.header]
     used = {*places.values(), *filters.values()}

@@ -14,7 +14,7 @@ from monitor.records.documents import Document
 from monitor.records.names import name_key
 from monitor.records.tables.bounds import check_width
 from monitor.records.tables.confinement import Ask, OverLimitError, UnreadableError, confined
-from monitor.records.tables.grid import Grid, in_chunks
+from monitor.records.tables.grid import CellGrid, in_chunks
 from monitor.records.tables.header import SEARCHED_ROWS, find_header, likeness, refuse_data_above
 from monitor.records.tables.layout import TableLayout
 
@@ -25,7 +25,7 @@ _TRIM_IT = "Delete any stray cell far from the table, or save the table as CSV."
 
 
 @contextmanager
-def workbook_grid(document: Document, layout: TableLayout) -> Iterator[Grid]:
+def workbook_grid(document: Document, layout: TableLayout) -> Iterator[CellGrid]:
     file = document.name
     with open_seekable(document) as stream, _failure_reported(file):
         _check_size(stream, file)
@@ -37,7 +37,7 @@ def workbook_grid(document: Document, layout: TableLayout) -> Iterator[Grid]:
             index = find_header(head, layout)
             chunks = in_chunks(enumerate(chain(head[index + 1 :], rows), index + 2))
             remarks = {"container": "workbook", "sheet": sheet}
-            grid = Grid(file, head[index], index + 1, chunks, remarks)
+            grid = CellGrid(file, head[index], index + 1, chunks, remarks)
             refuse_data_above(grid, head[:index], layout)
             yield grid
 

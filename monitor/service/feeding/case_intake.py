@@ -12,13 +12,13 @@ from monitor.records.cases.blocks import (
     BLOCK_ROWS,
     EVERY_VERSION,
     Block,
-    Kind,
     Statement,
+    StatementKind,
     bare,
     block_of,
     block_of_reports,
 )
-from monitor.records.cases.changes import Change, change_by, change_to
+from monitor.records.cases.changes import CaseChange, change_by, change_to
 from monitor.records.types import CaseReport, Nullification, Replacement
 from monitor.service.analysis import case_cache
 from monitor.service.runtime import Runtime
@@ -56,7 +56,7 @@ class Arrivals:
 
 def _nullifying(record: Nullification, in_set: tuple[str, ...]) -> Statement:
     version = EVERY_VERSION if record.version is None else record.version
-    return Statement(Kind.NULLIFICATION, bare(record.id, version), in_set)
+    return Statement(StatementKind.NULLIFICATION, bare(record.id, version), in_set)
 
 
 def append(
@@ -96,7 +96,7 @@ def _store(
     connection: Connection,
     feed: str,
     batch: int,
-    change: Change,
+    change: CaseChange,
 ) -> Appended:
     digest = cases.append(connection, batch, feed, change.blocks, change.given)
     touched = watchers(runtime, connection, feed) if change.new or change.revised else frozenset()

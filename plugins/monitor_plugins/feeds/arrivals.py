@@ -24,7 +24,7 @@ _WHOLE_BUT_OPEN = 300  # some programs never close the file that they add lines 
 
 
 @dataclass
-class Arrival:
+class IncomingFile:
     """One state of a file, from the moment at which it was first seen."""
 
     snapshot: Snapshot

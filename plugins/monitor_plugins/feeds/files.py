@@ -23,7 +23,7 @@ from monitor.plugin import (
     SettingError,
     Text,
 )
-from monitor_plugins.feeds.arrivals import GLANCE_SECONDS, Arrival, quiet_needed
+from monitor_plugins.feeds.arrivals import GLANCE_SECONDS, IncomingFile, quiet_needed
 from monitor_plugins.feeds.globs import find_files, find_folders, natural_order, split_pattern
 from monitor_plugins.feeds.snapshots import Snapshot
 from monitor_plugins.feeds.strays import absolute, files_near
@@ -44,7 +44,7 @@ class _Inbox:
     limit: TimeLimit
     paths: dict[str, Path] = field(default_factory=dict)
     """By name, in order."""
-    arrivals: dict[str, Arrival] = field(default_factory=dict)
+    arrivals: dict[str, IncomingFile] = field(default_factory=dict)
     """Those of them that can be read."""
     problems: list[str] = field(default_factory=list)
     unready_since: dict[str, float] = field(default_factory=dict)
@@ -146,7 +146,7 @@ class FilesFeed(Feed):
         for snapshot in snapshots:
             arrival = earlier.get(snapshot.name)
             if arrival is None or arrival.snapshot != snapshot:
-                arrival = Arrival(
+                arrival = IncomingFile(
                     snapshot, self._quiet, not_before=inbox.scanned, seen=time.monotonic()
                 )
             inbox.arrivals[snapshot.name] = arrival
@@ -211,7 +211,7 @@ def _batch(snapshots: Sequence[Snapshot]) -> Batch:
     return Batch(name, documents, key=key, written_at=datetime.fromtimestamp(newest, UTC))
 
 
-def _with_doubt(name: str, arrival: Arrival) -> str:
+def _with_doubt(name: str, arrival: IncomingFile) -> str:
     return f"{name} ({arrival.doubt})" if arrival.doubt else name
 
 

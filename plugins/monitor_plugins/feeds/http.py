@@ -50,7 +50,7 @@ _MOST_REDIRECTS = 5
 _SUFFIXES = re.compile(r"(\.[a-z]{2,7}){1,2}$", re.IGNORECASE)
 
 
-class Paging(Settings):
+class PagingSettings(Settings):
     """Where a page names the next: in a JSON field, or else in the Link header."""
 
     field: Text | None = None
@@ -66,7 +66,7 @@ class HttpFeed(Feed):
     username: Text | None = None
     password: SecretStr | None = None
     headers: Headers = ()
-    paging: Paging | None = None
+    paging: PagingSettings | None = None
     max_pages: Annotated[int, Field(ge=1)] = 1000
     max_size: Annotated[ByteSize, Field(gt=0)] = ByteSize(10**9)
     ca_file: CaFile | None = None
@@ -117,7 +117,7 @@ class HttpFeed(Feed):
 
 
 @dataclass(frozen=True)
-class _Page:
+class _SavedPage:
     document: Document
     digest: str
     conditions: dict[str, str]
@@ -135,9 +135,9 @@ class _Download:
         self._bytes_left = int(feed.max_size)
         self._saved = 0
 
-    def pages(self, conditions: Mapping[str, str]) -> list[_Page]:
+    def pages(self, conditions: Mapping[str, str]) -> list[_SavedPage]:
         """Every page, or none if the server has nothing new."""
-        pages: list[_Page] = []
+        pages: list[_SavedPage] = []
         visited = set()
         url: httpx2.URL | None = self._start
         while url is not None:
@@ -157,7 +157,7 @@ class _Download:
             url = page.following
         return pages
 
-    def _page(self, url: httpx2.URL, conditions: Mapping[str, str]) -> _Page | None:
+    def _page(self, url: httpx2.URL, conditions: Mapping[str, str]) -> _SavedPage | None:
         for _ in range(_MOST_REDIRECTS + 1):
             with exchange(
                 "GET",
@@ -187,7 +187,7 @@ class _Download:
             headers["authorization"] = basic_login(feed.username or start.username, password)
         return headers
 
-    def _save(self, response: httpx2.Response, url: httpx2.URL) -> _Page:
+    def _save(self, response: httpx2.Response, url: httpx2.URL) -> _SavedPage:
         self._saved += 1
         path, digest = self._folder / str(self._saved), hashlib.sha256()
         for piece in limited_body(response, self._bytes_left, "Raise max_size."):
@@ -203,12 +203,12 @@ class _Download:
         media_type = response.headers.get("content-type")
         document = Document(name, lambda: path.open("rb"), size, media_type)
         following = self._following(response, url, path)
-        return _Page(document, digest.hexdigest(), _conditions(response), following)
+        return _SavedPage(document, digest.hexdigest(), _conditions(response), following)
 
     def _following(
         self, response: httpx2.Response, url: httpx2.URL, body: Path
     ) -> httpx2.URL | None:
-        paging = self._feed.paging or Paging()
+        paging = self._feed.paging or PagingSettings()
         target = _json_field(body, paging.field) if paging.field else next_link(response)
         if not target:
             return None

@@ -34,7 +34,7 @@ from monitor_plugins.feeds.time_limit import OverdueError, TimeLimit
 from monitor_plugins.network import SecretPairs, Timeout
 
 if TYPE_CHECKING:
-    from monitor_plugins.feeds.kafka_client import Entry, TopicReader
+    from monitor_plugins.feeds.kafka_client import TopicEntry, TopicReader
 
 _FAILING_FROM = 3  # so many unreadable messages at the end of the topic fail the poll
 
@@ -84,7 +84,7 @@ class KafkaFeed(Feed):
         reader.commit(offsets)
 
     def _offer(
-        self, entries: Iterable["Entry"], stored: dict[int, int], unframer: Unframer
+        self, entries: Iterable["TopicEntry"], stored: dict[int, int], unframer: Unframer
     ) -> Iterator[Batch]:
         """`stored` is kept equal to the offsets in the cursor that the service has."""
         reached = dict(stored)
@@ -123,7 +123,7 @@ class KafkaFeed(Feed):
         reader: TopicReader = poll.memory["reader"]
         return reader
 
-    def _batch(self, entry: "Entry", offsets: Mapping[int, int], unframer: Unframer) -> Batch:
+    def _batch(self, entry: "TopicEntry", offsets: Mapping[int, int], unframer: Unframer) -> Batch:
         name = f"{self.topic}/{entry.partition}/{entry.offset}"
         if entry.value is None:
             return Batch(name, [], cursor=self._cursor(offsets))

@@ -27,7 +27,7 @@ _REQUIRED = {
 }
 
 
-class Entry(NamedTuple):
+class TopicEntry(NamedTuple):
     """What an offset holds. A tombstone, or the marker that ends a transaction, has no value."""
 
     partition: int
@@ -62,7 +62,7 @@ class TopicReader:
         """For each partition, its first offset and the one after its last."""
         return {n: self._call(partial(self._extent, n)) for n in self._call(self._partitions)}
 
-    def entries(self, partition: int, start: int, end: int) -> Iterator[Entry]:
+    def entries(self, partition: int, start: int, end: int) -> Iterator[TopicEntry]:
         while start < end:
             chunk = self._call(partial(self._chunk, partition, start, end))
             if not chunk:  # the rest belongs to a transaction that is still open
@@ -111,8 +111,8 @@ class TopicReader:
             raise self._silence()
         return extent
 
-    def _chunk(self, partition: int, start: int, end: int) -> list[Entry]:
-        chunk: list[Entry] = []
+    def _chunk(self, partition: int, start: int, end: int) -> list[TopicEntry]:
+        chunk: list[TopicEntry] = []
         size, following = 0, start
         give_up = time.monotonic() + self._seconds
         self._consumer.assign([TopicPartition(self._topic, partition, start)])
@@ -127,10 +127,10 @@ class TopicReader:
                 if message.error() or offset >= end:
                     # Offsets passed over on the way here hold nothing that a consumer may see.
                     if (reached := min(offset, end)) > following:
-                        chunk.append(Entry(partition, reached - 1))
+                        chunk.append(TopicEntry(partition, reached - 1))
                     break
                 written, value = message.timestamp()[1], message.value()
-                chunk.append(Entry(partition, offset, written, value, _media_type(message)))
+                chunk.append(TopicEntry(partition, offset, written, value, _media_type(message)))
                 size, following = size + len(value or b""), offset + 1
         finally:
             self._consumer.unassign()

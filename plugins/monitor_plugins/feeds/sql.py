@@ -54,14 +54,14 @@ _CURSOR_TYPES: dict[str, Callable[[str], Any]] = {
 }
 
 
-class _Row(NamedTuple):
+class _QueryRow(NamedTuple):
     position: Any  # the value of the cursor column
     line: bytes
     digest: int
 
 
 @dataclass(frozen=True)
-class _Cursor:
+class _Window:
     """Positions are kept as "type:text". Times are seconds since 1970."""
 
     source: str
@@ -127,7 +127,7 @@ class SqlFeed(Feed):
         url = make_url(self.url.get_secret_value())
         source = fingerprint(str(url), self.query, self.cursor_column, self.start)  # no password
         stored = poll.cursor or {}
-        before = _Cursor(**stored) if stored.get("source") == source else _Cursor(source)
+        before = _Window(**stored) if stored.get("source") == source else _Window(source)
         before = replace(before, key=stored.get("key"))
         now = time.time()
         whole = abs(now - before.checked_at) >= self.recheck.total_seconds()
@@ -152,7 +152,7 @@ class SqlFeed(Feed):
         elif cursor != before:
             yield Batch("query.jsonl", [], cursor=asdict(cursor))
 
-    def _read(self, url: URL, after: str | None) -> list[_Row]:
+    def _read(self, url: URL, after: str | None) -> list[_QueryRow]:
         start = int(self.start) if self.start and _WHOLE.fullmatch(self.start) else self.start
         parameters = {"cursor": start if after is None else _decode(after)}
         seconds = self.timeout.total_seconds()
@@ -177,8 +177,8 @@ class SqlFeed(Feed):
 
 
 def _compare(
-    rows: list[_Row], cursor: _Cursor, checked_at: float | None
-) -> tuple[list[_Row], _Cursor]:
+    rows: list[_QueryRow], cursor: _Window, checked_at: float | None
+) -> tuple[list[_QueryRow], _Window]:
     """The rows to offer. `checked_at` is given when `rows` are all that the query has."""
     older, window = _split(rows, cursor.after)
     seen = set(cursor.seen)
@@ -191,7 +191,7 @@ def _compare(
     return due, replace(cursor, checksum=checksum, checked_at=checked_at)
 
 
-def _move_window(rows: list[_Row], cursor: _Cursor, now: float) -> _Cursor:
+def _move_window(rows: list[_QueryRow], cursor: _Window, now: float) -> _Window:
     _, window = _split(rows, cursor.after)
     if not window:
         return cursor
@@ -208,20 +208,20 @@ def _move_window(rows: list[_Row], cursor: _Cursor, now: float) -> _Cursor:
     )
 
 
-def _split(rows: list[_Row], after: str | None) -> tuple[list[_Row], list[_Row]]:
+def _split(rows: list[_QueryRow], after: str | None) -> tuple[list[_QueryRow], list[_QueryRow]]:
     """Sorted rows up to a position, and above it."""
     count = bisect_right(rows, _decode(after), key=lambda row: row.position) if after else 0
     return rows[:count], rows[count:]
 
 
-def _checksum(rows: Iterable[_Row]) -> int:
+def _checksum(rows: Iterable[_QueryRow]) -> int:
     return sum(row.digest for row in rows) % _DIGESTS
 
 
-def _row(position: Any, cells: dict[str, Any]) -> _Row:
+def _row(position: Any, cells: dict[str, Any]) -> _QueryRow:
     line = json.dumps({name: as_json(cell) for name, cell in cells.items()}, default=str).encode()
     digest = int.from_bytes(hashlib.sha256(line).digest()) % _DIGESTS
-    return _Row(position, line + b"\n", digest)
+    return _QueryRow(position, line + b"\n", digest)
 
 
 def _encode(position: Any) -> str:

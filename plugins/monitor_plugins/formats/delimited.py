@@ -22,7 +22,7 @@ _BLOCK = 2**16
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """The columns to read. "a|b" is a column with two names; the first one joins the tables."""
 
     required: tuple[str, ...]
@@ -35,10 +35,10 @@ class Layout:
     """Where the header has this column, a delimiter may end each row, as in legacy AERS."""
 
 
-class Table:
+class DelimitedFile:
     """One file. Iterating gives each row's cells: the required columns, then the optional."""
 
-    def __init__(self, document: Document, layout: Layout) -> None:
+    def __init__(self, document: Document, layout: FileLayout) -> None:
         self.document = document
         self.layout = layout
         self.tally = Tally(document.name)
@@ -86,7 +86,7 @@ class Table:
 
     def again(self) -> Iterator[tuple[str, ...]]:
         """The rows not set aside, without counting them twice. The tally's line follows along."""
-        twin, set_aside = Table(self.document, self.layout), self.tally.lines_set_aside()
+        twin, set_aside = DelimitedFile(self.document, self.layout), self.tally.lines_set_aside()
         for cells in twin:
             if twin.tally.line not in set_aside:
                 self.tally.line = twin.tally.line

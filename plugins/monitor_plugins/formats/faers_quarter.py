@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from monitor.plugin import CaseReport, Document, IncompleteError, Reading, Role, Sex
 from monitor_plugins.formats import fields
-from monitor_plugins.formats.delimited import Layout, Table
+from monitor_plugins.formats.delimited import DelimitedFile, FileLayout
 from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
-from monitor_plugins.formats.tally import BadRowError, Column
+from monitor_plugins.formats.tally import BadRowError, CellParser
 
 _KEY = "primaryid|isr"
 _COLUMNS = {
@@ -58,7 +58,9 @@ class FaersQuarter:
 
     def __init__(self, files: Mapping[str, Document], excerpt: bool) -> None:
         self._tables = {
-            name: Table(files[name], Layout(*columns, "$\t", quoted=False, terminated="isr"))
+            name: DelimitedFile(
+                files[name], FileLayout(*columns, "$\t", quoted=False, terminated="isr")
+            )
             for name, columns in _COLUMNS.items()
             if name in files
         }
@@ -102,10 +104,13 @@ class FaersQuarter:
     def _read_demographics(self) -> None:
         table = self._tables["DEMO"]
         tally, legacy = table.tally, table.has("isr")
-        receipts = Column(tally, "fda_dt", fields.day_or_none)
-        onsets = Column(tally, "event_dt", fields.complete_day)
-        ages, sexes = Column(tally, "age", fields.age_in_years), Column(tally, "sex", fields.sex)
-        countries = Column(tally, "occr_country", fields.country)
+        receipts = CellParser(tally, "fda_dt", fields.day_or_none)
+        onsets = CellParser(tally, "event_dt", fields.complete_day)
+        ages, sexes = (
+            CellParser(tally, "age", fields.age_in_years),
+            CellParser(tally, "sex", fields.sex),
+        )
+        countries = CellParser(tally, "occr_country", fields.country)
         for id_, case_id, latest, version, first, onset, age, unit, sex, where, reporter in table:
             try:
                 key, case = _number(id_, "primaryid"), _number(case_id, "caseid")
@@ -127,8 +132,8 @@ class FaersQuarter:
 
     def _read_products(self) -> dict[int, tuple[_Drug, ...]]:
         table, starts = self._tables["DRUG"], self._read_starts()
-        drugs = Column(table.tally, "drugname", _undated_drug)
-        roles = Column(table.tally, "role_cod", _role)
+        drugs = CellParser(table.tally, "drugname", _undated_drug)
+        roles = CellParser(table.tally, "role_cod", _role)
         found: dict[int, tuple[_Drug, ...]] = {}
         for key, (_, drug, ingredients, role, sequence) in self._joined(table):
             product = drugs[ingredients, drug, roles[role] or "unknown"]
@@ -145,7 +150,7 @@ class FaersQuarter:
         """The first complete start date of each drug of each report."""
         found: dict[str, date] = {}
         if table := self._tables.get("THER"):
-            days = Column(table.tally, "start_dt", fields.complete_day)
+            days = CellParser(table.tally, "start_dt", fields.complete_day)
             for key, (_, sequence, start) in self._joined(table):
                 if day := days[start]:
                     drug = f"{key}${sequence}"
@@ -154,7 +159,7 @@ class FaersQuarter:
 
     def _read_terms(self) -> dict[int, tuple[Names, ...]]:
         table = self._tables["REAC"]
-        terms = Column(table.tally, "pt", fields.term)
+        terms = CellParser(table.tally, "pt", fields.term)
         found: dict[int, tuple[Names, ...]] = {}
         for key, (_, cell) in self._joined(table):
             if not (term := terms[cell]):
@@ -169,7 +174,7 @@ class FaersQuarter:
             return {key for key, (_, outcome) in self._joined(table) if outcome.strip()}
         return None
 
-    def _joined(self, table: Table) -> Iterator[tuple[int, tuple[str, ...]]]:
+    def _joined(self, table: DelimitedFile) -> Iterator[tuple[int, tuple[str, ...]]]:
         """The rows that belong to a report in DEMO. The rest are accounted for."""
         last_id, key = None, 0
         for cells in table:

@@ -6,8 +6,14 @@ from collections.abc import Iterator, Sequence
 
 from monitor.plugin import CaseReport, Document, Format, InputError, Nullification, Reading
 from monitor_plugins.formats import fields
-from monitor_plugins.formats.fhir_event import CaseId, case_id, read_adverse_event, version
-from monitor_plugins.formats.fhir_resources import REFERRED_TO, Entry, Targets, entries, relative
+from monitor_plugins.formats.fhir_event import IdSource, case_id, read_adverse_event, version
+from monitor_plugins.formats.fhir_resources import (
+    REFERRED_TO,
+    FhirEntry,
+    Targets,
+    entries,
+    relative,
+)
 from monitor_plugins.formats.nested import text
 from monitor_plugins.formats.paths import data_files, is_paperwork, split_name
 from monitor_plugins.formats.tally import BadRowError, Tally
@@ -16,7 +22,7 @@ from monitor_plugins.formats.tally import BadRowError, Tally
 class FhirFormat(Format):
     """The newest version of each AdverseEvent counts, unless it was entered in error."""
 
-    case_id: CaseId = "id"
+    case_id: IdSource = "id"
     """The resource's id is unique on one server only. Several servers need `identifier`."""
 
     def group(self, names: Sequence[str]) -> list[list[str]]:
@@ -48,7 +54,7 @@ class FhirFormat(Format):
             yield from tally.close()
 
     def _record(
-        self, entry: Entry, targets: Targets, tally: Tally
+        self, entry: FhirEntry, targets: Targets, tally: Tally
     ) -> CaseReport | Nullification | None:
         resource, kind = entry.resource, text(entry.resource, "resourceType")
         if text(entry.envelope, "request", "method") == "DELETE":
@@ -70,7 +76,7 @@ class FhirFormat(Format):
         found = targets.seen_from(tally.file, entry)
         return read_adverse_event(resource, id_, number or 0, found, tally)
 
-    def _deletion(self, entry: Entry, tally: Tally) -> Nullification | None:
+    def _deletion(self, entry: FhirEntry, tally: Tally) -> Nullification | None:
         address = relative(text(entry.envelope, "request", "url"))
         if not address.startswith("AdverseEvent"):
             tally.leave_out("resources other than AdverseEvent")

@@ -6,11 +6,17 @@ from typing import Literal
 
 from monitor.plugin import CaseReport, Event, Product
 from monitor_plugins.formats import fields
-from monitor_plugins.formats.fhir_resources import Entry, Target, concept_names, relative, resolve
+from monitor_plugins.formats.fhir_resources import (
+    FhirEntry,
+    Target,
+    concept_names,
+    relative,
+    resolve,
+)
 from monitor_plugins.formats.nested import Node, nodes, text, texts
 from monitor_plugins.formats.tally import BadRowError, Tally
 
-CaseId = Literal["id", "identifier"]
+IdSource = Literal["id", "identifier"]
 
 _ONSETS = (
     *(("date",), ("occurrenceDateTime",), ("occurrencePeriod", "start")),
@@ -19,7 +25,7 @@ _ONSETS = (
 _LINKS = 3  # an administration, of a medication, made of a substance
 
 
-def case_id(entry: Entry, source: CaseId) -> str:
+def case_id(entry: FhirEntry, source: IdSource) -> str:
     identifier = next((i for i in nodes(entry.resource, "identifier") if text(i, "value")), None)
     business = f"{text(identifier, 'system')}|{text(identifier, 'value')}" if identifier else ""
     if source == "identifier":

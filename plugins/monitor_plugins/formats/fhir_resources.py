@@ -27,7 +27,7 @@ _HISTORY = re.compile(r"/_history/[^/]*$")
 _LONGEST_LABEL = 100
 
 
-class Entry(NamedTuple):
+class FhirEntry(NamedTuple):
     """A resource, or a Bundle's entry that has none, such as a deletion."""
 
     line: int
@@ -49,7 +49,7 @@ class Target(NamedTuple):
     gender: str = ""
 
 
-def entries(document: Document) -> Iterator[Entry]:
+def entries(document: Document) -> Iterator[FhirEntry]:
     """Every resource of a JSON or NDJSON file, with Bundles opened."""
     scope = 0
     for line, value, within in read_json(document, lists=["entry"]):
@@ -68,8 +68,8 @@ def entries(document: Document) -> Iterator[Entry]:
         scope += text(node, "resourceType") == "Bundle"
 
 
-def _opened(line: int, resource: Node, envelope: Node, scope: int) -> Iterator[Entry]:
-    yield Entry(line, resource, envelope, scope)
+def _opened(line: int, resource: Node, envelope: Node, scope: int) -> Iterator[FhirEntry]:
+    yield FhirEntry(line, resource, envelope, scope)
     for entry in nodes(resource, "entry") if text(resource, "resourceType") == "Bundle" else ():
         yield from _opened(line, next(iter(nodes(entry, "resource")), {}), entry, scope)
 
@@ -81,7 +81,7 @@ class Targets:
         self._scopes: dict[tuple[str, int], dict[str, Target]] = {}
         self._batch: dict[str, Target] = {}
 
-    def add(self, file: str, entry: Entry) -> None:
+    def add(self, file: str, entry: FhirEntry) -> None:
         kind = text(entry.resource, "resourceType")
         if kind in REFERRED_TO:
             target = _target(entry.resource)
@@ -90,7 +90,7 @@ class Targets:
             for address in filter(None, (id_ and f"{kind}/{id_}", text(entry.envelope, "fullUrl"))):
                 scope[address] = self._batch[address] = target
 
-    def seen_from(self, file: str, entry: Entry) -> Mapping[str, Target]:
+    def seen_from(self, file: str, entry: FhirEntry) -> Mapping[str, Target]:
         contained = {
             f"#{text(resource, 'id')}": _target(resource)
             for resource in nodes(entry.resource, "contained")

@@ -5,21 +5,21 @@ from itertools import repeat
 
 from monitor.plugin import CaseReport, Document, IncompleteError, Reading
 from monitor_plugins.formats import fields
-from monitor_plugins.formats.delimited import Layout, Table
+from monitor_plugins.formats.delimited import DelimitedFile, FileLayout
 from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
-from monitor_plugins.formats.tally import Column
+from monitor_plugins.formats.tally import CellParser
 from monitor_plugins.formats.vaers_dates import DateOrder, Dates
 
 _OUTCOMES = ("DIED", "L_THREAT", "HOSPITAL", "X_STAY", "DISABLE", "BIRTH_DEFECT")
-DATA = Layout(
+DATA = FileLayout(
     required=("VAERS_ID", "RECVDATE"),
     optional=("ORDER", "VAX_DATE", "ONSET_DATE", "AGE_YRS", "CAGE_YR", "SEX", "STATE", *_OUTCOMES),
     shortest="ONSET_DATE",
 )
-VAX = Layout(
+VAX = FileLayout(
     required=("VAERS_ID", "VAX_TYPE"), optional=("VAX_NAME", "VAX_DOSE_SERIES|VAX_DOSE", "ORDER")
 )
-SYMPTOMS = Layout(
+SYMPTOMS = FileLayout(
     required=("VAERS_ID", "SYMPTOM1"),
     optional=("SYMPTOM2", "SYMPTOM3", "SYMPTOM4", "SYMPTOM5", "ORDER"),
     shortest="SYMPTOM1",
@@ -36,15 +36,15 @@ class VaersSet:
     def __init__(
         self, files: Mapping[str, Document], date_order: DateOrder | None, unmatched: int
     ) -> None:
-        self._data = Table(files["DATA"], DATA)
-        self._vax = Table(files["VAX"], VAX)
-        self._symptoms = Table(files["SYMPTOMS"], SYMPTOMS)
+        self._data = DelimitedFile(files["DATA"], DATA)
+        self._vax = DelimitedFile(files["VAX"], VAX)
+        self._symptoms = DelimitedFile(files["SYMPTOMS"], SYMPTOMS)
         self._dates = Dates(date_order)
         self._unmatched = unmatched
         self._seen: set[int] = set()
         self._damaged: set[int] = set()  # ids that a row set aside is known to have had
         self._nameless = 0  # rows set aside whose id is not known
-        self._lacking: dict[Table, list[int]] = {self._vax: [], self._symptoms: []}
+        self._lacking: dict[DelimitedFile, list[int]] = {self._vax: [], self._symptoms: []}
 
     def read(self) -> Iterator[Reading]:
         vaccines, terms = self._read_vaccines(), self._read_terms()
@@ -60,10 +60,10 @@ class VaersSet:
     def _read_vaccines(self) -> dict[int, tuple[Vaccine, ...]]:
         table = self._vax
         first_dose = 1 if table.has("VAX_DOSE_SERIES") else 0
-        doses: Column[str, int | None] = Column(
+        doses: CellParser[str, int | None] = CellParser(
             table.tally, "VAX_DOSE_SERIES", lambda cell: _dose(cell, first_dose)
         )
-        known = Column(table.tally, "VAX_TYPE", _as_vaccines)
+        known = CellParser(table.tally, "VAX_TYPE", _as_vaccines)
         found: dict[int, tuple[Vaccine, ...]] = {}
         for id_, vax_type, name, dose, order in table:
             if key := self._key(table, id_, order):
@@ -77,7 +77,7 @@ class VaersSet:
 
     def _read_terms(self) -> dict[int, tuple[Names, ...]]:
         table = self._symptoms
-        term = Column(table.tally, "SYMPTOM", fields.term).__getitem__
+        term = CellParser(table.tally, "SYMPTOM", fields.term).__getitem__
         found: dict[int, tuple[Names, ...]] = {}
         for cells in table:
             if key := self._key(table, cells[0], cells[-1]):
@@ -89,12 +89,12 @@ class VaersSet:
         self, vaccines: dict[int, tuple[Vaccine, ...]], terms: dict[int, tuple[Names, ...]]
     ) -> Iterator[CaseReport]:
         table, tally, seen = self._data, self._data.tally, self._seen
-        receipts = Column(tally, "RECVDATE", self._dates.read_or_none)
-        vaccinations = Column(tally, "VAX_DATE", self._dates.read)
-        onsets = Column(tally, "ONSET_DATE", self._dates.read)
-        ages, computed_ages = Column(tally, "AGE_YRS", _age), Column(tally, "CAGE_YR", _age)
-        sexes, states = Column(tally, "SEX", fields.sex), Column(tally, "STATE", _state)
-        outcomes = Column(tally, "DIED", _serious if table.has("DIED") else lambda cells: None)
+        receipts = CellParser(tally, "RECVDATE", self._dates.read_or_none)
+        vaccinations = CellParser(tally, "VAX_DATE", self._dates.read)
+        onsets = CellParser(tally, "ONSET_DATE", self._dates.read)
+        ages, computed_ages = CellParser(tally, "AGE_YRS", _age), CellParser(tally, "CAGE_YR", _age)
+        sexes, states = CellParser(tally, "SEX", fields.sex), CellParser(tally, "STATE", _state)
+        outcomes = CellParser(tally, "DIED", _serious if table.has("DIED") else lambda cells: None)
         for cells in table:
             id_, receipt, order, vaccination, onset, age, computed_age, sex, state = cells[:9]
             if not (key := self._key(table, id_, order)):
@@ -121,7 +121,7 @@ class VaersSet:
                 key % _ORDERS,
             )
 
-    def _key(self, table: Table, id_: str, order: str) -> int | None:
+    def _key(self, table: DelimitedFile, id_: str, order: str) -> int | None:
         """The row's key, or None once the row is set aside."""
         try:
             part = 1 if order in ("", "1") else fields.whole_number(order)
@@ -143,13 +143,13 @@ class VaersSet:
             if not present:
                 self._lacking[table].append(key)
 
-    def _set_aside_left_over(self, table: Table, keys: set[int]) -> None:
+    def _set_aside_left_over(self, table: DelimitedFile, keys: set[int]) -> None:
         """Find again the rows that joined no report, whose lines were not worth keeping."""
         for cells in table.again() if keys else ():
             if self._key(table, cells[0], cells[-1]) in keys:
                 table.tally.set_aside("VAERS_ID", "Its report is not in DATA, or was set aside.")
 
-    def _check_one_download(self, left_over: Mapping[Table, set[int]]) -> None:
+    def _check_one_download(self, left_over: Mapping[DelimitedFile, set[int]]) -> None:
         """The files of one download hold the same ids, but for those of rows set aside."""
         for table in (self._data, self._vax, self._symptoms):
             for cell in table.misshapen:

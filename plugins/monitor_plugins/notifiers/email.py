@@ -14,7 +14,7 @@ from monitor.plugin import Alert, DeliveryError, Notifier, OneOrMany, SettingErr
 from monitor_plugins.network import CaFile, Deadline, Timeout, is_loopback, tls_context
 from monitor_plugins.notifiers.mime import compose, mailbox, with_warning
 from monitor_plugins.notifiers.oauth2 import ClientCredentials
-from monitor_plugins.notifiers.smtp_refusals import Refusal, RefusedError, Step
+from monitor_plugins.notifiers.smtp_refusals import Refusal, RefusedError, SmtpStep
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _GO_ON = 334
@@ -191,7 +191,7 @@ class _Connection(smtplib.SMTP):
     def _mechanisms(self) -> set[str]:
         return set(self.esmtp_features.get("auth", "").upper().split())
 
-    def _authenticate(self, step: Step, mechanism: str, response: str) -> None:
+    def _authenticate(self, step: SmtpStep, mechanism: str, response: str) -> None:
         """RFC 4954, section 4. Microsoft's tokens are too long to go with the command."""
         command, encoded = f"AUTH {mechanism}", base64.b64encode(response.encode()).decode()
         if len(f"{command} {encoded}") <= _LONGEST_COMMAND:
@@ -205,7 +205,7 @@ class _Connection(smtplib.SMTP):
         _expect_success(step, code, reply)
 
 
-def _expect_success(step: Step, code: int, reply: bytes) -> None:
+def _expect_success(step: SmtpStep, code: int, reply: bytes) -> None:
     if not 200 <= code < 300:
         raise RefusedError(step, code, reply)
 

@@ -11,7 +11,7 @@ from typing import Literal
 
 from monitor.plugin import quoted
 
-Step = Literal["session", "password", "token", "sender", "recipient", "message"]
+SmtpStep = Literal["session", "password", "token", "sender", "recipient", "message"]
 
 _STATUS = re.compile(r"\s*#?([245]\.\d{1,3}\.\d{1,3})\b")
 _CLOSING = 421
@@ -63,12 +63,12 @@ _LOGIN_REMEDIES = {
 
 @dataclass(frozen=True)
 class Refusal:
-    step: Step
+    step: SmtpStep
     code: int
     text: str = field(repr=False)
 
     @classmethod
-    def of(cls, step: Step, code: int, reply: bytes | str) -> "Refusal":
+    def of(cls, step: SmtpStep, code: int, reply: bytes | str) -> "Refusal":
         text = reply.decode(errors="replace") if isinstance(reply, bytes) else reply
         return cls(step, code, " ".join(text.split()))
 
@@ -122,6 +122,6 @@ class Refusal:
 
 
 class RefusedError(OSError):
-    def __init__(self, step: Step, code: int, reply: bytes | str) -> None:
+    def __init__(self, step: SmtpStep, code: int, reply: bytes | str) -> None:
         self.refusal = Refusal.of(step, code, reply)
         super().__init__(str(self.refusal))

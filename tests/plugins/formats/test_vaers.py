@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from monitor.plugin import CaseReport, Document, Event, IncompleteError, InputError, Product
 from monitor_plugins.formats import vaers_set
-from monitor_plugins.formats.delimited import Table
+from monitor_plugins.formats.delimited import DelimitedFile
 from monitor_plugins.formats.vaers import VaersFormat
 from tests.support.readings import Readings, documents, on_disk, zipped
 
@@ -292,7 +292,7 @@ def test_real_sets_without_data_wait_for_it(shared_data, folder, ids, vax, sympt
     present = on_disk((shared_data / "vaers" / folder).iterdir())
     with pytest.raises(IncompleteError, match=f"{folder[:4]}VAERSDATA.csv"):
         Readings(VaersFormat(), present)
-    pairs = {(cells[0], cells[-1] or "1") for cells in Table(present[1], vaers_set.VAX)}
+    pairs = {(cells[0], cells[-1] or "1") for cells in DelimitedFile(present[1], vaers_set.VAX)}
     data = as_csv([("VAERS_ID", "ORDER", "RECVDATE"), *((*pair, "01/20/2025") for pair in pairs)])
     made_up = Document.from_bytes(f"{folder[:4]}VAERSDATA.csv", data.encode())
     found = Readings(VaersFormat(), [made_up, *present])
