@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from monitor.records.cases.blocks import (
     Block,
+    RowKind,
     Statement,
-    StatementKind,
     block_of,
     block_of_reports,
     erased_from,
@@ -157,8 +157,8 @@ FULL = CaseReport(
 
 def test_a_block_gives_back_every_field():
     statements = [
-        Statement(StatementKind.MERGED, FULL, ("1999",), 1),
-        Statement(StatementKind.REPORT, report("a")),
+        Statement(RowKind.MERGED, FULL, ("1999",), 1),
+        Statement(RowKind.REPORT, report("a")),
     ]
     assert list(block_of(statements).statements()) == statements
 

@@ -17,8 +17,8 @@ from monitor.records.cases.blocks import (
     ROW,
     Array,
     Block,
+    RowKind,
     Statement,
-    StatementKind,
     bare,
     block_of,
 )
@@ -63,7 +63,7 @@ def change_to(index: CaseIndex, feed: str, batch: int, sound: Iterable[Given]) -
 def _first_stated(index: CaseIndex, feed: str, start: int) -> Array:
     """For each row from `start` on, the feed's first row that says the same."""
     rows, numbers = index.rows, np.arange(start, index.rows.size)
-    stated = np.flatnonzero(index.from_feeds([feed]) & (rows["kind"] < StatementKind.MERGED.value))
+    stated = np.flatnonzero(index.from_feeds([feed]) & (rows["kind"] < RowKind.MERGED.value))
     cases = rows["case"][stated]
     arriving = np.bincount(rows["case"][start:], minlength=len(index.ids.values)) > 0
     stated = stated[arriving[cases] & (np.bincount(cases)[cases] > 1)]
@@ -107,14 +107,14 @@ def _change(index: CaseIndex, feed: str, batch: int, start: int, given: Given) -
     rows, ids = index.rows, len(index.ids.values)
     case, before, after = rows["case"], rows["arrival"], rows["arrival"].copy()
     index.note_arrivals(after, feed, batch, given)
-    own = index.from_feeds([feed]) & (rows["kind"] != StatementKind.ERASED.value)
+    own = index.from_feeds([feed]) & (rows["kind"] != RowKind.ERASED.value)
     concerned = np.flatnonzero(own & (before != after))
     alone = (
         np.bincount(case[own & ((before > 0) | (after > 0))], minlength=ids)[case[concerned]] == 1
     )
     comes, goes = before[concerned] == 0, after[concerned] == 0
     plain = concerned[
-        alone & (concerned >= start) & (rows["kind"][concerned] == StatementKind.REPORT.value)
+        alone & (concerned >= start) & (rows["kind"][concerned] == RowKind.REPORT.value)
     ]
     rows["stands"][plain] = True
 
@@ -157,7 +157,7 @@ class _Outcomes:
     def _derived(self, cases: Array, holding: Array, standing: Array) -> Iterator[Statement]:
         """The rows to add for cases that no newly arrived report describes in full."""
         index, rows = self.index, self.index.rows
-        stood = (standing != NO_ROW) & (rows["kind"][standing] != StatementKind.GONE.value)
+        stood = (standing != NO_ROW) & (rows["kind"][standing] != RowKind.GONE.value)
         lengths = np.bincount(np.searchsorted(cases, rows["case"][holding]), minlength=len(cases))
         stated = zip(holding.tolist(), self._read(holding), strict=True)
         earlier = self._read(standing[stood & (lengths > 0)])
@@ -170,7 +170,7 @@ class _Outcomes:
             self.cases.append(case)
             self.new += not was
             if now is None:
-                yield Statement(StatementKind.GONE, bare(index.ids.values[case]))
+                yield Statement(RowKind.GONE, bare(index.ids.values[case]))
             elif (row := self._arrived_as(now, statements)) is not None:
                 rows["stands"][row] = True
             else:
@@ -178,7 +178,7 @@ class _Outcomes:
 
     def _arrived_as(self, case: Statement, statements: dict[int, Statement]) -> int | None:
         for row, one in statements.items():
-            if row >= self.start and one.kind == StatementKind.REPORT and alike(one, case):
+            if row >= self.start and one.kind == RowKind.REPORT and alike(one, case):
                 return row
         return None
 

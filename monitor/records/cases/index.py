@@ -16,7 +16,7 @@ from monitor.records.cases.blocks import (
     Array,
     Block,
     Label,
-    StatementKind,
+    RowKind,
     with_own_labels,
 )
 from monitor.records.names import name_key
@@ -203,7 +203,7 @@ class CaseIndex:
     def cases_through(self, feeds: Iterable[str], batch: int) -> Array:
         """The rows that have stood for a case at any time up to a batch."""
         rows = self.rows
-        is_case = rows["stands"] & (rows["kind"] != StatementKind.GONE.value)
+        is_case = rows["stands"] & (rows["kind"] != RowKind.GONE.value)
         return np.flatnonzero(is_case & (rows["batch"] <= batch) & self.from_feeds(feeds))
 
     def items_of(self, name: str, rows: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from monitor.records.cases.blocks import Statement, StatementKind
+from monitor.records.cases.blocks import RowKind, Statement
 from monitor.records.names import name_key
 from monitor.records.types import CaseReport, Event
 
@@ -12,10 +12,8 @@ def resolve(statements: Sequence[Statement]) -> Statement | None:
 
     That order decides only between two wordings of one version, and between two rulings.
     """
-    reports = [one for one in statements if one.kind == StatementKind.REPORT]
-    nullified = [
-        one.report.version for one in statements if one.kind == StatementKind.NULLIFICATION
-    ]
+    reports = [one for one in statements if one.kind == RowKind.REPORT]
+    nullified = [one.report.version for one in statements if one.kind == RowKind.NULLIFICATION]
     latest = {
         one.report.part: one.report
         for one in sorted(reports, key=lambda one: (one.report.version, one.set))
@@ -25,14 +23,12 @@ def resolve(statements: Sequence[Statement]) -> Statement | None:
         return None
     case = _added_up([latest[part] for part in sorted(latest)])
     case = case._replace(received=min(one.report.received for one in reports))
-    rulings = [
-        one for one in statements if one.kind in (StatementKind.RULING, StatementKind.REINSTATEMENT)
-    ]
+    rulings = [one for one in statements if one.kind in (RowKind.RULING, RowKind.REINSTATEMENT)]
     if not rulings:
-        return Statement(StatementKind.MERGED, case)
+        return Statement(RowKind.MERGED, case)
     out = [event for event in case.events if _is_ruled_out(event, rulings)]
     events = (*(event for event in case.events if event not in out), *out)
-    return Statement(StatementKind.MERGED, case._replace(events=events), ruled_out=len(out))
+    return Statement(RowKind.MERGED, case._replace(events=events), ruled_out=len(out))
 
 
 def alike(one: Statement, other: Statement) -> bool:
@@ -68,5 +64,5 @@ def _is_ruled_out(event: Event, rulings: Sequence[Statement]) -> bool:
     for ruling in reversed(rulings):
         named = {name_key(name) for one in ruling.report.events for name in one.names}
         if not named or named & keys:
-            return ruling.kind == StatementKind.RULING
+            return ruling.kind == RowKind.RULING
     return False

@@ -12,8 +12,8 @@ from monitor.records.cases.blocks import (
     BLOCK_ROWS,
     EVERY_VERSION,
     Block,
+    RowKind,
     Statement,
-    StatementKind,
     bare,
     block_of,
     block_of_reports,
@@ -56,7 +56,7 @@ class Arrivals:
 
 def _nullifying(record: Nullification, in_set: tuple[str, ...]) -> Statement:
     version = EVERY_VERSION if record.version is None else record.version
-    return Statement(StatementKind.NULLIFICATION, bare(record.id, version), in_set)
+    return Statement(RowKind.NULLIFICATION, bare(record.id, version), in_set)
 
 
 def append(

@@ -15,7 +15,7 @@ from monitor.designs.cases import doubts
 from monitor.designs.cases.accounts import account_of
 from monitor.errors import InputError
 from monitor.plugin import Batch
-from monitor.records.cases.blocks import StatementKind, as_date
+from monitor.records.cases.blocks import RowKind, as_date
 from monitor.service.analysis import case_cache, case_view, protocols
 from monitor.service.analysis.roster import Analysis
 from monitor.service.feeding import intake
@@ -78,9 +78,7 @@ def _about(contents: intake.Contents) -> dict[str, Any]:
 def _extent(contents: intake.Contents) -> dict[str, Any]:
     """The records, and their first and last period or day received."""
     blocks = contents.cases.blocks
-    days = [
-        block.rows["received"][block.rows["kind"] == StatementKind.REPORT.value] for block in blocks
-    ]
+    days = [block.rows["received"][block.rows["kind"] == RowKind.REPORT.value] for block in blocks]
     received = np.concatenate([np.empty(0, int), *days])
     ends: list[Any] = sorted({row.period for row in contents.records})
     if len(received):

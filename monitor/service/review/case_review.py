@@ -14,7 +14,7 @@ from monitor.designs.cases.population import among
 from monitor.designs.cases.step import Counted, Step
 from monitor.designs.terms import Terms
 from monitor.errors import InputError, nearest, quoted
-from monitor.records.cases.blocks import Label, Statement, StatementKind, bare, block_of
+from monitor.records.cases.blocks import Label, RowKind, Statement, bare, block_of
 from monitor.records.cases.index import NO_ROW, CaseIndex
 from monitor.records.dates import parse_period
 from monitor.records.names import name_key
@@ -101,7 +101,7 @@ def rule_out(
             id_ = known_id(runtime, cache.index, feed, case_id)
             events = _events_to_rule_on(cache.index, feed, id_, event, undo)
             record = int(cache.index.rows_of(feed, id_)[0])
-        kind = StatementKind.REINSTATEMENT if undo else StatementKind.RULING
+        kind = RowKind.REINSTATEMENT if undo else RowKind.RULING
         arrivals = case_intake.Arrivals([block_of([Statement(kind, bare(id_, events=events))])])
         appended = case_intake.append(runtime, connection, feed, batch, arrivals)
         # The trail can never be changed, so it names the case by its first row in the ledger.
@@ -140,7 +140,7 @@ def _events_to_rule_on(
     index: CaseIndex, feed: str, id_: str, terms: Terms | None, undo: bool
 ) -> tuple[Event, ...]:
     row = index.standing(feed)[index.ids.numbers[id_]]
-    if row == NO_ROW or index.rows["kind"][row] == StatementKind.GONE:
+    if row == NO_ROW or index.rows["kind"][row] == RowKind.GONE:
         raise InputError("That case has been withdrawn, so no watch counts it.")
     own = _events(index, row, terms)
     if not own:

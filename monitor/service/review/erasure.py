@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
-from monitor.records.cases.blocks import StatementKind, erased_from
+from monitor.records.cases.blocks import RowKind, erased_from
 from monitor.records.cases.index import NO_ROW
 from monitor.service.analysis import case_cache
 from monitor.service.feeding import case_intake
@@ -41,7 +41,7 @@ def erase(runtime: Runtime, feed: str, case_id: str, who: str, why: str) -> Eras
             id_ = known_id(runtime, index, feed, case_id)
             holding = np.unique(index.rows["batch"][index.rows_of(feed, id_)]).tolist()
             row = index.standing(feed)[index.ids.numbers[id_]]
-            stood = bool(row != NO_ROW and index.rows["kind"][row] != StatementKind.GONE)
+            stood = bool(row != NO_ROW and index.rows["kind"][row] != RowKind.GONE)
             others = [name for name in index.feeds.values if len(index.rows_of(name, id_))]
             salts = [one.salt for one in cache.erasures if one.feed == feed]
         salt = salts[0] if salts else secrets.token_hex(16)

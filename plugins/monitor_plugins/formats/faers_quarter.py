@@ -9,7 +9,7 @@ from monitor.plugin import CaseReport, Document, IncompleteError, Reading, Role,
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.delimited import DelimitedFile, FileLayout
 from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
-from monitor_plugins.formats.tally import BadRowError, CellParser
+from monitor_plugins.formats.tally import BadRowError, CellCache
 
 _KEY = "primaryid|isr"
 _COLUMNS = {
@@ -104,13 +104,13 @@ class FaersQuarter:
     def _read_demographics(self) -> None:
         table = self._tables["DEMO"]
         tally, legacy = table.tally, table.has("isr")
-        receipts = CellParser(tally, "fda_dt", fields.day_or_none)
-        onsets = CellParser(tally, "event_dt", fields.complete_day)
+        receipts = CellCache(tally, "fda_dt", fields.day_or_none)
+        onsets = CellCache(tally, "event_dt", fields.complete_day)
         ages, sexes = (
-            CellParser(tally, "age", fields.age_in_years),
-            CellParser(tally, "sex", fields.sex),
+            CellCache(tally, "age", fields.age_in_years),
+            CellCache(tally, "sex", fields.sex),
         )
-        countries = CellParser(tally, "occr_country", fields.country)
+        countries = CellCache(tally, "occr_country", fields.country)
         for id_, case_id, latest, version, first, onset, age, unit, sex, where, reporter in table:
             try:
                 key, case = _number(id_, "primaryid"), _number(case_id, "caseid")
@@ -132,8 +132,8 @@ class FaersQuarter:
 
     def _read_products(self) -> dict[int, tuple[_Drug, ...]]:
         table, starts = self._tables["DRUG"], self._read_starts()
-        drugs = CellParser(table.tally, "drugname", _undated_drug)
-        roles = CellParser(table.tally, "role_cod", _role)
+        drugs = CellCache(table.tally, "drugname", _undated_drug)
+        roles = CellCache(table.tally, "role_cod", _role)
         found: dict[int, tuple[_Drug, ...]] = {}
         for key, (_, drug, ingredients, role, sequence) in self._joined(table):
             product = drugs[ingredients, drug, roles[role] or "unknown"]
@@ -150,7 +150,7 @@ class FaersQuarter:
         """The first complete start date of each drug of each report."""
         found: dict[str, date] = {}
         if table := self._tables.get("THER"):
-            days = CellParser(table.tally, "start_dt", fields.complete_day)
+            days = CellCache(table.tally, "start_dt", fields.complete_day)
             for key, (_, sequence, start) in self._joined(table):
                 if day := days[start]:
                     drug = f"{key}${sequence}"
@@ -159,7 +159,7 @@ class FaersQuarter:
 
     def _read_terms(self) -> dict[int, tuple[Names, ...]]:
         table = self._tables["REAC"]
-        terms = CellParser(table.tally, "pt", fields.term)
+        terms = CellCache(table.tally, "pt", fields.term)
         found: dict[int, tuple[Names, ...]] = {}
         for key, (_, cell) in self._joined(table):
             if not (term := terms[cell]):

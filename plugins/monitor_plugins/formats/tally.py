@@ -103,7 +103,7 @@ class Tally:
             )
 
 
-class CellParser(dict[Cell, Value | None]):
+class CellCache(dict[Cell, Value | None]):
     """`Tally.optional` for millions of rows: `column[cell]` parses each distinct cell once."""
 
     def __init__(self, tally: Tally, name: str, parse: Callable[[Cell], Value]) -> None:

@@ -7,7 +7,7 @@ from monitor.plugin import CaseReport, Document, IncompleteError, Reading
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.delimited import DelimitedFile, FileLayout
 from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
-from monitor_plugins.formats.tally import CellParser
+from monitor_plugins.formats.tally import CellCache
 from monitor_plugins.formats.vaers_dates import DateOrder, Dates
 
 _OUTCOMES = ("DIED", "L_THREAT", "HOSPITAL", "X_STAY", "DISABLE", "BIRTH_DEFECT")
@@ -60,10 +60,10 @@ class VaersSet:
     def _read_vaccines(self) -> dict[int, tuple[Vaccine, ...]]:
         table = self._vax
         first_dose = 1 if table.has("VAX_DOSE_SERIES") else 0
-        doses: CellParser[str, int | None] = CellParser(
+        doses: CellCache[str, int | None] = CellCache(
             table.tally, "VAX_DOSE_SERIES", lambda cell: _dose(cell, first_dose)
         )
-        known = CellParser(table.tally, "VAX_TYPE", _as_vaccines)
+        known = CellCache(table.tally, "VAX_TYPE", _as_vaccines)
         found: dict[int, tuple[Vaccine, ...]] = {}
         for id_, vax_type, name, dose, order in table:
             if key := self._key(table, id_, order):
@@ -77,7 +77,7 @@ class VaersSet:
 
     def _read_terms(self) -> dict[int, tuple[Names, ...]]:
         table = self._symptoms
-        term = CellParser(table.tally, "SYMPTOM", fields.term).__getitem__
+        term = CellCache(table.tally, "SYMPTOM", fields.term).__getitem__
         found: dict[int, tuple[Names, ...]] = {}
         for cells in table:
             if key := self._key(table, cells[0], cells[-1]):
@@ -89,12 +89,12 @@ class VaersSet:
         self, vaccines: dict[int, tuple[Vaccine, ...]], terms: dict[int, tuple[Names, ...]]
     ) -> Iterator[CaseReport]:
         table, tally, seen = self._data, self._data.tally, self._seen
-        receipts = CellParser(tally, "RECVDATE", self._dates.read_or_none)
-        vaccinations = CellParser(tally, "VAX_DATE", self._dates.read)
-        onsets = CellParser(tally, "ONSET_DATE", self._dates.read)
-        ages, computed_ages = CellParser(tally, "AGE_YRS", _age), CellParser(tally, "CAGE_YR", _age)
-        sexes, states = CellParser(tally, "SEX", fields.sex), CellParser(tally, "STATE", _state)
-        outcomes = CellParser(tally, "DIED", _serious if table.has("DIED") else lambda cells: None)
+        receipts = CellCache(tally, "RECVDATE", self._dates.read_or_none)
+        vaccinations = CellCache(tally, "VAX_DATE", self._dates.read)
+        onsets = CellCache(tally, "ONSET_DATE", self._dates.read)
+        ages, computed_ages = CellCache(tally, "AGE_YRS", _age), CellCache(tally, "CAGE_YR", _age)
+        sexes, states = CellCache(tally, "SEX", fields.sex), CellCache(tally, "STATE", _state)
+        outcomes = CellCache(tally, "DIED", _serious if table.has("DIED") else lambda cells: None)
         for cells in table:
             id_, receipt, order, vaccination, onset, age, computed_age, sex, state = cells[:9]
             if not (key := self._key(table, id_, order)):
