@@ -53,7 +53,7 @@ def command(
             print_table(_COLUMNS, map(_row, entries))
 
 
-def _row(entry: audit.Entry) -> list[object]:
+def _row(entry: audit.AuditEntry) -> list[object]:
     data = entry.data if len(entry.data) <= _DATA_WIDTH else f"{entry.data[:_DATA_WIDTH]}…"
     at = f"{entry.at:%Y-%m-%d %H:%M:%S}"
     return [entry.entry, at, entry.action, entry.subject, entry.actor, entry.software, data]

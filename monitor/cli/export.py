@@ -8,13 +8,13 @@ from typing import get_args
 import click
 
 from monitor.cli.options import analyses_of, config_argument, opened, require_store
-from monitor.reporting.exports import Form, Table, export
+from monitor.reporting.exports import ExportName, Form, export
 from monitor.wording import counted
 
 
 @click.command()
 @config_argument
-@click.argument("table", type=click.Choice(get_args(Table)))
+@click.argument("table", type=click.Choice(get_args(ExportName)))
 @click.argument("watch", required=False)
 @click.option(
     "-o",
@@ -23,7 +23,9 @@ from monitor.wording import counted
     help="A .csv or .xlsx file. [default: CSV on standard output]",
 )
 @click.option("--all", "every", is_flag=True, help="Include earlier versions and voided analyses.")
-def command(path: Path, table: Table, watch: str | None, output: Path | None, every: bool) -> None:
+def command(
+    path: Path, table: ExportName, watch: str | None, output: Path | None, every: bool
+) -> None:
     """Write a table about one watch, or about all, as CSV or xlsx.
 
     Signals and decisions always include those of earlier analyses.

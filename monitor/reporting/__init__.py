@@ -1,1 +1,1 @@
-"""What reviewers read: a watch's dossier, the printable report, and spreadsheets."""
+"""What reviewers read: a watch's details, the printable report, and spreadsheets."""

@@ -16,7 +16,7 @@ from monitor.store import looks, overview, signals
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.encoding import chunks
 
-Table = Literal["looks", "signals", "decisions", "watches"]
+ExportName = Literal["looks", "signals", "decisions", "watches"]
 Form = Literal["csv", "xlsx"]
 Row = dict[str, Any]
 Analyses = Sequence[StoredAnalysis]
@@ -27,7 +27,7 @@ _PAIRS = ("rr_interval", "hpd", "region")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
-def export(runtime: Runtime, table: Table, rows: Analyses, form: Form, file: IO[bytes]) -> int:
+def export(runtime: Runtime, table: ExportName, rows: Analyses, form: Form, file: IO[bytes]) -> int:
     """Write one table about these analyses, and return its number of rows."""
     source, first = _TABLES[table]
     columns, count = dict.fromkeys(first), 0
@@ -81,7 +81,7 @@ def _watches(connection: Connection, rows: Analyses) -> list[Row]:
 
 
 _NAMES = ("watch", "product", "event")
-_TABLES: dict[Table, tuple[Callable[[Connection, Analyses], Iterable[Row]], Sequence[str]]] = {
+_TABLES: dict[ExportName, tuple[Callable[[Connection, Analyses], Iterable[Row]], Sequence[str]]] = {
     "looks": (_looks, (*_NAMES, "version", "analysis", "method", "look", "period")),
     "signals": (_signals, ("signal", *_NAMES, "raised_at", "status", "by", "at", "why")),
     "decisions": (_decisions, ("signal", *_NAMES, "status", "by", "at", "why")),

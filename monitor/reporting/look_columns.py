@@ -9,7 +9,7 @@ from monitor.service.analysis.looking import Look
 from monitor.wording import estimate_of, figure, percent, sentence
 
 
-class Column(NamedTuple):
+class LookColumn(NamedTuple):
     heading: str
     field: str
     write: Callable[[Any], str]
@@ -52,23 +52,23 @@ def chance(probability: float) -> str:
     return "<0.0001%" if 0 < probability < 1e-6 else percent(probability)
 
 
-def look_columns(design: Design, method: Method, looks: Sequence[Look]) -> list[Column]:
+def look_columns(design: Design, method: Method, looks: Sequence[Look]) -> list[LookColumn]:
     """Those that some look has a value for."""
     estimate = estimate_of(design.type, looks[-1] if looks else {})
     columns = [
-        Column(f"{design.case_noun.capitalize()}s", "cases", whole),
-        Column("Controls", "controls", whole),
-        *([Column("Patients", "information", whole)] if design.unit == "patients" else []),
-        Column("Expected", "expected", figure),
-        Column("Boundary", "cases_to_signal", whole),
-        Column(estimate.noun.capitalize(), estimate.field, ratio),
-        Column("95% interval", estimate.interval, interval),
-        Column(sentence(method.statistic_name), "statistic", statistic),
-        Column("Threshold", "threshold", statistic),
-        Column("Rising since", "since", str),
-        Column("Probability of no excess", "posterior_null", chance),
-        Column("P value", "p_value", statistic),
-        Column("Verdict on “no excess”", "verdict", lambda verdict: verdict.replace("-", " ")),
-        Column("False alarm", "false_alarm", chance),
+        LookColumn(f"{design.case_noun.capitalize()}s", "cases", whole),
+        LookColumn("Controls", "controls", whole),
+        *([LookColumn("Patients", "information", whole)] if design.unit == "patients" else []),
+        LookColumn("Expected", "expected", figure),
+        LookColumn("Boundary", "cases_to_signal", whole),
+        LookColumn(estimate.noun.capitalize(), estimate.field, ratio),
+        LookColumn("95% interval", estimate.interval, interval),
+        LookColumn(sentence(method.statistic_name), "statistic", statistic),
+        LookColumn("Threshold", "threshold", statistic),
+        LookColumn("Rising since", "since", str),
+        LookColumn("Probability of no excess", "posterior_null", chance),
+        LookColumn("P value", "p_value", statistic),
+        LookColumn("Verdict on “no excess”", "verdict", lambda verdict: verdict.replace("-", " ")),
+        LookColumn("False alarm", "false_alarm", chance),
     ]
     return [one for one in columns if any(look.get(one.field) is not None for look in looks)]

@@ -7,8 +7,8 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from monitor.reporting.dossier import Dossier, gather
 from monitor.reporting.rendering import STYLE, environment
+from monitor.reporting.watch_details import WatchDetails, gather
 from monitor.service.runtime import Runtime
 from monitor.store import audit, batches, history, outbox, overview
 from monitor.store.analyses import StoredAnalysis
@@ -30,11 +30,11 @@ def report(runtime: Runtime, rows: Sequence[StoredAnalysis], in_full: int = IN_F
         listed.sort(key=lambda row: (row["standing"] != "signal", -row["closeness"]))
         listed = overview.with_last_looks(connection, listed)
         by_id = {row.id: row for row in rows}
-        dossiers = [
+        in_detail = [
             gather(runtime.config, connection, by_id[row["analysis"]]) for row in listed[:in_full]
         ]
-        feeds = sorted({feed for dossier in dossiers for feed in dossier.protocol.feeds})
-        sections = [(dossier, _told(connection, dossier)) for dossier in dossiers]
+        feeds = sorted({feed for details in in_detail for feed in details.protocol.feeds})
+        sections = [(details, _told(connection, details)) for details in in_detail]
         sources = _sources(runtime, connection, feeds)
     return _TEMPLATES.get_template("report.html").render(
         listed=listed,
@@ -47,8 +47,8 @@ def report(runtime: Runtime, rows: Sequence[StoredAnalysis], in_full: int = IN_F
     )
 
 
-def _told(connection: Connection, dossier: Dossier) -> list[outbox.Delivery]:
-    about = outbox.listed(connection, subjects=[f"watch:{dossier.analysis.watch}"])
+def _told(connection: Connection, details: WatchDetails) -> list[outbox.Delivery]:
+    about = outbox.listed(connection, subjects=[f"watch:{details.analysis.watch}"])
     return [delivery for delivery in about[::-1] if delivery.type != "signal.reminder"]
 
 

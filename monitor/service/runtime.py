@@ -15,9 +15,9 @@ from monitor.config import Config, NotifierConfig, Protocol
 from monitor.config.loading import ServiceSettings
 from monitor.errors import InputError
 from monitor.methods import Method
-from monitor.service.analysis.cores import Cores
-from monitor.service.analysis.roster import Catalogue, Roster
+from monitor.service.active import ActiveAnalyses, Catalogue
 from monitor.service.analysis.slow_steps import SlowSteps
+from monitor.service.parallel import ProcessPool
 from monitor.service.secrets import Mask
 from monitor.store import analyses, audit
 from monitor.store.database import Database, DatabaseError, parse_url
@@ -46,7 +46,7 @@ class Runtime:
         self.database = database
         self.now = now
         self.catalogue = Catalogue()
-        self.cores = Cores()
+        self.pool = ProcessPool()
         self.slow_steps: SlowSteps | None = None
         """Only the running service slices its judging by time, and leaves slow steps for later."""
         self.caches: dict[str, Any] = {}
@@ -56,11 +56,11 @@ class Runtime:
         self.stopping = threading.Event()
         self.to_judge = threading.Event()
         self.to_deliver = threading.Event()
-        self._roster = Roster(-1, ())
+        self._active = ActiveAnalyses(-1, ())
         self._started_at = now()
 
     def close(self) -> None:
-        self.cores.close()
+        self.pool.close()
         if self.slow_steps:
             self.slow_steps.close()
 
@@ -83,12 +83,12 @@ class Runtime:
         """The text without any secret of this config, or of one that it replaced."""
         return self._mask(text)
 
-    def roster(self, connection: Connection) -> Roster:
+    def active(self, connection: Connection) -> ActiveAnalyses:
         """The active analyses. Never call this in a transaction that has changed them."""
-        self._roster = roster = self._roster.refreshed(
-            connection, audit.read_head(connection).roster
+        self._active = active = self._active.refreshed(
+            connection, audit.read_head(connection).generation
         )
-        return roster
+        return active
 
 
 def database_url(config: Config) -> URL:

@@ -86,17 +86,17 @@ def add(connection: Connection, new: Sequence[StoredAnalysis]) -> None:
         connection.execute(insert(progress), [{"analysis": a.id, **blank} for a in some])
         mark(connection, [(analysis.id, analysis.start_batch) for analysis in some])
     if new:
-        outdate_roster(connection)
+        next_generation(connection)
 
 
 def set_active(connection: Connection, ids: Sequence[int], active: bool) -> None:
     if ids:
         chosen = update(analyses).where(among(connection, analyses.c.id, ids))
         connection.execute(chosen, {"active": active})
-        outdate_roster(connection)
+        next_generation(connection)
 
 
-def outdate_roster(connection: Connection) -> None:
+def next_generation(connection: Connection) -> None:
     """Make every instance read the analyses again, and drop the looks that it has not stored."""
     connection.execute(update(head).values(roster=head.c.roster + 1))
 
@@ -110,7 +110,7 @@ def set_checkpoints(connection: Connection, ids: Sequence[int]) -> None:
     ]
     if rows:
         connection.execute(own, rows)
-    outdate_roster(connection)
+    next_generation(connection)
 
 
 def mark(connection: Connection, pairs: Iterable[tuple[int, int]]) -> None:

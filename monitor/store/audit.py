@@ -22,7 +22,8 @@ class Head(NamedTuple):
     batch: int
     entry: int
     hash: str
-    roster: int
+    generation: int
+    """Rises when an analysis starts or retires, or a case is erased. Its column is `roster`."""
 
 
 class Deed(NamedTuple):
@@ -35,7 +36,7 @@ class Deed(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class AuditEntry:
     entry: int
     at: datetime
     action: str
@@ -108,7 +109,7 @@ def entries(
     actions: Sequence[str] | None = None,
     since: datetime | None = None,
     until: datetime | None = None,
-) -> Iterator[Entry]:
+) -> Iterator[AuditEntry]:
     """Entries in order, read a page at a time."""
     query = select(audit).order_by(audit.c.entry).limit(_PAGE)
     if through is not None:
@@ -122,7 +123,7 @@ def entries(
     if until:
         query = query.where(audit.c.at < until)
     while rows := connection.execute(query.where(audit.c.entry > after)).all():
-        yield from (Entry(*row) for row in rows)
+        yield from (AuditEntry(*row) for row in rows)
         after = rows[-1].entry
 
 

@@ -47,7 +47,7 @@ class BlindSpot(NamedTuple):
         return self.watch, self.cause, self.detail
 
 
-class Word(NamedTuple):
+class DeliveryState(NamedTuple):
     """One delivery of an alert about a signal or an excess."""
 
     alert: str
@@ -59,7 +59,7 @@ class Word(NamedTuple):
 
 
 _KEY = blind_spots.c.watch, blind_spots.c.cause, blind_spots.c.detail
-_WORD = alerts.c.id, alerts.c.type, *(deliveries.c[name] for name in Word._fields[2:])
+_WORD = alerts.c.id, alerts.c.type, *(deliveries.c[name] for name in DeliveryState._fields[2:])
 _TOLD = blind_spots.c.told == true()
 _ACTIVE = analyses.c.active == true()
 
@@ -159,26 +159,28 @@ def unacknowledged(connection: Connection) -> list[tuple[int, str, datetime]]:
 
 def word_of_signals(
     connection: Connection, watches: Collection[str], kinds: Sequence[str]
-) -> dict[int, list[Word]]:
+) -> dict[int, list[DeliveryState]]:
     """By signal, the deliveries of these kinds of alert about these watches."""
     query = select(alerts.c.data, *_WORD).join_from(alerts, deliveries)
-    found: dict[int, list[Word]] = {}
+    found: dict[int, list[DeliveryState]] = {}
     for some in chunks([f"watch:{watch}" for watch in watches]):
         wanted = alerts.c.subject.in_(some), alerts.c.type.in_(kinds)
         for data, *word in connection.execute(query.where(*wanted)).all():
-            found.setdefault(json.loads(data).get("signal", 0), []).append(Word(*word))
+            found.setdefault(json.loads(data).get("signal", 0), []).append(DeliveryState(*word))
     return found
 
 
-def in_doubt(connection: Connection, kind: str) -> dict[tuple[str, str, datetime], list[Word]]:
+def in_doubt(
+    connection: Connection, kind: str
+) -> dict[tuple[str, str, datetime], list[DeliveryState]]:
     """Every delivery of each such alert that some notifier lacks, by its id, watch and time."""
     lacking = select(deliveries.c.alert).where(deliveries.c.status.in_((PENDING, FAILED)))
     query = select(alerts.c.subject, alerts.c.created_at, *_WORD).join_from(alerts, deliveries)
     query = query.where(alerts.c.id.in_(lacking.correlate(None)), alerts.c.type == kind)
-    found: dict[tuple[str, str, datetime], list[Word]] = {}
+    found: dict[tuple[str, str, datetime], list[DeliveryState]] = {}
     for subject, created_at, *word in connection.execute(query).all():
         key = word[0], subject.removeprefix("watch:"), created_at
-        found.setdefault(key, []).append(Word(*word))
+        found.setdefault(key, []).append(DeliveryState(*word))
     return found
 
 

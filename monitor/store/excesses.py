@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, select
 
-from monitor.store.audit import Entry
+from monitor.store.audit import AuditEntry
 from monitor.store.bulk import among
 from monitor.store.schema.analysis import looks, signals
 from monitor.store.schema.ledger import audit
@@ -26,13 +26,13 @@ def signals_of(connection: Connection, ids: Collection[int]) -> list[SignalState
     return [SignalState(*row) for row in rows]
 
 
-def entries(connection: Connection, subject: str) -> list[Entry]:
+def entries(connection: Connection, subject: str) -> list[AuditEntry]:
     """The audit entries of a watch's decisions and excesses, in order."""
     told = (audit.c.action == "alert.created") & audit.c.data.contains('"watch.excess"')
     query = select(audit).where(
         audit.c.subject == subject, (audit.c.action == "signal.reviewed") | told
     )
-    return [Entry(*row) for row in connection.execute(query.order_by(audit.c.entry)).all()]
+    return [AuditEntry(*row) for row in connection.execute(query.order_by(audit.c.entry)).all()]
 
 
 def look_before(connection: Connection, analysis: int, entry: int) -> dict[str, Any] | None:

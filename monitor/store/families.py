@@ -21,7 +21,7 @@ class Member(NamedTuple):
     looks: int = 0
 
 
-class Change(NamedTuple):
+class MemberChange(NamedTuple):
     analysis: int
     turn: int
     family: str
@@ -73,16 +73,16 @@ def add_members(connection: Connection, new: Sequence[Member]) -> None:
         connection.execute(insert(members), rows)
 
 
-def add_changes(connection: Connection, new: Sequence[Change]) -> None:
+def add_changes(connection: Connection, new: Sequence[MemberChange]) -> None:
     for some in chunks(new):
         connection.execute(insert(member_changes), [change._asdict() for change in some])
 
 
-def changes(connection: Connection, ids: Sequence[int]) -> list[Change]:
+def changes(connection: Connection, ids: Sequence[int]) -> list[MemberChange]:
     """Each analysis's changes, the oldest first."""
     query = select(member_changes).order_by(member_changes.c.analysis, member_changes.c.turn)
     return [
-        Change(*row)
+        MemberChange(*row)
         for some in chunks(ids)
         for row in connection.execute(query.where(member_changes.c.analysis.in_(some))).all()
     ]

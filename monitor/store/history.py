@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, select
 
 from monitor.store.analyses import StoredAnalysis
-from monitor.store.audit import SERVICE, Entry
+from monitor.store.audit import SERVICE, AuditEntry
 from monitor.store.batches import CLOCK, StoredBatch
 from monitor.store.looks import count
 from monitor.store.schema.analysis import analyses, looks, progress
 from monitor.store.schema.ledger import audit, batches
 
 
-class Progress(NamedTuple):
+class AnalysisProgress(NamedTuple):
     standing: str
     looks: int
     waiting: str | None
@@ -27,9 +27,9 @@ def analysis(connection: Connection, number: int) -> StoredAnalysis | None:
     return StoredAnalysis(*row) if row else None
 
 
-def progress_of(connection: Connection, analysis: int) -> Progress:
-    query = select(*(progress.c[name] for name in Progress._fields))
-    return Progress(*connection.execute(query.where(progress.c.analysis == analysis)).one())
+def progress_of(connection: Connection, analysis: int) -> AnalysisProgress:
+    query = select(*(progress.c[name] for name in AnalysisProgress._fields))
+    return AnalysisProgress(*connection.execute(query.where(progress.c.analysis == analysis)).one())
 
 
 def looks_through(
@@ -66,7 +66,7 @@ def entries_before(
     subjects: Sequence[str] | None = None,
     actions: Sequence[str] | None = None,
     by_people: bool = False,
-) -> list[Entry]:
+) -> list[AuditEntry]:
     """Audit entries, the newest first."""
     query = select(audit).order_by(audit.c.entry.desc()).limit(limit)
     if before is not None:
@@ -77,4 +77,4 @@ def entries_before(
         query = query.where(audit.c.action.in_(actions))
     if by_people:
         query = query.where(audit.c.actor != SERVICE)
-    return [Entry(*row) for row in connection.execute(query).all()]
+    return [AuditEntry(*row) for row in connection.execute(query).all()]

@@ -10,12 +10,12 @@ from sqlalchemy import ColumnElement, Connection, false, func, or_, select, true
 
 from monitor.store.analyses import NO_DATA
 from monitor.store.encoding import chunks
-from monitor.store.episodes import Episode
 from monitor.store.looks import count
 from monitor.store.outbox import FAILED, PENDING
 from monitor.store.schema.analysis import analyses, looks, progress
 from monitor.store.schema.ledger import rejections
 from monitor.store.schema.outbox import alerts, deliveries, episodes
+from monitor.store.troubles import Trouble
 
 STANDINGS = ("watching", "signal", NO_DATA, "ended")
 LATELY = timedelta(days=30)
@@ -129,16 +129,16 @@ def with_last_looks(connection: Connection, rows: Rows) -> Rows:
     return [row | {"latest": latest.get(row["analysis"])} for row in rows]
 
 
-def troubles(connection: Connection, limit: int, offset: int = 0) -> tuple[list[Episode], int]:
+def troubles(connection: Connection, limit: int, offset: int = 0) -> tuple[list[Trouble], int]:
     """Some open troubles, by type, and how many there are in all."""
     query = select(episodes).order_by(episodes.c.type, episodes.c.subject)
     rows = connection.execute(query.limit(limit).offset(offset)).all()
-    return [Episode(*row) for row in rows], count(connection, query)
+    return [Trouble(*row) for row in rows], count(connection, query)
 
 
-def troubles_of(connection: Connection, subjects: Sequence[str]) -> list[Episode]:
+def troubles_of(connection: Connection, subjects: Sequence[str]) -> list[Trouble]:
     query = select(episodes).where(episodes.c.subject.in_(subjects)).order_by(episodes.c.since)
-    return [Episode(*row) for row in connection.execute(query).all()]
+    return [Trouble(*row) for row in connection.execute(query).all()]
 
 
 def rejected_batches(connection: Connection, now: datetime) -> dict[str, int]:

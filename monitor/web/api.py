@@ -81,7 +81,7 @@ def get_signal(runtime: Service, signal: SignalNumber) -> dict[str, Any]:
             raise refusal(error) from None
 
 
-class Decision(BaseModel, extra="forbid"):
+class DecisionRequest(BaseModel, extra="forbid"):
     status: str
     why: str
 
@@ -91,7 +91,7 @@ def decide(
     runtime: Service,
     visitor: Annotated[Visitor, Depends(reviewer)],
     signal: SignalNumber,
-    decision: Decision,
+    decision: DecisionRequest,
 ) -> dict[str, Any]:
     """Move a signal to its next status. 409 if that does not follow from its present one."""
     try:

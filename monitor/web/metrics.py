@@ -16,7 +16,7 @@ from monitor.service.coverage import answer
 from monitor.service.coverage.causes import TITLES
 from monitor.service.process.runner import Runner
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, episodes, feeds, looks, outbox, tallies
+from monitor.store import analyses, audit, feeds, looks, outbox, tallies, troubles
 from monitor.web.access import identify, reader, runtime_of
 from monitor.web.deadline import in_time
 
@@ -55,14 +55,14 @@ class _Gauges(Collector):
     def collect(self) -> Iterator[Metric]:
         runner, runtime = self.runner, self.runner.runtime
         with runtime.database.read() as connection:
-            troubles = Counter(episode.type for episode in episodes.open_ones(connection))
+            counts = Counter(trouble.type for trouble in troubles.open_ones(connection))
             yield from _of_watches(runtime, connection)
             yield from _of_feeds(runtime, connection)
             yield from _of_deliveries(runtime, connection)
-        by_type = dict.fromkeys(_TROUBLES, 0) | troubles
+        by_type = dict.fromkeys(_TROUBLES, 0) | counts
         yield _gauge("troubles", "Troubles that were announced and are not over.", by_type, "type")
-        # Another instance's good reload ends the episode, though this one has its old config.
-        refused = runner.config_refused or troubles["config.rejected"] > 0
+        # Another instance's good reload ends the trouble, though this one has its old config.
+        refused = runner.config_refused or counts["config.rejected"] > 0
         yield _gauge("config_reload_failed", "1 if the last reload was refused.", refused)
         yield _gauge("healthy", "1 if this instance passes /healthz.", not runner.problems())
         yield _gauge("build_info", "This instance's version.", {audit.SOFTWARE: 1}, "version")

@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect
 
 from monitor.errors import InputError
 from monitor.plugin import Receiver
-from monitor.service.feeding import pushes
+from monitor.service.process import pushes
 from monitor.web.access import Service, bearer_token, unauthorised
 
 router = APIRouter()

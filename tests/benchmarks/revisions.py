@@ -18,10 +18,11 @@ import numpy as np
 
 from monitor.config import load
 from monitor.service import logs
-from monitor.service.analysis import protocols, rounds
+from monitor.service.analysis import clock
 from monitor.service.feeding.polling import Poller
 from monitor.service.queries.verification import verify
 from monitor.service.runtime import serving
+from monitor.service.watches import protocols
 from tests.support.site import Site
 
 METHOD = {"type": "maxsprt", "horizon": 3000, "spending": {"type": "power", "rho": 1}}
@@ -34,15 +35,15 @@ def service(site):
     """A function that takes in the inbox, and returns the time that it took."""
     with serving(load(site.path)) as runtime:
         logs.configure(runtime.config.settings.log, runtime.hide)
-        runtime.cores.processes = 1
+        runtime.pool.processes = 1
         protocols.synchronise(runtime)
-        rounds.judge_all(runtime)
+        clock.judge_all(runtime)
 
         def take():
             began = time.process_time()
             for feed in runtime.config.feeds.values():
                 Poller(runtime, feed).poll(once=True)
-            rounds.judge_all(runtime)
+            clock.judge_all(runtime)
             return time.process_time() - began
 
         yield runtime, take
@@ -92,7 +93,7 @@ def week_costs(folder, watches, week):
         for now in range(first - REVISED, week + 1):
             revising, once = rows(*range(now - REVISED, now + 1)), copy_of(plain, now)
             with service(once) as (runtime, take_once), runtime.database.read() as connection:
-                runtime.roster(connection)  # as a running service has it
+                runtime.active(connection)  # as a running service has it
                 costs.append(
                     (
                         send(plain, take_plain, now, rows(now)),

@@ -13,12 +13,13 @@ import numpy as np
 
 from monitor.config import load
 from monitor.service import logs
-from monitor.service.analysis import judging, protocols
+from monitor.service.analysis import judging
 from monitor.service.families import discoveries, family_verification
 from monitor.service.feeding.polling import Poller
 from monitor.service.queries.checking import check
 from monitor.service.runtime import serving
 from monitor.service.secrets import Mask
+from monitor.service.watches import protocols
 from tests.support.families import E_VALUE, MAXSPRT, entry, family, rows
 from tests.support.site import Site
 

@@ -3,7 +3,7 @@ import pytest
 from monitor import planning
 from monitor.designs import Expected
 from monitor.methods import MaxSprt
-from monitor.service.families import false_alarms
+from monitor.service.queries import false_alarms
 from tests.support.families import E_VALUE, MAXSPRT, entry, family
 
 EVENTS = [f"e{n}" for n in range(100)]

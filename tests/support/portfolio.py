@@ -11,8 +11,8 @@ import numpy as np
 
 from monitor.config import load
 from monitor.designs import Totals
-from monitor.service.families.family_rule import JOINED, Docket, as_evidence
-from monitor.store.families import Change
+from monitor.service.families.family_rule import JOINED, FamilyState, as_evidence
+from monitor.store.families import MemberChange
 from tests.support.site import Site
 
 ALPHA = 0.05
@@ -93,10 +93,10 @@ class Steps:
             for pair in np.flatnonzero(self._ever_strong(cases)).tolist()
             for week, count in enumerate(cases[pair].tolist())
             for one in as_evidence(
-                membership, Change(pair, 0, "", 0, JOINED), week + 1, self.look(week, count)
+                membership, MemberChange(pair, 0, "", 0, JOINED), week + 1, self.look(week, count)
             )
         ]
-        verdicts = Docket().take(evidence)
+        verdicts = FamilyState().take(evidence)
         return np.array([one.analysis for one in verdicts if one.type == "signal.raised"])
 
     def _ever_strong(self, cases):

@@ -13,7 +13,7 @@ import pytest
 import trustme
 from fastapi import Response
 
-from monitor.service.feeding import pushes
+from monitor.service.process import pushes
 from monitor.web import connections, limits, server
 from tests.support import h1n1
 from tests.support.http import HttpServer

@@ -17,9 +17,9 @@ from monitor.service.alerting import notices
 from monitor.service.alerting.messages import compose
 from monitor.service.logs import describe
 from monitor.service.runtime import Runtime
-from monitor.store import audit, episodes, outbox
-from monitor.store.episodes import Timer
+from monitor.store import audit, outbox, timers, troubles
 from monitor.store.outbox import DELIVERED, DIGEST, FAILED, PENDING, Delivery, NewAlert
+from monitor.store.timers import Timer
 
 log = structlog.get_logger()
 
@@ -92,7 +92,7 @@ def _due(runtime: Runtime, name: str, due_by: datetime | None) -> list[Delivery]
     limit = LARGEST_DIGEST if notifier and notifier.digest_above else AT_ONCE
     with runtime.database.read() as connection:
         due = outbox.due(connection, now, name, limit, due_by)
-        pause = episodes.timer(connection, f"notifier:{name}")
+        pause = timers.get(connection, f"notifier:{name}")
     if pause and pause.set_at - outbox.CLOCK_SKEW <= now < pause.due_at:
         return [delivery for delivery in due if delivery.type == "test"]
     return due
@@ -141,9 +141,9 @@ def _record_success(runtime: Runtime, connection: Connection, delivery: Delivery
     _record(runtime, connection, delivery, DELIVERED, None, next_attempt=None)
     if delivery.attempts or delivery.type == "test":  # it works again, so the rest need not wait
         outbox.hasten(connection, runtime.now(), name)
-    # One alert that is always refused makes one episode, however many others get through.
+    # One alert that is always refused makes one trouble, however many others get through.
     if not outbox.any_retrying(connection, name):
-        episodes.end(connection, "delivery.failing", f"notifier:{name}")
+        troubles.end(connection, "delivery.failing", f"notifier:{name}")
 
 
 def _record_failure(
@@ -166,7 +166,7 @@ def _record_failure(
     )
     if failure.retry_after:  # it speaks for the receiver, so the other deliveries wait too
         until = now + timedelta(seconds=min(LONGEST_WAIT, failure.retry_after))
-        episodes.set_timer(connection, Timer(f"notifier:{delivery.notifier}", "", now, until))
+        timers.put(connection, Timer(f"notifier:{delivery.notifier}", "", now, until))
     if given_up or attempts >= REPORT_AFTER_ATTEMPTS or wait >= REPORT_A_WAIT_OF:
         _report(runtime, connection, delivery, reason, given_up)
 
@@ -194,8 +194,8 @@ def _report(
     }
     recipients = notices.taking(config, "delivery.failing", others)
     notice = NewAlert("delivery.failing", f"notifier:{delivery.notifier}", data, recipients)
-    fresh = episodes.begin(connection, runtime.now(), notice.type, notice.subject, reason)
-    # Giving up on a signal is news even in an episode that has been announced.
+    fresh = troubles.begin(connection, runtime.now(), notice.type, notice.subject, reason)
+    # Giving up on a signal is news even in a trouble that has been announced.
     if fresh or (given_up and _carries_signal(delivery)):
         notices.send(runtime, connection, notice)
 

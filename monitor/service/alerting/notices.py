@@ -1,4 +1,4 @@
-"""Who is told of what, and telling them of a trouble once for each episode."""
+"""Who is told of what, and telling them of each trouble once."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from monitor.config import Config
 from monitor.plugin import Feed
 from monitor.service.runtime import Runtime
-from monitor.store import episodes, outbox
+from monitor.store import outbox, troubles
 from monitor.store.outbox import NewAlert
 
 log = structlog.get_logger()
@@ -69,33 +69,33 @@ def send(runtime: Runtime, connection: Connection, *alerts: NewAlert) -> list[st
 
 
 def announce(runtime: Runtime, connection: Connection, alert: NewAlert) -> None:
-    """Send a notice with a `reason`, unless its episode has been announced and is not over."""
+    """Send a notice with a `reason`, unless that trouble is open already."""
     reason = alert.data["reason"]
-    if episodes.begin(connection, runtime.now(), alert.type, alert.subject, reason):
+    if troubles.begin(connection, runtime.now(), alert.type, alert.subject, reason):
         log.error(alert.type, subject=alert.subject, reason=reason)
         send(runtime, connection, alert)
 
 
-def feed_recovered(runtime: Runtime, connection: Connection, feed: str, trouble: str) -> None:
-    """End a feed's episode of `feed.failing` or `feed.stale`, if it has one."""
-    if episode := episodes.end(connection, trouble, f"feed:{feed}"):
-        data = {"after": trouble, "since": episode.since.isoformat()}
+def feed_recovered(runtime: Runtime, connection: Connection, feed: str, kind: str) -> None:
+    """End a feed's trouble of type `feed.failing` or `feed.stale`, if it has one."""
+    if trouble := troubles.end(connection, kind, f"feed:{feed}"):
+        data = {"after": kind, "since": trouble.since.isoformat()}
         send(runtime, connection, about_feed(runtime.config, "feed.recovered", feed, data))
 
 
-def end_moot_episodes(config: Config, connection: Connection) -> None:
+def end_moot_troubles(config: Config, connection: Connection) -> None:
     """On adopting a config, end the troubles that it mends or no longer has a subject for."""
-    for episode in episodes.open_ones(connection):
-        name = episode.subject.partition(":")[2]
+    for trouble in troubles.open_ones(connection):
+        name = trouble.subject.partition(":")[2]
         feed = config.feeds.get(name)
         moot = {
-            "config.rejected": episode.subject == "config",
+            "config.rejected": trouble.subject == "config",
             "delivery.failing": name not in config.notifiers,
             "feed.failing": feed is None or not isinstance(feed.source, Feed),
             "feed.stale": feed is None or feed.settings.stale_after is None,
         }
-        if moot.get(episode.type):
-            episodes.end(connection, episode.type, episode.subject)
+        if moot.get(trouble.type):
+            troubles.end(connection, trouble.type, trouble.subject)
 
 
 def failure_is_unheard(runtime: Runtime) -> bool:
@@ -104,8 +104,8 @@ def failure_is_unheard(runtime: Runtime) -> bool:
     if heartbeat is None:
         return False
     with runtime.database.read() as connection:
-        troubles = episodes.open_ones(connection, "delivery.failing")
-    failing = {episode.subject.removeprefix("notifier:") for episode in troubles}
+        open_ones = troubles.open_ones(connection, "delivery.failing")
+    failing = {trouble.subject.removeprefix("notifier:") for trouble in open_ones}
     # One that carries the heartbeat shows its failure by itself, and needs it to recover.
     silent = failing - set(taking(config, "heartbeat", heartbeat.notify))
     return bool(silent) and failing.issuperset(taking(config, "delivery.failing"))

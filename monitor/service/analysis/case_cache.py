@@ -20,7 +20,7 @@ REMEMBERED = {"population": 6, "clock": 1000}
 class CaseCache:
     def __init__(self) -> None:
         self.lock = threading.RLock()
-        self.roster = -1
+        self.generation = -1
         self.erasures: list[cases.Erasure] = []
         self.last_reader: Callable[[], Connection | None] = lambda: None
         self._empty()
@@ -33,13 +33,13 @@ class CaseCache:
     def refresh(self, connection: Connection, through: int | None = None) -> None:
         head = audit.read_head(connection)
         last = head.batch if through is None else through
-        if head.roster != self.roster:
+        if head.generation != self.generation:
             erasures = cases.erased(connection)
             if erasures != self.erasures:
                 self._empty()
             self.erasures = erasures
             # A transaction that appends may have raised the number itself, and may roll back.
-            self.roster = head.roster if through is None else -1
+            self.generation = head.generation if through is None else -1
         if last > self.through:
             try:
                 for one, blocks in cases.with_blocks(connection, self.through + 1, last):

@@ -16,9 +16,9 @@ from monitor.designs.cases.step import Step
 from monitor.designs.paths import Calendar
 from monitor.records.cases.blocks import as_date
 from monitor.records.cases.names import Names, names_in
+from monitor.service.active import Analysis
 from monitor.service.analysis import case_cache, exposure_view
 from monitor.service.analysis.case_cache import CaseCache
-from monitor.service.analysis.roster import Analysis
 from monitor.service.analysis.state import State
 from monitor.service.runtime import Runtime
 from monitor.store import audit, batches, cases

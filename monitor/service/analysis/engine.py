@@ -7,11 +7,11 @@ from functools import partial
 
 from monitor.designs.advance import Advance, Doubt, Moment, Past
 from monitor.errors import InputError
+from monitor.service.active import Analysis
 from monitor.service.analysis.ledger_view import LedgerView
 from monitor.service.analysis.looking import Finding, Job, Look, Made, judge
 from monitor.service.analysis.movement import Movement, judged_in
-from monitor.service.analysis.points import Changes, Shelf, kept
-from monitor.service.analysis.roster import Analysis
+from monitor.service.analysis.points import PointChanges, StoredPoints, kept
 from monitor.service.analysis.slices import Slice
 from monitor.service.analysis.state import State, read_state
 from monitor.store import batches
@@ -28,7 +28,7 @@ class Run:
     looks: list[tuple[int, Look]] = field(default_factory=list)
     """Each with the batch that made it."""
     findings: list[Finding] = field(default_factory=list)
-    points: Changes = field(default_factory=dict)
+    points: PointChanges = field(default_factory=dict)
     """Those of its earlier points that these batches have made or dropped."""
     movements: list[tuple[int, Movement]] = field(default_factory=list)
     crash: Exception | None = None
@@ -42,7 +42,10 @@ class Run:
 
 
 def take_in(
-    view: LedgerView, plan: Mapping[int, Sequence[Run]], shelf: Shelf, within: Slice | None = None
+    view: LedgerView,
+    plan: Mapping[int, Sequence[Run]],
+    stored_points: StoredPoints,
+    within: Slice | None = None,
 ) -> None:
     """Take each run through its batches, one at a time and in order.
 
@@ -63,7 +66,7 @@ def take_in(
                 runs.append(run)
         if not runs:
             continue
-        pasts = [_past(run, shelf) for run in runs]
+        pasts = [_past(run, stored_points) for run in runs]
         view.open_batch(batch, [(r.analysis, r.state, p) for r, p in zip(runs, pasts, strict=True)])
         steps, jobs = [], []
         for run, past in zip(runs, pasts, strict=True):
@@ -71,7 +74,7 @@ def take_in(
                 steps.append((run, advance))
                 judged = judged_in(past, advance.start) if advance.restated else ()
                 jobs.append(Job(run.analysis, run.state, advance, judged, today))
-        results = within.map(judge, jobs, batch) if within else view.runtime.cores.map(judge, jobs)
+        results = within.map(judge, jobs, batch) if within else view.runtime.pool.map(judge, jobs)
         for (run, advance), made in zip(steps, results, strict=True):
             if isinstance(made, Exception):
                 _fail(run, batch, made)
@@ -85,10 +88,10 @@ def _is_awake(run: Run, today: date) -> bool:
     return run.state["wake"] is not None and date.fromisoformat(run.state["wake"]) <= today
 
 
-def _past(run: Run, shelf: Shelf) -> Past:
+def _past(run: Run, stored_points: StoredPoints) -> Past:
     latest = run.state["latest"]
     earlier = kept(latest["number"])[1:] if latest else ()
-    return Past(latest, earlier, partial(shelf.read, run.analysis.id, run.points))
+    return Past(latest, earlier, partial(stored_points.read, run.analysis.id, run.points))
 
 
 def _advance(view: LedgerView, run: Run, past: Past, batch: int, today: date) -> Advance | None:

@@ -14,15 +14,15 @@ from sqlalchemy import Connection
 from monitor.designs import Design, Totals
 from monitor.methods import guard
 from monitor.records.dates import parse_period
+from monitor.service.active import Analysis
 from monitor.service.analysis.looking import Look, expected_cases
-from monitor.service.analysis.roster import Analysis
 from monitor.store import excesses, signals
 from monitor.wording import percent
 
 Crossing = Mapping[str, Any]
 
 
-class Record(NamedTuple):
+class _Known(NamedTuple):
     """What people know of one analysis."""
 
     reviewed: Look | None
@@ -37,7 +37,7 @@ class News:
     def __init__(self, connection: Connection, ids: Collection[int]) -> None:
         self._connection = connection
         self._signals: dict[int, list[excesses.SignalState]] = defaultdict(list)
-        self._records: dict[int, Record] = {}
+        self._records: dict[int, _Known] = {}
         for signal in excesses.signals_of(connection, ids):
             self._signals[signal.analysis].append(signal)
 
@@ -63,7 +63,7 @@ class News:
         reason = _why(telling, reviewed is not None)
         return _as_told(design, look) | {"analysis": analysis.id, "reason": reason}
 
-    def _record(self, analysis: Analysis) -> Record:
+    def _record(self, analysis: Analysis) -> _Known:
         numbers = {one.id for one in self._signals[analysis.id]}
         closed, told = None, list[Crossing]()
         for entry in excesses.entries(self._connection, analysis.subject):
@@ -73,7 +73,7 @@ class News:
             elif data.get("type") == "watch.excess" and data["data"]["analysis"] == analysis.id:
                 told.append(data["data"])
         reviewed = excesses.look_before(self._connection, analysis.id, closed) if closed else None
-        return Record(reviewed, told)
+        return _Known(reviewed, told)
 
 
 def _is_same_excess(told: Crossing, crossing: Crossing) -> bool:

@@ -11,11 +11,11 @@ from sqlalchemy import Connection
 from monitor.config import Config, Protocol
 from monitor.designs.advance import Doubt
 from monitor.designs.shortfall import shortfall, surplus
+from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import excesses, settling
 from monitor.service.analysis.engine import Run
 from monitor.service.analysis.looking import Look
-from monitor.service.analysis.roster import Analysis
 from monitor.service.analysis.settling import Unsettled
 from monitor.service.analysis.state import State, read_state
 from monitor.service.families.family_rule import JOINED, as_evidence, described

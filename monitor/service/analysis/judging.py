@@ -8,17 +8,17 @@ import structlog
 from sqlalchemy import Connection
 
 from monitor.config import Config
+from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import findings
 from monitor.service.analysis.engine import Run, take_in
 from monitor.service.analysis.ledger_view import LedgerView
 from monitor.service.analysis.looking import Look, expected_cases
-from monitor.service.analysis.points import Shelf
-from monitor.service.analysis.roster import Analysis
+from monitor.service.analysis.points import StoredPoints
 from monitor.service.analysis.slices import Slice, busy_analyses
 from monitor.service.logs import describe
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, episodes, looks, points
+from monitor.store import analyses, audit, looks, points, troubles
 from monitor.store.analyses import Position
 from monitor.store.encoding import to_json, to_text
 from monitor.store.looks import StoredLook
@@ -36,16 +36,16 @@ def judge_some(runtime: Runtime) -> bool:
         claimed = _claim(runtime, connection)
         if not claimed:
             return False
-        roster = runtime.roster(connection)
-        positions = {p.analysis: p for p in claimed if p.analysis in roster.analyses}
+        active = runtime.active(connection)
+        positions = {p.analysis: p for p in claimed if p.analysis in active.analyses}
         runs = {
-            number: Run.resume(roster.analyses[number], position.through_batch, position.state)
+            number: Run.resume(active.analyses[number], position.through_batch, position.state)
             for number, position in positions.items()
         }
         marked = analyses.marked(connection, runs, STEPS_AT_ONCE)
         plan = {batch: [runs[number] for number in numbers] for batch, numbers in marked.items()}
         within = Slice(runtime.slow_steps, connection) if runtime.slow_steps else None
-        take_in(LedgerView(runtime, connection), plan, Shelf(connection, runs), within)
+        take_in(LedgerView(runtime, connection), plan, StoredPoints(connection, runs), within)
         taken = [
             runs[number]
             for number in sorted({n for some in marked.values() for n in some})
@@ -62,7 +62,7 @@ def judge_some(runtime: Runtime) -> bool:
 
         with runtime.database.write(connection):
             # An analysis may have been retired, or a case erased, while we were computing.
-            if audit.lock_head(connection).roster == roster.number:
+            if audit.lock_head(connection).generation == active.generation:
                 _store_looks(runtime, connection, made)
                 analyses.save(connection, changes)
                 points.change(connection, passed)
@@ -163,6 +163,6 @@ def _report_trouble(
         data = {"reason": values["error"]}
         alert = findings.alert(runtime.config, analysis, "watch.failing", data)
         notices.announce(runtime, connection, alert)
-    elif before.error and episodes.end(connection, "watch.failing", analysis.subject):
+    elif before.error and troubles.end(connection, "watch.failing", analysis.subject):
         alert = findings.alert(runtime.config, analysis, "watch.recovered", {})
         notices.send(runtime, connection, alert)

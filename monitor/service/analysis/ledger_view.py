@@ -15,8 +15,8 @@ from monitor.designs.exposed import Exposed
 from monitor.designs.exposure.with_rows import advance_rows
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
+from monitor.service.active import Analysis, Catalogue
 from monitor.service.analysis import case_view, exposure_view
-from monitor.service.analysis.roster import Analysis, Catalogue
 from monitor.service.analysis.state import State
 from monitor.service.runtime import Runtime
 from monitor.store import batches, counts

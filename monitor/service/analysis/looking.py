@@ -13,10 +13,10 @@ from monitor.methods.guard import Guard
 from monitor.methods.look import Look as TypedLook
 from monitor.methods.shared.method import Decision, Judgement
 from monitor.methods.shared.restating import Replay, Stop
+from monitor.service.active import Analysis
 from monitor.service.analysis import pace
 from monitor.service.analysis.movement import RECENT, Judged, Movement, moved
-from monitor.service.analysis.points import SPACING, Changes, kept
-from monitor.service.analysis.roster import Analysis
+from monitor.service.analysis.points import SPACING, PointChanges, kept
 from monitor.service.analysis.state import State
 from monitor.stats.variation import Variation
 
@@ -51,7 +51,7 @@ class Job(NamedTuple):
 
 class Made(NamedTuple):
     changes: State
-    points: Changes
+    points: PointChanges
     looks: list[Look]
     findings: list[Finding]
     doubts: dict[str, Doubt]
@@ -107,7 +107,9 @@ class _Walk:
         self.kept = kept(self.last)
         # Next time, a revision that reaches as far back will start from the first restated point.
         self.passing = range(self.number + 2, min(self.last - len(advance.new) + 1, self.last))
-        self.points: Changes = {n: None for n in before if n > self.number or n not in self.kept}
+        self.points: PointChanges = {
+            n: None for n in before if n > self.number or n not in self.kept
+        }
         self.recent: list[Any] = start.get("recent", [])
         self.replays = {key: Replay(*start.get("methods", {}).get(key, ())) for key in self.methods}
         self.variation = Variation(*start.get("variation", ()))

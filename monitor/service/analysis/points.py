@@ -14,7 +14,7 @@ from monitor.store.encoding import from_text
 
 SPACING = 4
 
-Changes = dict[int, Saved | None]
+PointChanges = dict[int, Saved | None]
 """Points by their numbers, with None for one that is no longer kept."""
 
 
@@ -34,14 +34,14 @@ def kept(latest: int) -> tuple[int, ...]:
     return tuple(sorted((number for number in numbers if number > 0), reverse=True))
 
 
-class Shelf:
+class StoredPoints:
     """The stored points of some analyses, all read when the first of them is needed."""
 
     def __init__(self, connection: Connection, analyses: Collection[int] = ()) -> None:
         self._connection, self._analyses = connection, analyses
         self._texts: dict[tuple[int, int], str] | None = None
 
-    def read(self, analysis: int, changes: Changes, number: int) -> Saved | None:
+    def read(self, analysis: int, changes: PointChanges, number: int) -> Saved | None:
         if number in changes:
             return changes[number]
         if self._texts is None:

@@ -14,8 +14,8 @@ from sqlalchemy import Connection
 
 from monitor.config import Protocol
 from monitor.designs.advance import whole_days
+from monitor.service.active import Analysis
 from monitor.service.analysis.movement import Movement
-from monitor.service.analysis.roster import Analysis
 from monitor.store import movements
 from monitor.store.encoding import to_json
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from sqlalchemy import Connection
 
 from monitor.service.analysis.looking import Job, Made
-from monitor.service.analysis.slow_steps import SlowSteps, Step
+from monitor.service.analysis.slow_steps import SlowSteps, StepKey
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, cases
 
@@ -32,7 +32,7 @@ class Slice:
         self, work: Callable[[Job], Made], jobs: Sequence[Job], batch: int
     ) -> list[Made | Exception | None]:
         """Each job's result or error, or None if it goes on in the background."""
-        steps = {Step(job.analysis.id, batch, self._erasures): job for job in jobs}
+        steps = {StepKey(job.analysis.id, batch, self._erasures): job for job in jobs}
         return self._slow_steps.map(work, steps)
 
 
@@ -42,10 +42,10 @@ def busy_analyses(runtime: Runtime, connection: Connection) -> set[int]:
     if slow is None:
         return set()
     if slow.steps:
-        running, erasures = runtime.roster(connection).analyses, len(cases.erased(connection))
+        running, erasures = runtime.active(connection).analyses, len(cases.erased(connection))
         positions = analyses.positions(connection, [step.analysis for step in slow.steps])
 
-        def is_wanted(step: Step) -> bool:
+        def is_wanted(step: StepKey) -> bool:
             if step.analysis not in running or step.erasures != erasures:
                 return False
             reached = positions[step.analysis].through_batch

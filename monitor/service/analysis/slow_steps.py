@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import structlog
 
-from monitor.service.analysis.cores import Cores, Processes, attempt
 from monitor.service.analysis.looking import Job, Made
 from monitor.service.analysis.pace import TooSlowError, hurried
+from monitor.service.parallel import ChildProcesses, ProcessPool, attempt
 
 log = structlog.get_logger()
 
@@ -30,7 +30,7 @@ STUCK_ALIKE = 2
 Work = Callable[[Job], Made]
 
 
-class Step(NamedTuple):
+class StepKey(NamedTuple):
     """All that a step's result depends on."""
 
     analysis: int
@@ -47,13 +47,13 @@ class _Behind(NamedTuple):
 class SlowSteps:
     """For the judging thread alone. `wake` is called, from any thread, when a step is ready."""
 
-    def __init__(self, cores: Cores, wake: Callable[[], None]) -> None:
-        self.steps: dict[Step, Future[Any]] = {}
+    def __init__(self, pool: ProcessPool, wake: Callable[[], None]) -> None:
+        self.steps: dict[StepKey, Future[Any]] = {}
         """Each stays until it is forgotten, since the transaction that collects it may fail."""
-        self._cores, self._wake = cores, wake
+        self._pool, self._wake = pool, wake
         self._behind: dict[int, Future[Any]] = {}
         self._stuck: list[tuple[str, Future[Any]]] = []
-        self._processes: Processes | None = None
+        self._processes: ChildProcesses | None = None
         self._processes_work = True
         self._one_thread = threading.Lock()
 
@@ -62,7 +62,7 @@ class SlowSteps:
         self._behind = {number: one for number, one in self._behind.items() if not one.done()}
         return {*self._behind, *(s.analysis for s, one in self.steps.items() if not one.done())}
 
-    def forget(self, steps: Sequence[Step]) -> None:
+    def forget(self, steps: Sequence[StepKey]) -> None:
         for step in steps:
             self.steps.pop(step).cancel()
         if not self.steps:
@@ -73,18 +73,18 @@ class SlowSteps:
         if processes:
             processes.close()
 
-    def map(self, work: Work, jobs: dict[Step, Job]) -> list[Made | Exception | None]:
+    def map(self, work: Work, jobs: dict[StepKey, Job]) -> list[Made | Exception | None]:
         """Each step's result or error, or None if it is not ready."""
         fresh = {step: job for step, job in jobs.items() if step not in self.steps}
         at_once = partial(hurried, work) if len(self.steps) < MOST_STEPS else work
-        made = self._cores.map(at_once, list(fresh.values()), self._in_threads)
-        results: dict[Step, Any] = dict(zip(fresh, made, strict=True))
+        made = self._pool.map(at_once, list(fresh.values()), self._in_threads)
+        results: dict[StepKey, Any] = dict(zip(fresh, made, strict=True))
         return [
             self._settle(work, step, job, results[step] if step in fresh else self._collect(step))
             for step, job in jobs.items()
         ]
 
-    def _collect(self, step: Step) -> Any:
+    def _collect(self, step: StepKey) -> Any:
         future = self.steps[step]
         if not future.done():
             return future
@@ -96,7 +96,7 @@ class SlowSteps:
             del self.steps[step]  # so that the next try is a new one
         return future.result()
 
-    def _settle(self, work: Work, step: Step, job: Job, result: Any) -> Made | Exception | None:
+    def _settle(self, work: Work, step: StepKey, job: Job, result: Any) -> Made | Exception | None:
         if isinstance(result, Made):
             return result
         if isinstance(result, TooSlowError):
@@ -115,7 +115,7 @@ class SlowSteps:
     def _send_away(self, work: Work, job: Job) -> Future[Any]:
         if self._processes_work:
             try:
-                self._processes = self._processes or Processes(max(2, self._cores.processes))
+                self._processes = self._processes or ChildProcesses(max(2, self._pool.processes))
                 return self._processes.submit(attempt, work, job)
             except Exception as error:
                 log.warning("other cores cannot be used for slow watches", exc_info=error)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from monitor.service.coverage.causes import TITLES, kind_of
 from monitor.service.coverage.survey import TIMER
-from monitor.store import coverage, episodes, overview
+from monitor.store import coverage, overview, timers
 from monitor.store.analyses import NO_DATA
 
 OUT_OF_DATE = timedelta(minutes=10)
@@ -20,7 +20,7 @@ def in_all(connection: Connection, now: datetime) -> dict[str, Any]:
     standings = overview.standing_counts(connection)
     watches = sum(standings.values())
     blind, guarded = coverage.blind_count(connection), coverage.guarded_count(connection)
-    timer = episodes.timer(connection, TIMER)
+    timer = timers.get(connection, TIMER)
     counts = {"covered": max(watches - blind - guarded, 0), "guarded": guarded, "blind": blind}
     causes = [
         one | _named(one["cause"]) | {"since": _time(one["since"])}

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from monitor.config import Config
-from monitor.service.analysis.roster import Analysis, Roster
+from monitor.service.active import ActiveAnalyses, Analysis
 from monitor.service.runtime import Runtime
 from monitor.store.coverage import BlindSpot
-from monitor.store.episodes import Episode
 from monitor.store.feeds import FeedState
+from monitor.store.troubles import Trouble
 
 TITLES = {
     "no-feed": "Feed not in the config",
@@ -37,7 +37,7 @@ TITLES = {
 }
 """Each kind of cause, as people are shown it."""
 
-HAVE_EPISODES = ("feed-failing", "feed-stale", "watch-failing", "notifier-failing")
+ARE_TROUBLES = ("feed-failing", "feed-stale", "watch-failing", "notifier-failing")
 """The kinds that are open troubles already, with notices of their own."""
 
 AT_ONCE, NEVER = timedelta(), timedelta.max
@@ -45,7 +45,7 @@ SETTLING = timedelta(seconds=5)
 """For what the next file or push of the same delivery could put right."""
 
 
-class Finding(NamedTuple):
+class Cause(NamedTuple):
     """One reason why some watches could not warn anybody."""
 
     kind: str
@@ -63,29 +63,29 @@ class Finding(NamedTuple):
     """The notifiers that another notice tells of it. None is all that need to know."""
 
     @property
-    def cause(self) -> str:
+    def name(self) -> str:
         return f"{self.kind} {self.feed}".strip()
 
 
 @dataclass(frozen=True)
-class Scene:
+class ServiceView:
     """The service as one search sees it."""
 
     runtime: Runtime
     config: Config
     connection: Connection
     now: datetime
-    roster: Roster
+    active: ActiveAnalyses
     feeds: dict[str, FeedState]
-    troubles: list[Episode]
+    troubles: list[Trouble]
     stored: dict[tuple[str, str, str], BlindSpot]
     """What the last survey found."""
     surveyed_at: datetime | None
 
     def on_feed(self, feed: str) -> list[str]:
-        return names(self.roster.on_feed(feed))
+        return names(self.active.on_feed(feed))
 
-    def open_troubles(self, kind: str) -> dict[str, Episode]:
+    def open_troubles(self, kind: str) -> dict[str, Trouble]:
         """By the name of their feed, watch or notifier."""
         return {one.subject.partition(":")[2]: one for one in self.troubles if one.type == kind}
 

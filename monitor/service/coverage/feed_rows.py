@@ -8,9 +8,9 @@ from monitor.config import Protocol
 from monitor.errors import quoted
 from monitor.records.names import alike_names, is_respelt, kindred_names
 from monitor.records.periods import Period, PeriodUnit
-from monitor.service.analysis.roster import Analysis
-from monitor.service.coverage.causes import Scene
-from monitor.service.coverage.streams import Clock, Row, by_stratum
+from monitor.service.active import Analysis
+from monitor.service.coverage.causes import ServiceView
+from monitor.service.coverage.streams import FeedPeriods, StreamRow, by_stratum
 from monitor.store import batches, counts, rhythms
 from monitor.store.counts import Series
 
@@ -19,42 +19,44 @@ WIDEST = 1000  # ordinals in which to look for so many
 SETTLED = 3  # periods, by which a feed has shown all its names
 NO_END = 2**62
 
-Streams = dict[tuple[int, str], list[Row]]
+Streams = dict[tuple[int, str], list[StreamRow]]
 """Rows in order, by series and stratum."""
 
 
 class FeedRows:
     """A feed's rows in one unit of period."""
 
-    def __init__(self, scene: Scene, feed: str, unit: PeriodUnit, series: Sequence[Series]) -> None:
-        self.scene, self.feed, self.unit = scene, feed, unit
+    def __init__(
+        self, view: ServiceView, feed: str, unit: PeriodUnit, series: Sequence[Series]
+    ) -> None:
+        self.view, self.feed, self.unit = view, feed, unit
         self.exposure = not series[0].event_key
         # Rows for the future, mistyped or filled in beforehand, must not make others look behind.
-        ahead = (scene.now + timedelta(days=1)).date()
+        ahead = (view.now + timedelta(days=1)).date()
         self.end = NO_END if unit == "number" else Period.containing(ahead, unit).ordinal
-        self.last = rhythms.last_periods(scene.connection, [s.id for s in series], unit, self.end)
+        self.last = rhythms.last_periods(view.connection, [s.id for s in series], unit, self.end)
         self.series = {one.id: one for one in series if one.id in self.last}
         self._alike: Callable[[str, str], list[str]] = cache(self._alike_names)
         self.stored_at: Callable[[int], datetime] = cache(self._stored_at)
 
     @cached_property
-    def clock(self) -> Clock:
+    def clock(self) -> FeedPeriods:
         newest, span = max(self.last.values()), LATEST * (7 if self.unit == "day" else 1)
         while True:
             first = Period(self.unit, newest - span)
-            ticks = rhythms.ticks(self.scene.connection, self.last, first, self.end)
+            ticks = rhythms.ticks(self.view.connection, self.last, first, self.end)
             if len(ticks) >= LATEST or span >= WIDEST:
-                return Clock(ticks)
+                return FeedPeriods(ticks)
             span *= 4
 
     @cached_property
     def owners(self) -> dict[int, list[Series]]:
         """For each analysis on the feed, the series that it uses."""
-        catalogue = self.scene.runtime.catalogue
+        catalogue = self.view.runtime.catalogue
         of = catalogue.exposure_of if self.exposure else catalogue.of
         return {
             analysis.id: [one for one in of(analysis.protocol) if one.id in self.series]
-            for analysis in self.scene.roster.on_feed(self.feed)
+            for analysis in self.view.active.on_feed(self.feed)
         }
 
     @cached_property
@@ -73,7 +75,7 @@ class FeedRows:
         ordinals = self.clock.ordinals
         if self.exposure or len(ordinals) <= SETTLED:
             return {}
-        first, connection = Period(self.unit, ordinals[0]), self.scene.connection
+        first, connection = Period(self.unit, ordinals[0]), self.view.connection
         return rhythms.gone_to_zero(connection, self.last, first, self.end, ordinals[-SETTLED])
 
     def lookalikes(self, protocol: Protocol, *, wider: bool = False) -> Iterator[Series]:
@@ -99,11 +101,9 @@ class FeedRows:
         """The rows of the clock's span up to the period `last`, and all later ones."""
         span = max(self.clock.ordinals[-1] - self.clock.ordinals[0], LATEST)
         first, ids = Period(self.unit, max(last - span, -NO_END)), [one.id for one in series]
-        return by_stratum(
-            counts.between(self.scene.connection, ids, first, self.end), self.exposure
-        )
+        return by_stratum(counts.between(self.view.connection, ids, first, self.end), self.exposure)
 
-    def rows(self, series: Sequence[Series], last: int) -> list[Row]:
+    def rows(self, series: Sequence[Series], last: int) -> list[StreamRow]:
         """The same, all together."""
         return [row for rows in self.streams(series, last).values() for row in rows]
 
@@ -111,7 +111,7 @@ class FeedRows:
         """Whether the watch's last rows give a denominator of zero."""
         ids = [one.id for one in self.owners[analysis.id]]
         last = Period(self.unit, max(self.last[one] for one in ids))
-        found = counts.between(self.scene.connection, ids, last, last.ordinal)
+        found = counts.between(self.view.connection, ids, last, last.ordinal)
         return all(rows[-1].closes for rows in by_stratum(found, self.exposure).values())
 
     def _alike_names(self, key: str, what: str) -> list[str]:
@@ -119,7 +119,7 @@ class FeedRows:
         return kindred_names(key, names) if what == "kindred event" else alike_names(key, names)
 
     def _stored_at(self, batch: int) -> datetime:
-        return batches.numbered(self.scene.connection, [batch])[batch].stored_at
+        return batches.numbered(self.view.connection, [batch])[batch].stored_at
 
 
 def pair(series: Series) -> str:

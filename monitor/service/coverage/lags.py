@@ -7,9 +7,9 @@ from itertools import pairwise
 from monitor.designs.exposure.gaps import LATE
 from monitor.designs.paths import days_of
 from monitor.records.periods import Period
+from monitor.service.active import Analysis
 from monitor.service.analysis import case_view
-from monitor.service.analysis.roster import Analysis
-from monitor.service.coverage.causes import Finding, Scene
+from monitor.service.coverage.causes import Cause, ServiceView
 from monitor.service.coverage.feed_rows import FeedRows
 from monitor.stats.rhythm import longest_pause
 from monitor.store import rhythms
@@ -21,13 +21,13 @@ Reach = list[tuple[int, int]]
 class Lags:
     """Reads each product's exposure once, for however many watches ask."""
 
-    def __init__(self, scene: Scene) -> None:
-        self.scene = scene
+    def __init__(self, view: ServiceView) -> None:
+        self.view = view
         self._reaches: dict[tuple[object, ...], Reach] = {}
 
     def of(
         self, analysis: Analysis, exposure: Sequence[FeedRows], counted: Sequence[FeedRows]
-    ) -> Iterator[Finding]:
+    ) -> Iterator[Cause]:
         used = [rows for rows in exposure if rows.owners[analysis.id]]
         if not used or all(rows.has_closed(analysis) for rows in used):
             return
@@ -46,7 +46,7 @@ class Lags:
                 "the cases' feed goes on. Send the missing rows, or a row of 0 if the product is "
                 "no longer given."
             )
-            yield Finding("denominator", rows.feed, reason, [analysis.watch], "rows")
+            yield Cause("denominator", rows.feed, reason, [analysis.watch], "rows")
 
     def _reach(self, analysis: Analysis, feeds: Sequence[FeedRows]) -> Reach:
         ids = [(rows, tuple(one.id for one in rows.owners[analysis.id])) for rows in feeds]
@@ -54,7 +54,7 @@ class Lags:
             ends = [
                 (batch, days_of(Period(rows.unit, ordinal))[1] - 1)
                 for rows, own in ids
-                for batch, ordinal in rhythms.reach(self.scene.connection, own, rows.unit, rows.end)
+                for batch, ordinal in rhythms.reach(self.view.connection, own, rows.unit, rows.end)
             ]
             found = self._reaches[key] = []
             for batch, day in sorted(ends):
@@ -66,9 +66,9 @@ class Lags:
         self, analysis: Analysis, counted: Sequence[FeedRows], batch: int | None
     ) -> int:
         """The last day that the watch's cases had come to by a batch, or have by now; else 0."""
-        scene = self.scene
+        view = self.view
         if analysis.protocol.records == "cases":
-            day = case_view.newest_report(scene.runtime, scene.connection, analysis.protocol, batch)
+            day = case_view.newest_report(view.runtime, view.connection, analysis.protocol, batch)
             return day.toordinal() if day else 0
         if batch is None:
             lasts = (

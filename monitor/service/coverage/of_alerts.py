@@ -8,9 +8,9 @@ from monitor.config import Config
 from monitor.service.alerting import notices
 from monitor.service.alerting.reminding import ESCALATED, REMINDER
 from monitor.service.analysis.findings import alerts
-from monitor.service.coverage.causes import AT_ONCE, NEVER, Finding, Scene
+from monitor.service.coverage.causes import AT_ONCE, NEVER, Cause, ServiceView
 from monitor.store import coverage
-from monitor.store.coverage import Word
+from monitor.store.coverage import DeliveryState
 from monitor.store.outbox import DELIVERED, PENDING
 
 RAISED, EXCESS = "signal.raised", "watch.excess"
@@ -19,22 +19,22 @@ ON_ITS_WAY = timedelta(hours=1)
 NEWLY_LOGGED, _LOG = timedelta(days=7), "log"
 
 
-def find(scene: Scene) -> Iterator[Finding]:
-    yield from _notifiers(scene)
-    yield from _unheard(scene)
+def find(view: ServiceView) -> Iterator[Cause]:
+    yield from _notifiers(view)
+    yield from _unheard(view)
     muted = [
         analysis.watch
-        for analysis in scene.roster.analyses.values()
-        if not any(alerts(scene.config, analysis, key) for key in analysis.protocol.methods)
+        for analysis in view.active.analyses.values()
+        if not any(alerts(view.config, analysis, key) for key in analysis.protocol.methods)
     ]
-    yield Finding(coverage.MUTED, "", "None of its methods alerts.", muted, grace=NEVER)
+    yield Cause(coverage.MUTED, "", "None of its methods alerts.", muted, grace=NEVER)
 
 
-def _notifiers(scene: Scene) -> Iterator[Finding]:
-    config, by_entry = scene.config, defaultdict(list)
-    for analysis in scene.roster.analyses.values():
+def _notifiers(view: ServiceView) -> Iterator[Cause]:
+    config, by_entry = view.config, defaultdict(list)
+    for analysis in view.active.analyses.values():
         by_entry[analysis.entry].append(analysis.watch)
-    failing, logged = scene.open_troubles("delivery.failing"), []
+    failing, logged = view.open_troubles("delivery.failing"), []
     for entry, watches in by_entry.items():
         names = _for_people(config, notices.about_watch(config, RAISED, entry, "", {}).notifiers)
         if names and all(config.notifiers[name].settings.type == "log" for name in names):
@@ -44,68 +44,68 @@ def _notifiers(scene: Scene) -> Iterator[Finding]:
                 f"No notifier takes the signals. Name one under the watch's `notify` that has "
                 f"{RAISED} among its `types`, or has no `types`."
             )
-            yield Finding("no-notifier", "", reason, watches, grace=AT_ONCE)
+            yield Cause("no-notifier", "", reason, watches, grace=AT_ONCE)
         elif failing.keys() >= set(names):
             reason = f"Alerts are not reaching {' or '.join(names)}, and signals go nowhere else."
             since = max(failing[name].since for name in names)
-            yield Finding("notifier-failing", "", reason, watches, "", since, AT_ONCE, None)
+            yield Cause("notifier-failing", "", reason, watches, "", since, AT_ONCE, None)
         elif not _for_people(config, notices.about_watch(config, EXCESS, entry, "", {}).notifiers):
             reason = f"Only the guard is left, and no notifier has {EXCESS} among its `types`."
-            if guarded := sorted(coverage.guarded(scene.connection, watches)):
-                yield Finding("no-notifier", "", reason, guarded, EXCESS, grace=AT_ONCE)
-    yield Finding(coverage.LOGGED, "", "It tells only the log.", logged, grace=NEVER)
+            if guarded := sorted(coverage.guarded(view.connection, watches)):
+                yield Cause("no-notifier", "", reason, guarded, EXCESS, grace=AT_ONCE)
+    yield Cause(coverage.LOGGED, "", "It tells only the log.", logged, grace=NEVER)
     reason = (
         "Signals used to go to a person, and now go only to the log. Put the notifier back. "
         f"If this is meant, it lapses after {NEWLY_LOGGED.days} days."
     )
-    yield Finding("no-notifier", "", reason, _newly_logged(scene, logged), _LOG, grace=AT_ONCE)
+    yield Cause("no-notifier", "", reason, _newly_logged(view, logged), _LOG, grace=AT_ONCE)
 
 
-def _newly_logged(scene: Scene, watches: Sequence[str]) -> list[str]:
+def _newly_logged(view: ServiceView, watches: Sequence[str]) -> list[str]:
     """Those that the last survey saw with another notifier, or that lately lost theirs."""
     found, new = [], []
     for watch in watches:
-        if spot := scene.stored.get((watch, "no-notifier", _LOG)):
-            found += [watch] if scene.now - spot.since < NEWLY_LOGGED else []
-        elif (watch, coverage.LOGGED, "") not in scene.stored:
-            new += [] if (watch, "no-notifier", "") in scene.stored else [watch]
-    if new and scene.surveyed_at:
-        found += coverage.started_before(scene.connection, new, scene.surveyed_at)
+        if spot := view.stored.get((watch, "no-notifier", _LOG)):
+            found += [watch] if view.now - spot.since < NEWLY_LOGGED else []
+        elif (watch, coverage.LOGGED, "") not in view.stored:
+            new += [] if (watch, "no-notifier", "") in view.stored else [watch]
+    if new and view.surveyed_at:
+        found += coverage.started_before(view.connection, new, view.surveyed_at)
     return found
 
 
-def _unheard(scene: Scene) -> Iterator[Finding]:
-    waiting = coverage.unacknowledged(scene.connection)
+def _unheard(view: ServiceView) -> Iterator[Cause]:
+    waiting = coverage.unacknowledged(view.connection)
     watches = {watch for _, watch, _ in waiting}
-    words = coverage.word_of_signals(scene.connection, watches, (RAISED, REMINDER, ESCALATED))
+    words = coverage.word_of_signals(view.connection, watches, (RAISED, REMINDER, ESCALATED))
     for signal, watch, raised_at in waiting:
         own, remedy = words.get(signal, []), "Review it on the dashboard"
         if alert := next((word.alert for word in own if word.type == RAISED), None):
             remedy += f", or send it again with {_RESEND.format(alert)}"
-        if (grace := _grace(scene, own, raised_at)) is not None:
+        if (grace := _grace(view, own, raised_at)) is not None:
             reason = f"Signal {signal}, of the watch {watch}, has reached nobody. {remedy}."
-            yield Finding("unheard", "", reason, [watch], str(signal), raised_at, grace)
-    for (alert, watch, found_at), own in coverage.in_doubt(scene.connection, EXCESS).items():
-        if (grace := _grace(scene, own, found_at)) is not None:
+            yield Cause("unheard", "", reason, [watch], str(signal), raised_at, grace)
+    for (alert, watch, found_at), own in coverage.in_doubt(view.connection, EXCESS).items():
+        if (grace := _grace(view, own, found_at)) is not None:
             reason = (
                 f"Word of a large excess in the watch {watch} has reached nobody. "
                 f"Send it again with {_RESEND.format(alert)}."
             )
-            yield Finding("unheard", "", reason, [watch], alert, found_at, grace)
+            yield Cause("unheard", "", reason, [watch], alert, found_at, grace)
 
 
-def _grace(scene: Scene, words: Sequence[Word], since: datetime) -> timedelta | None:
+def _grace(view: ServiceView, words: Sequence[DeliveryState], since: datetime) -> timedelta | None:
     """How much longer these deliveries have. None if one has arrived, or it is too soon to ask."""
-    tried = _for_people(scene.config, [word.notifier for word in words])
+    tried = _for_people(view.config, [word.notifier for word in words])
     own = [word for word in words if word.notifier in tried]
     pending = [word for word in own if word.status == PENDING]
-    if any(map(_has_arrived, own)) or (pending and scene.now - since < ON_ITS_WAY):
+    if any(map(_has_arrived, own)) or (pending and view.now - since < ON_ITS_WAY):
         return None
     # One that waited out a downtime is about to be tried.
     return AT_ONCE if all(word.attempts > 1 for word in pending) else ON_ITS_WAY
 
 
-def _has_arrived(word: Word) -> bool:
+def _has_arrived(word: DeliveryState) -> bool:
     """With one of its recipients at least."""
     return word.status == DELIVERED or word.reached not in (None, "[]")
 

@@ -8,7 +8,7 @@ from monitor.config import FeedConfig
 from monitor.errors import quoted
 from monitor.plugin import Feed
 from monitor.service.alerting import notices
-from monitor.service.coverage.causes import AT_ONCE, Finding, Scene
+from monitor.service.coverage.causes import AT_ONCE, Cause, ServiceView
 from monitor.stats.rhythm import REMEMBERED, longest_pause
 from monitor.store import feeds, rhythms
 from monitor.store.feeds import FeedState
@@ -19,18 +19,18 @@ DAYS = {"week": 7, "month": 31, "quarter": 92}
 LONGEST_WAIT, MOST_POLLS = timedelta(hours=1), 120
 
 
-def find(scene: Scene) -> Iterator[Finding]:
-    for name in scene.roster.feeds:
-        if feed := scene.config.feeds.get(name):
-            state = scene.feeds.get(name) or FeedState(name, scene.now)
+def find(view: ServiceView) -> Iterator[Cause]:
+    for name in view.active.feeds:
+        if feed := view.config.feeds.get(name):
+            state = view.feeds.get(name) or FeedState(name, view.now)
             for search in _announced, _silence, _leftovers:
-                yield from search(scene, feed, state)
+                yield from search(view, feed, state)
         else:
             reason = (
                 f"The feed {quoted(name)} is not in the config, so nothing new can come from it. "
                 "Put it back under that name, or raise the `version` of its watches."
             )
-            yield Finding("no-feed", name, reason, scene.on_feed(name), grace=AT_ONCE)
+            yield Cause("no-feed", name, reason, view.on_feed(name), grace=AT_ONCE)
 
 
 def patience(feed: FeedConfig) -> timedelta:
@@ -38,19 +38,19 @@ def patience(feed: FeedConfig) -> timedelta:
     return min(LONGEST_WAIT, MOST_POLLS * (feed.settings.every or LONGEST_WAIT))
 
 
-def _announced(scene: Scene, feed: FeedConfig, state: FeedState) -> Iterator[Finding]:
+def _announced(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterator[Cause]:
     """The feed's own notifiers know of these. Those of its watches may not."""
 
-    def found(kind: str, notice: str, reason: str, since: datetime) -> Finding:
-        told = notices.about_feed(scene.config, notice, feed.name, {}).notifiers
-        return Finding(kind, feed.name, reason, scene.on_feed(feed.name), "", since, AT_ONCE, told)
+    def found(kind: str, notice: str, reason: str, since: datetime) -> Cause:
+        told = notices.about_feed(view.config, notice, feed.name, {}).notifiers
+        return Cause(kind, feed.name, reason, view.on_feed(feed.name), "", since, AT_ONCE, told)
 
-    if failing := scene.open_troubles("feed.failing").get(feed.name):
+    if failing := view.open_troubles("feed.failing").get(feed.name):
         reason = f"The feed {feed.name} cannot be polled. {failing.reason}"
         yield found("feed-failing", failing.type, reason, failing.since)
-    if stale := scene.open_troubles("feed.stale").get(feed.name):
+    if stale := view.open_troubles("feed.stale").get(feed.name):
         yield found("feed-stale", stale.type, stale.reason, state.last_data or state.since)
-    for latest in feeds.unmended(scene.connection, feed.name, 1):
+    for latest in feeds.unmended(view.connection, feed.name, 1):
         if state.last_data is None or latest.at > state.last_data:
             reason = (
                 f"The feed {feed.name} has stored nothing since it rejected {quoted(latest.name)}. "
@@ -59,13 +59,13 @@ def _announced(scene: Scene, feed: FeedConfig, state: FeedState) -> Iterator[Fin
             yield found("rejected", "feed.rejected", reason, latest.at)
 
 
-def _silence(scene: Scene, feed: FeedConfig, state: FeedState) -> Iterator[Finding]:
+def _silence(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterator[Cause]:
     """Without `stale_after`, a feed is held to its own rhythm."""
     # After downtime, only a poll can show that nothing came.
-    seen = state.last_poll if isinstance(feed.source, Feed) else scene.now
+    seen = state.last_poll if isinstance(feed.source, Feed) else view.now
     if feed.settings.stale_after is not None or seen is None:
         return
-    last = next(iter(rhythms.arrivals(scene.connection, feed.name, 1)), None)
+    last = next(iter(rhythms.arrivals(view.connection, feed.name, 1)), None)
     days = (seen - (last or state.since)) / timedelta(days=1)
     if days <= SHORTEST_SILENCE:
         return
@@ -73,37 +73,37 @@ def _silence(scene: Scene, feed: FeedConfig, state: FeedState) -> Iterator[Findi
         # A spare feed beside a working one may never be used.
         watches = [
             analysis.watch
-            for analysis in scene.roster.on_feed(feed.name)
-            if not any(_has_had_data(scene, other) for other in analysis.protocol.feeds)
+            for analysis in view.active.on_feed(feed.name)
+            if not any(_has_had_data(view, other) for other in analysis.protocol.feeds)
         ]
         reason = f"The feed {feed.name} has never brought data. {state.waiting or ''}".strip()
-        yield Finding("silent", feed.name, reason, watches, since=state.since)
-    elif days > (limit := _longest_silence(scene, feed)):
+        yield Cause("silent", feed.name, reason, watches, since=state.since)
+    elif days > (limit := _longest_silence(view, feed)):
         reason = (
             f"The feed {feed.name} has brought nothing new since {last:%Y-%m-%d}. Going by its "
             f"earlier data, a pause should last at most {limit:.0f} days. Ask its source, or set "
             "`stale_after` if this is normal."
         )
-        yield Finding("silent", feed.name, reason, scene.on_feed(feed.name), since=last)
+        yield Cause("silent", feed.name, reason, view.on_feed(feed.name), since=last)
 
 
-def _has_had_data(scene: Scene, feed: str) -> bool:
-    return feed in scene.feeds and scene.feeds[feed].last_data is not None
+def _has_had_data(view: ServiceView, feed: str) -> bool:
+    return feed in view.feeds and view.feeds[feed].last_data is not None
 
 
-def _longest_silence(scene: Scene, feed: FeedConfig) -> float:
+def _longest_silence(view: ServiceView, feed: FeedConfig) -> float:
     """In days. Nothing is due sooner than the periods of its rows can end."""
-    days = rhythms.arrivals(scene.connection, feed.name, REMEMBERED + 1)[::-1]
+    days = rhythms.arrivals(view.connection, feed.name, REMEMBERED + 1)[::-1]
     gaps = [abs((later.date() - earlier.date()).days) for earlier, later in pairwise(days)]
-    periods = (2 * DAYS.get(unit, 1) for unit in rhythms.feed_units(scene.connection, feed.name))
+    periods = (2 * DAYS.get(unit, 1) for unit in rhythms.feed_units(view.connection, feed.name))
     return max(longest_pause(gaps), UNLEARNT_SILENCE / len(days) ** 1.5, SHORTEST_SILENCE, *periods)
 
 
-def _leftovers(scene: Scene, feed: FeedConfig, state: FeedState) -> Iterator[Finding]:
-    watches = scene.on_feed(feed.name)
+def _leftovers(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterator[Cause]:
+    watches = view.on_feed(feed.name)
     for text in state.leftovers.get("held", ()):
         reason = f"The feed {feed.name} is holding data back. {text}"
-        yield Finding("waiting", feed.name, reason, watches, text, grace=patience(feed))
+        yield Cause("waiting", feed.name, reason, watches, text, grace=patience(feed))
     if untaken := state.leftovers.get("untaken"):
         first, *others = untaken
         more = f" and other files, such as {quoted(others[-1], 200)}" if others else ""
@@ -113,4 +113,4 @@ def _leftovers(scene: Scene, feed: FeedConfig, state: FeedState) -> Iterator[Fin
             "If an upload has broken off, have it made again."
         )
         # The newest names it, so that one which nobody clears away does not hide the next.
-        yield Finding("untaken", feed.name, reason, watches, first)
+        yield Cause("untaken", feed.name, reason, watches, first)

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from monitor.service.analysis.roster import Analysis
+from monitor.service.active import Analysis
 from monitor.service.coverage import of_names, of_strata
-from monitor.service.coverage.causes import Finding, Scene
+from monitor.service.coverage.causes import Cause, ServiceView
 from monitor.service.coverage.feed_rows import FeedRows
 from monitor.service.coverage.lags import Lags
 from monitor.service.coverage.of_feeds import patience
@@ -13,31 +13,31 @@ from monitor.service.coverage.of_stops import Stops
 from monitor.store import audit, rhythms
 
 
-def find(scene: Scene) -> list[Finding]:
+def find(view: ServiceView) -> list[Cause]:
     """These change only with the ledger, the watches and the date."""
-    runtime, head = scene.runtime, audit.read_head(scene.connection)
-    key = head.batch, head.roster, id(scene.config), scene.now.date()
+    runtime, head = view.runtime, audit.read_head(view.connection)
+    key = head.batch, head.generation, id(view.config), view.now.date()
     known, found = runtime.caches.get("blind rows", (None, []))
     if key != known:
-        runtime.catalogue.refresh(scene.connection)
-        found = list(_search(scene))
+        runtime.catalogue.refresh(view.connection)
+        found = list(_search(view))
         runtime.caches["blind rows"] = key, found
     return list(found)
 
 
-def _search(scene: Scene) -> Iterator[Finding]:
+def _search(view: ServiceView) -> Iterator[Cause]:
     by_feed = defaultdict(list)
-    for series in scene.runtime.catalogue.all():
+    for series in view.runtime.catalogue.all():
         by_feed[series.feed].append(series)
     feeds = [
         rows
         for feed, series in by_feed.items()
-        if scene.roster.on_feed(feed)
-        for unit in rhythms.feed_units(scene.connection, feed)
-        if (rows := FeedRows(scene, feed, unit, series)).last
+        if view.active.on_feed(feed)
+        for unit in rhythms.feed_units(view.connection, feed)
+        if (rows := FeedRows(view, feed, unit, series)).last
     ]
-    lags, stops = Lags(scene), {rows: Stops(rows) for rows in feeds}
-    for analysis in scene.roster.analyses.values():
+    lags, stops = Lags(view), {rows: Stops(rows) for rows in feeds}
+    for analysis in view.active.analyses.values():
         own = [rows for rows in feeds if analysis.id in rows.owners]
         counted, exposure = ([r for r in own if r.exposure == kind] for kind in (False, True))
         for rows in own:
@@ -51,16 +51,16 @@ def _search(scene: Scene) -> Iterator[Finding]:
             if not any(rows.owners[analysis.id] for rows in alike):
                 yield from of_names.unmatched(alike[0], analysis)
         yield from (
-            lags.of(analysis, exposure, counted) if exposure else _no_exposure(scene, analysis)
+            lags.of(analysis, exposure, counted) if exposure else _no_exposure(view, analysis)
         )
 
 
-def _no_exposure(scene: Scene, analysis: Analysis) -> Iterator[Finding]:
-    known = scene.config.feeds
-    names = [name for name in analysis.protocol.feeds if name in known and name in scene.feeds]
+def _no_exposure(view: ServiceView, analysis: Analysis) -> Iterator[Cause]:
+    known = view.config.feeds
+    names = [name for name in analysis.protocol.feeds if name in known and name in view.feeds]
     lacking = [known[name] for name in names if known[name].format.kind == "exposure"]
-    if lacking and any(scene.feeds[name].last_data for name in names):
+    if lacking and any(view.feeds[name].last_data for name in names):
         feed = lacking[0]
         reason = f"The feed {feed.name} has brought no exposure, so no case can be judged."
         grace = patience(feed)
-        yield Finding("denominator", feed.name, reason, [analysis.watch], "none", grace=grace)
+        yield Cause("denominator", feed.name, reason, [analysis.watch], "none", grace=grace)

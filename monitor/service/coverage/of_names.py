@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from monitor.designs.count_doubts import FEW
 from monitor.errors import quoted
 from monitor.records.periods import Period
-from monitor.service.analysis.roster import Analysis
-from monitor.service.coverage.causes import Finding
+from monitor.service.active import Analysis
+from monitor.service.coverage.causes import Cause
 from monitor.service.coverage.feed_rows import NO_END, SETTLED, FeedRows, pair
 from monitor.service.coverage.streams import (
     BY_CHANCE,
@@ -19,7 +19,7 @@ from monitor.service.coverage.streams import (
 RENAMED = "If it was renamed, give both names in a definition and raise the watch's `version`."
 
 
-def unmatched(feed: FeedRows, analysis: Analysis) -> Iterator[Finding]:
+def unmatched(feed: FeedRows, analysis: Analysis) -> Iterator[Cause]:
     """For a watch that has no series in any of its feeds of this kind."""
     has_product = any(map(analysis.protocol.product.matches, feed.products))
     what = "event" if has_product else "product"
@@ -33,7 +33,7 @@ def unmatched(feed: FeedRows, analysis: Analysis) -> Iterator[Finding]:
         "in the config or at the source. If there has only been nothing to count, send zeros."
     )
     kind = "denominator" if feed.exposure else "names"
-    yield Finding(kind, feed.feed, reason, [analysis.watch], f"no {what}")
+    yield Cause(kind, feed.feed, reason, [analysis.watch], f"no {what}")
 
 
 def instead(feed: FeedRows, analysis: Analysis) -> str:
@@ -51,7 +51,7 @@ def _would_have_sent(feed: FeedRows, has_product: bool) -> bool:
     return len(clock.ticks) >= SETTLED and not (has_product and is_sparse)
 
 
-def drifted(feed: FeedRows, analysis: Analysis) -> Iterator[Finding]:
+def drifted(feed: FeedRows, analysis: Analysis) -> Iterator[Cause]:
     """A source may change a name and go on sending the old one, with fewer events or none."""
     own = feed.owners[analysis.id]
     if feed.exposure or not own:
@@ -76,5 +76,5 @@ def drifted(feed: FeedRows, analysis: Analysis) -> Iterator[Finding]:
                 f"From period {Period(feed.unit, since)} the feed {feed.feed} has had more events "
                 f"of {pair(stray)}, which no watch counts, and fewer of {pair(own[0])}. {RENAMED}"
             )
-            yield Finding("stopped", feed.feed, reason, [analysis.watch], "rows")
+            yield Cause("stopped", feed.feed, reason, [analysis.watch], "rows")
             return

@@ -8,11 +8,11 @@ from operator import attrgetter
 from monitor.designs.paths import days_of
 from monitor.errors import quoted
 from monitor.records.periods import Period
-from monitor.service.analysis.roster import Analysis
+from monitor.service.active import Analysis
 from monitor.service.coverage import of_names
-from monitor.service.coverage.causes import Finding
+from monitor.service.coverage.causes import Cause
 from monitor.service.coverage.feed_rows import LATEST, NO_END, SETTLED, FeedRows, Streams, pair
-from monitor.service.coverage.streams import Row, zeros_since
+from monitor.service.coverage.streams import StreamRow, zeros_since
 from monitor.stats.rhythm import is_off_season
 from monitor.store import rhythms
 from monitor.store.counts import Series
@@ -27,7 +27,7 @@ class Stops:
     def __init__(self, feed: FeedRows) -> None:
         self.feed = feed
 
-    def stopped(self, analysis: Analysis) -> Iterator[Finding]:
+    def stopped(self, analysis: Analysis) -> Iterator[Cause]:
         """All of a watch's rows, or those of one of its terms or strata."""
         feed, own = self.feed, self.feed.owners[analysis.id]
         behind = {key: rows for one in own for key, rows in self._lagging.get(one.id, {}).items()}
@@ -52,9 +52,9 @@ class Stops:
                     f"If it is out of use, {_LAPSES}."
                 )
                 detail = f"{number} {stratum}" if goes_on else str(number)
-                yield self._finding(analysis, reason, detail, row)
+                yield self._cause(analysis, reason, detail, row)
 
-    def emptied(self, analysis: Analysis) -> Iterator[Finding]:
+    def emptied(self, analysis: Analysis) -> Iterator[Cause]:
         """Rows of zeros, denominators too. With a denominator, they would be a shortfall."""
         feed, own = self.feed, self.feed.owners[analysis.id]
         if not own or analysis.protocol.exposure or any(s.id not in self.feed.at_zero for s in own):
@@ -67,11 +67,11 @@ class Stops:
                 f"nothing but zeros for {pair(own[0])}. Ask its source. If the product is out of "
                 f"use, {_LAPSES}."
             )
-            yield self._finding(analysis, reason, "rows")
+            yield self._cause(analysis, reason, "rows")
 
-    def _all_stopped(self, analysis: Analysis, latest: Row) -> Iterator[Finding]:
+    def _all_stopped(self, analysis: Analysis, latest: StreamRow) -> Iterator[Cause]:
         feed, own = self.feed, self.feed.owners[analysis.id]
-        if analysis.entry in feed.scene.config.screens and not self._is_lately(latest.ordinal):
+        if analysis.entry in feed.view.config.screens and not self._is_lately(latest.ordinal):
             return
         instead = of_names.instead(feed, analysis)
         if instead or not self._is_off_season(own):
@@ -81,16 +81,16 @@ class Stops:
                 f"{of_names.RENAMED} If it is out of use, remove the watch, or send one row of "
                 "zeros with a denominator of 0 (beside `controls`, in a column `patients`)."
             )
-            yield self._finding(analysis, reason, "rows", latest)
+            yield self._cause(analysis, reason, "rows", latest)
 
-    def _finding(
-        self, analysis: Analysis, reason: str, detail: str, last: Row | None = None
-    ) -> Finding:
+    def _cause(
+        self, analysis: Analysis, reason: str, detail: str, last: StreamRow | None = None
+    ) -> Cause:
         feed = self.feed
         kind, since = "denominator" if feed.exposure else "stopped", None
         if last:
             since = feed.stored_at(last.batch)
-        return Finding(kind, feed.feed, reason, [analysis.watch], detail, since)
+        return Cause(kind, feed.feed, reason, [analysis.watch], detail, since)
 
     @cached_property
     def _lagging(self) -> dict[int, Streams]:
@@ -99,7 +99,7 @@ class Stops:
         used = {one.id for own in feed.owners.values() for one in own}
         if len(ordinals) < SETTLED:
             return {}
-        first, connection = Period(feed.unit, ordinals[0]), feed.scene.connection
+        first, connection = Period(feed.unit, ordinals[0]), feed.view.connection
         lately = rhythms.with_lagging_strata(connection, used, first, feed.end, ordinals[-SETTLED])
         by_last = defaultdict(list)
         for one in used:

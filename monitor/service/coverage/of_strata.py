@@ -9,12 +9,12 @@ from monitor.designs.paths import days_of
 from monitor.errors import InputError, quoted
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
-from monitor.service.analysis.roster import Analysis
-from monitor.service.coverage.causes import Finding
+from monitor.service.active import Analysis
+from monitor.service.coverage.causes import Cause
 from monitor.service.coverage.feed_rows import LATEST, SETTLED, FeedRows, Streams
 from monitor.service.coverage.streams import (
     SUDDEN,
-    Row,
+    StreamRow,
     chance_of_zeros,
     events_in,
     has_fallen_off,
@@ -22,7 +22,7 @@ from monitor.service.coverage.streams import (
 )
 
 
-def at_zero(feed: FeedRows, analysis: Analysis, exposure: Sequence[FeedRows]) -> Iterator[Finding]:
+def at_zero(feed: FeedRows, analysis: Analysis, exposure: Sequence[FeedRows]) -> Iterator[Cause]:
     own = feed.owners[analysis.id]
     doubted = {stratum for one in own for stratum in feed.at_zero.get(one.id, ()) if stratum}
     if not doubted or analysis.protocol.cumulative:
@@ -56,7 +56,7 @@ def at_zero(feed: FeedRows, analysis: Analysis, exposure: Sequence[FeedRows]) ->
                 f"period {Period(feed.unit, zeros[0])} or before, while others have. Ask its "
                 f"source. If it has closed, {remedy}."
             )
-            yield Finding("stopped", feed.feed, reason, [analysis.watch], f"zeros {stratum}")
+            yield Cause("stopped", feed.feed, reason, [analysis.watch], f"zeros {stratum}")
 
 
 def _expected(
@@ -77,16 +77,16 @@ def _expected(
                     )
 
 
-def _apart(streams: Streams, stratum: str) -> tuple[list[Row], list[Row]]:
+def _apart(streams: Streams, stratum: str) -> tuple[list[StreamRow], list[StreamRow]]:
     """One stratum's rows, and those of all the others."""
-    ours: list[Row] = []
-    others: list[Row] = []
+    ours: list[StreamRow] = []
+    others: list[StreamRow] = []
     for (_, name), rows in streams.items():
         (ours if name == stratum else others).extend(rows)
     return ours, others
 
 
-def _has_ended(exposure: FeedRows, rows: list[Row]) -> bool:
+def _has_ended(exposure: FeedRows, rows: list[StreamRow]) -> bool:
     """Whether a stratum's exposure has stopped or dwindled, which explains its zeros."""
     rows.sort(key=lambda row: row.ordinal)
     return bool(rows) and (

@@ -19,7 +19,7 @@ SUDDEN = 1e-6  # the chance that all events would fall in the earlier periods
 LESSENED, BY_CHANCE = 2 / 3, 1e-3  # what is left of events that have moved, and the chance of it
 
 
-class Row(NamedTuple):
+class StreamRow(NamedTuple):
     ordinal: int
     batch: int
     """The first that gave it."""
@@ -35,7 +35,7 @@ class Row(NamedTuple):
         return self.amount == 0
 
 
-class Clock:
+class FeedPeriods:
     """A feed's latest periods, by which it is counted how far a series is behind."""
 
     def __init__(self, ticks: Sequence[Tick]) -> None:
@@ -49,7 +49,7 @@ class Clock:
         earlier = max((self.ordinals[0] - ordinal) / self.step, 0)
         return len(self.ordinals) - max(bisect_right(self.ordinals, ordinal), 1) + earlier
 
-    def lateness(self, rows: Sequence[Row]) -> float:
+    def lateness(self, rows: Sequence[StreamRow]) -> float:
         """How far behind these rows usually are just before more of them come."""
         found, last = [], None
         for batch, own in groupby(sorted(rows, key=lambda row: row.batch), lambda row: row.batch):
@@ -58,7 +58,7 @@ class Clock:
             last = max(last or 0, *(row.ordinal for row in own))
         return median_low(found) if found else 0
 
-    def has_stopped(self, rows: Sequence[Row], exposure: bool) -> bool:
+    def has_stopped(self, rows: Sequence[StreamRow], exposure: bool) -> bool:
         places = [self.behind(row.ordinal) for row in rows]
         gaps, missed = [earlier - later for earlier, later in pairwise(places)], places[-1]
         if missed <= max(longest_pause(gaps, doubting=False), self.lateness(rows) + 1):
@@ -74,7 +74,9 @@ class Clock:
         return len(rows) >= FEWEST_ROWS and events >= FEWEST_EVENTS and missing >= MISSING_EVENTS
 
 
-def by_stratum(versions: Iterable[Version], exposure: bool) -> dict[tuple[int, str], list[Row]]:
+def by_stratum(
+    versions: Iterable[Version], exposure: bool
+) -> dict[tuple[int, str], list[StreamRow]]:
     """The rows that stand, in order, for each series and stratum. They come as `history` gives."""
     found = defaultdict(list)
     for key, own in groupby(versions, lambda version: version.key):
@@ -85,12 +87,12 @@ def by_stratum(versions: Iterable[Version], exposure: bool) -> dict[tuple[int, s
         amounts = values.expected, values.person_time, values.patients, values.doses
         amount = max((one for one in amounts if one is not None), default=None)
         events = (amount or 0) if exposure else values.cases + (values.controls or 0)
-        row = Row(key.ordinal, first.batch, events, amount, values)
+        row = StreamRow(key.ordinal, first.batch, events, amount, values)
         found[key.series, key.stratum].append(row)
     return found
 
 
-def zeros_since(rows: Sequence[Row]) -> int | None:
+def zeros_since(rows: Sequence[StreamRow]) -> int | None:
     """The period from which rows have had no event, if that is too sudden to be chance."""
     last = max((row.ordinal for row in rows if row.events), default=None)
     periods = sorted({row.ordinal for row in rows})
@@ -103,7 +105,7 @@ def zeros_since(rows: Sequence[Row]) -> int | None:
     return None if (before / len(periods)) ** events > SUDDEN else periods[before]
 
 
-def last_zeros(rows: Sequence[Row]) -> list[int]:
+def last_zeros(rows: Sequence[StreamRow]) -> list[int]:
     """The periods since a stratum's last event, if they are several and its denominator goes on."""
     last = max((row.ordinal for row in rows if row.events), default=None)
     zeros = sorted({row.ordinal for row in rows if last is None or row.ordinal > last})
@@ -111,7 +113,9 @@ def last_zeros(rows: Sequence[Row]) -> list[int]:
     return zeros if len(zeros) >= FEWEST_ROWS and is_open else []
 
 
-def chance_of_zeros(ours: Sequence[Row], others: Sequence[Row], zeros: Sequence[int]) -> float:
+def chance_of_zeros(
+    ours: Sequence[StreamRow], others: Sequence[StreamRow], zeros: Sequence[int]
+) -> float:
     """That a stratum has no event in these periods, going by its share of the earlier events."""
     periods = {row.ordinal for row in ours}
     meanwhile = events_in(row for row in others if row.ordinal in zeros)
@@ -119,13 +123,15 @@ def chance_of_zeros(ours: Sequence[Row], others: Sequence[Row], zeros: Sequence[
     return chance_of_so_few(0, events_in(ours), meanwhile, events)
 
 
-def has_fallen_off(rows: Sequence[Row]) -> bool:
+def has_fallen_off(rows: Sequence[StreamRow]) -> bool:
     """Whether the last denominator is under a quarter of those before it."""
     amounts = [row.amount for row in rows if row.amount is not None]
     return bool(amounts) and amounts[-1] <= sum(amounts) / len(amounts) / 4
 
 
-def moved_since(ours: Sequence[Row], theirs: Sequence[Row], unlikely: float) -> int | None:
+def moved_since(
+    ours: Sequence[StreamRow], theirs: Sequence[StreamRow], unlikely: float
+) -> int | None:
     """The period from which another name has gained much of what ours has lost.
 
     The chance of such a change in the two names' shares must be under `unlikely`.
@@ -147,11 +153,11 @@ def moved_since(ours: Sequence[Row], theirs: Sequence[Row], unlikely: float) -> 
     return min(found)[1] if found else None
 
 
-def events_in(rows: Iterable[Row]) -> float:
+def events_in(rows: Iterable[StreamRow]) -> float:
     return sum(row.events for row in rows)
 
 
-def _each(rows: Iterable[Row], periods: Sequence[int], field: str) -> list[float]:
+def _each(rows: Iterable[StreamRow], periods: Sequence[int], field: str) -> list[float]:
     """The sum of a field in each of these periods."""
     sums = dict.fromkeys(periods, 0.0)
     for row in rows:

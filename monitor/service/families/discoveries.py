@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from sqlalchemy import Connection
 
 from monitor.config.families import Family
+from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import findings
 from monitor.service.analysis.looking import Look
-from monitor.service.analysis.roster import Analysis
 from monitor.service.families import shares
-from monitor.service.families.family_rule import JOINED, Docket, Verdict, signal_fields
+from monitor.service.families.family_rule import JOINED, FamilyState, Verdict, signal_fields
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, families
 from monitor.store.outbox import NewAlert
@@ -62,13 +62,13 @@ def _decide(runtime: Runtime, connection: Connection, name: str, last_batch: int
     evidence = families.take_queued(connection, name, through)
     if not evidence:  # another instance was quicker
         return False
-    docket = Docket.from_json(families.state(connection, name))
-    verdicts = docket.take(evidence)
-    families.set_state(connection, name, docket.to_json())
+    state = FamilyState.from_json(families.state(connection, name))
+    verdicts = state.take(evidence)
+    families.set_state(connection, name, state.to_json())
 
     through = max(one.batch for one in evidence)
     failing = families.failing(connection, name, through)
-    data = {"through_batch": through, "discoveries": len(docket.found), "passed_over": failing}
+    data = {"through_batch": through, "discoveries": len(state.found), "passed_over": failing}
     audit.record(connection, runtime.now(), [audit.Deed(DECIDED, f"family:{name}", data)])
     # One broken watch must not silence the rest. Its looks count from when it makes them.
     shares.record_changes(connection, dict.fromkeys(failing, name), JOINED)
@@ -81,7 +81,7 @@ def _decide(runtime: Runtime, connection: Connection, name: str, last_batch: int
 
 def _analyses(runtime: Runtime, connection: Connection, ids: set[int]) -> dict[int, Analysis]:
     """A member may have been retired between its look and the family's decision."""
-    running = runtime.roster(connection).analyses
+    running = runtime.active(connection).analyses
     if ids <= running.keys():
         return running
     return {

@@ -20,7 +20,7 @@ from monitor.service.analysis.looking import Look
 from monitor.stats.bayes_factors import TIE
 from monitor.stats.false_discovery import step_up
 from monitor.store.encoding import to_json
-from monitor.store.families import Change, Evidence
+from monitor.store.families import Evidence, MemberChange
 
 JOINED, LEFT, REPLACED = "joined", "left", "replaced"
 RESTATED = "restated"  # with the least hurdle of any restated look
@@ -36,7 +36,7 @@ class Verdict(NamedTuple):
     discoveries: int = 0
     """The family's, with this one. The level that it passed is so many times its share."""
     reach: int = 0
-    """The most shares that the level has stood at for this member, in any round so far."""
+    """The most shares that the level has stood at for this member, at any decision so far."""
 
 
 class Discovery(NamedTuple):
@@ -45,7 +45,7 @@ class Discovery(NamedTuple):
 
 
 @dataclass
-class Docket:
+class FamilyState:
     """All that the rule remembers, by analysis. Members with weak evidence take no room."""
 
     candidates: dict[int, Evidence] = field(default_factory=dict)
@@ -56,7 +56,7 @@ class Docket:
         return to_json([list(self.candidates.values()), list(self.found.items()), self.reach])
 
     @classmethod
-    def from_json(cls, text: str | None) -> "Docket":
+    def from_json(cls, text: str | None) -> "FamilyState":
         candidates, found, reach = json.loads(text or "[[], [], 1]")
         return cls(
             {one.analysis: one for one in map(Evidence._make, candidates)},
@@ -66,7 +66,9 @@ class Docket:
 
     def take(self, evidence: Iterable[Evidence]) -> list[Verdict]:
         """Decide on whole batches, which must come in order."""
-        return [verdict for together in _rounds(evidence) for verdict in self._decide(together)]
+        return [
+            verdict for together in _simultaneous(evidence) for verdict in self._decide(together)
+        ]
 
     def _decide(self, together: list[Evidence]) -> Iterator[Verdict]:
         for one in together:
@@ -101,7 +103,9 @@ class Docket:
         return one.hurdle is not None and one.hurdle < self.found[one.analysis].among
 
 
-def as_evidence(membership: Membership, joined: Change, batch: int, look: Look) -> list[Evidence]:
+def as_evidence(
+    membership: Membership, joined: MemberChange, batch: int, look: Look
+) -> list[Evidence]:
     """A look from before the member last joined takes its turn at the joining."""
     place = *max((batch, 0), (joined.batch, joined.turn)), joined.analysis
 
@@ -147,16 +151,16 @@ def described(membership: Membership) -> Look:
     return membership.model_dump(exclude={"methods"}) | {"level": membership.share}
 
 
-def _rounds(evidence: Iterable[Evidence]) -> list[list[Evidence]]:
+def _simultaneous(evidence: Iterable[Evidence]) -> list[list[Evidence]]:
     """What counts as simultaneous, so that one file of many periods decides as many files do."""
-    rounds = defaultdict(list)
+    groups = defaultdict(list)
     previous, repeats = None, 0
     for one in sorted(evidence, key=attrgetter("analysis", "look", "period")):
         moment = one.batch, one.turn, _end_of(one.period)
         repeats = repeats + 1 if previous == (one.analysis, moment) else 0
         previous = one.analysis, moment
-        rounds[*moment, repeats].append(one)
-    return [rounds[moment] for moment in sorted(rounds)]
+        groups[*moment, repeats].append(one)
+    return [groups[moment] for moment in sorted(groups)]
 
 
 @lru_cache(maxsize=4096)

@@ -11,11 +11,11 @@ from monitor.config.families import Membership
 from monitor.errors import quoted
 from monitor.service.families import shares
 from monitor.service.families.discoveries import DECIDED
-from monitor.service.families.family_rule import JOINED, Docket, as_evidence, signal_fields
+from monitor.service.families.family_rule import JOINED, FamilyState, as_evidence, signal_fields
 from monitor.store import analyses, families, looks
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.encoding import chunks
-from monitor.store.families import Change, Evidence, Member
+from monitor.store.families import Evidence, Member, MemberChange
 
 
 def differences(connection: Connection) -> list[str]:
@@ -85,7 +85,7 @@ def _signals(
     through = json.loads(data)["through_batch"]
     evidence = [one for one in _evidence(connection, memberships, entry) if one.batch <= through]
     found = {}
-    for verdict in Docket().take(evidence):
+    for verdict in FamilyState().take(evidence):
         if verdict.type == "signal.raised":
             fields = signal_fields(memberships[verdict.analysis], verdict)
             figures = {key: fields[key] for key in ("threshold", "false_alarm")}
@@ -97,7 +97,7 @@ def _evidence(
     connection: Connection, memberships: Mapping[int, Membership], before: int
 ) -> Iterator[Evidence]:
     for some in chunks(list(memberships), 200):
-        joinings: dict[int, list[Change]] = defaultdict(list)
+        joinings: dict[int, list[MemberChange]] = defaultdict(list)
         for change in families.changes(connection, some):
             if change.change == JOINED:
                 joinings[change.analysis].append(change)

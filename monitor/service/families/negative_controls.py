@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from monitor.config.watches import WatchEntry
+from monitor.service.active import Analysis
 from monitor.service.alerting import notices
-from monitor.service.analysis.roster import Analysis
 from monitor.service.analysis.state import read_state, totals_in
 from monitor.service.runtime import Runtime
 from monitor.stats.null_counts import Poisson
 from monitor.stats.systematic_error import Likelihood, SystematicError
-from monitor.store import analyses, episodes, looks, screens
+from monitor.store import analyses, looks, screens, troubles
 
 LEAST_CONTROLS = 5
 # The controls are tested again after every batch, so it takes strong evidence to call a design
@@ -105,10 +105,10 @@ def studies(runtime: Runtime, connection: Connection) -> list[Study]:
 
 
 def review(runtime: Runtime) -> None:
-    """Send `design.biased` once for each episode."""
+    """Send `design.biased` once for each trouble."""
     with runtime.database.read() as connection:
         current = {f"watch:{study.entry}": study for study in studies(runtime, connection)}
-        subjects = {one.subject for one in episodes.open_ones(connection, "design.biased")}
+        subjects = {one.subject for one in troubles.open_ones(connection, "design.biased")}
     over = [
         subject
         for subject in subjects
@@ -120,7 +120,7 @@ def review(runtime: Runtime) -> None:
         return
     with runtime.database.write() as connection:
         for subject in over:
-            episodes.end(connection, "design.biased", subject)
+            troubles.end(connection, "design.biased", subject)
         for study in new:
             figures, name = study.as_json(), study.entry
             data = {
@@ -133,15 +133,15 @@ def review(runtime: Runtime) -> None:
 
 
 def _controls(runtime: Runtime, connection: Connection) -> dict[str, list[Analysis]]:
-    config, roster = runtime.config, runtime.roster(connection)
+    config, active = runtime.config, runtime.active(connection)
     cached = runtime.caches.get("negative controls")
-    if cached is None or cached[0] is not config or cached[1] is not roster:
+    if cached is None or cached[0] is not config or cached[1] is not active:
         by_entry = defaultdict(list)
-        for analysis in roster.analyses.values():
+        for analysis in active.analyses.values():
             entry = config.entries.get(analysis.entry)
             if entry and entry.is_control(analysis.product, analysis.event):
                 by_entry[entry.name].append(analysis)
-        cached = runtime.caches["negative controls"] = config, roster, dict(by_entry)
+        cached = runtime.caches["negative controls"] = config, active, dict(by_entry)
     controls: dict[str, list[Analysis]] = cached[2]
     return controls
 

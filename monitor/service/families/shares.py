@@ -19,7 +19,7 @@ from monitor.errors import quoted
 from monitor.service.families.family_rule import JOINED
 from monitor.store import audit, families
 from monitor.store.analyses import StoredAnalysis
-from monitor.store.families import Change, Evidence, Member
+from monitor.store.families import Evidence, Member, MemberChange
 
 
 @dataclass
@@ -110,13 +110,13 @@ def record_changes(
         return
     head = audit.lock_head(connection)
     turn = 0 if with_batch else head.entry
-    made = [Change(n, turn, family, head.batch, change) for n, family in members.items()]
+    made = [MemberChange(n, turn, family, head.batch, change) for n, family in members.items()]
     families.add_changes(connection, made)
     if change != JOINED:
         families.queue(connection, ((one.family, departure(one)) for one in made))
 
 
-def departure(change: Change) -> Evidence:
+def departure(change: MemberChange) -> Evidence:
     return Evidence(change.batch, change.turn, change.analysis, change.change)
 
 

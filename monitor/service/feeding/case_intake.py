@@ -88,7 +88,7 @@ def token(salt: str, id_: str) -> str:
 
 
 def watchers(runtime: Runtime, connection: Connection, feed: str) -> frozenset[int]:
-    return frozenset(analysis.id for analysis in runtime.roster(connection).on_feed(feed))
+    return frozenset(analysis.id for analysis in runtime.active(connection).on_feed(feed))
 
 
 def _store(

@@ -12,7 +12,7 @@ from monitor.errors import InputError, quoted
 from monitor.records.names import name_key
 from monitor.records.periods import PeriodUnit
 from monitor.records.types import CountRow, ExposureRow, Place
-from monitor.service.analysis.roster import Analysis, Catalogue, Roster
+from monitor.service.active import ActiveAnalyses, Analysis, Catalogue
 from monitor.service.runtime import Runtime
 from monitor.store import batches, counts
 from monitor.store.batches import Appended
@@ -28,9 +28,9 @@ def append(
 ) -> Appended:
     """Store the rows that are new or revised, or raise InputError if any row is unsound."""
     runtime.catalogue.refresh(connection)
-    roster = runtime.roster(connection)
+    active = runtime.active(connection)
     series, given = _by_key(runtime.catalogue, feed, batch, rows)
-    watchers = {one.id: _watchers(roster, one) for one in series.values()}
+    watchers = {one.id: _watchers(active, one) for one in series.values()}
     for key, row in given.items():
         for analysis in watchers[key.series]:
             check_fit(analysis, row)
@@ -66,7 +66,7 @@ def append(
 def undo(runtime: Runtime, connection: Connection, feed: str, voided: int, batch: int) -> Appended:
     """Append, as `batch`, what puts each row back to the last value that a sound batch gave."""
     runtime.catalogue.refresh(connection)
-    roster, series = runtime.roster(connection), runtime.catalogue.by_id
+    active, series = runtime.active(connection), runtime.catalogue.by_id
     unsound = batches.voided_numbers(connection, feed) | {voided, None}
     history = counts.history(connection, counts.series_given_by(connection, voided))
     changed = []
@@ -81,7 +81,7 @@ def undo(runtime: Runtime, connection: Connection, feed: str, voided: int, batch
     return Appended(
         revised=len(changed),
         digest=counts.digest((series[key.series], key, values) for key, values in changed),
-        touched=frozenset(a.id for one in affected for a in _watchers(roster, series[one])),
+        touched=frozenset(a.id for one in affected for a in _watchers(active, series[one])),
     )
 
 
@@ -92,9 +92,9 @@ def digest(runtime: Runtime, connection: Connection, batch: int) -> str:
     return counts.digest((series[row.key.series], row.key, row.values) for row in rows)
 
 
-def _watchers(roster: Roster, series: Series) -> list[Analysis]:
+def _watchers(active: ActiveAnalyses, series: Series) -> list[Analysis]:
     """Exposure, like a case report, marks every watch on its feed."""
-    return roster.watching(series) if series.event_key else roster.on_feed(series.feed)
+    return active.watching(series) if series.event_key else active.on_feed(series.feed)
 
 
 def _values(row: Row) -> Values:

@@ -19,10 +19,10 @@ from monitor.records.tables.reading import read_by_column
 from monitor.records.types import CaseReport, Nullification, Remark, Replacement, RowsRead, SetAside
 from monitor.service.alerting import notices
 from monitor.service.analysis import case_cache
-from monitor.service.families import screening
 from monitor.service.feeding import case_intake, count_intake, progress
 from monitor.service.feeding.case_intake import Arrivals
 from monitor.service.runtime import Runtime
+from monitor.service.watches import screening
 from monitor.store import analyses, audit, batches, feeds, suspects
 from monitor.store.batches import Appended, StoredBatch
 

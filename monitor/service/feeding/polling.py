@@ -204,7 +204,7 @@ class Poller:
         free = batch.cursor is None  # a cursor that passed an untaken batch would lose it
         dealt_with = True
         try:
-            with quarantine.Guard(self.runtime, thread) as guard:
+            with quarantine.Quarantine(self.runtime, thread) as guard:
                 receipt = intake.take(self.runtime, self.feed, batch, read=guard.read)
             if batch.tell:
                 thread.call(partial(batch.tell, receipt.new + receipt.revised + receipt.unchanged))

@@ -39,7 +39,7 @@ def key_of(batch: Batch) -> str:
     return batch.key or to_json([batch.name, batch.cursor])
 
 
-class Guard:
+class Quarantine:
     """The block in which one batch is read, by `read`, and stored."""
 
     def __init__(self, runtime: Runtime, thread: PluginThread) -> None:

@@ -9,19 +9,20 @@ from dataclasses import dataclass, field
 from monitor.errors import InputError
 from monitor.plugin import Feed
 from monitor.service.alerting import delivery, notices
-from monitor.service.analysis import protocols, retiring, rounds
+from monitor.service.analysis import clock
 from monitor.service.coverage.survey import survey
 from monitor.service.feeding import polling
 from monitor.service.feeding.polling import Outcome, Poller
 from monitor.service.process import starts, upkeep
 from monitor.service.runtime import Runtime
-from monitor.store import episodes, feeds
+from monitor.service.watches import protocols, retiring
+from monitor.store import feeds, troubles
 
 MOVE_ON_AFTER = 20.0
 
 
 @dataclass
-class Round:
+class OnceResult:
     bad_input: list[InputError] = field(default_factory=list)
     """Refused changes to watches, and batches that this round was the first to reject."""
     failures: list[str] = field(default_factory=list)
@@ -29,7 +30,7 @@ class Round:
     waiting: list[str] = field(default_factory=list)
 
 
-def run_once(runtime: Runtime) -> Round:
+def run_once(runtime: Runtime) -> OnceResult:
     unclean = starts.begin(runtime)
     try:
         if unclean and starts.crash_is_untold(runtime):
@@ -39,21 +40,21 @@ def run_once(runtime: Runtime) -> Round:
         starts.end(runtime)
 
 
-def _round(runtime: Runtime) -> Round:
-    result = Round(bad_input=protocols.synchronise(runtime))
+def _round(runtime: Runtime) -> OnceResult:
+    result = OnceResult(bad_input=protocols.synchronise(runtime))
     with runtime.database.write() as connection:
-        notices.end_moot_episodes(runtime.config, connection)
+        notices.end_moot_troubles(runtime.config, connection)
     for name, outcome in _poll_all(runtime).items():
         result.bad_input += outcome.rejected
         result.waiting += [f"Feed {name}: {reason}" for reason in outcome.waiting]
         result.failures += [f"Feed {name}: {outcome.error}"] if outcome.error else []
-    rounds.judge_all(runtime)
+    clock.judge_all(runtime)
     for chore in upkeep.CHORES:
         chore(runtime)
     survey(runtime, once=True)
     with runtime.database.read() as connection:
-        failing = episodes.open_ones(connection, "watch.failing")
-    result.failures += [f"{episode.subject}: {episode.reason}" for episode in failing]
+        failing = troubles.open_ones(connection, "watch.failing")
+    result.failures += [f"{trouble.subject}: {trouble.reason}" for trouble in failing]
     if not (result.failures or notices.failure_is_unheard(runtime)):
         upkeep.send_heartbeat(runtime)
     deliver_all(runtime)
@@ -76,7 +77,7 @@ def _poll_all(runtime: Runtime) -> dict[str, Outcome]:
             while wait([poll], 0.1).not_done and poller.silence < MOVE_ON_AFTER:
                 pass
     while unfinished := [poll for poll in polls.values() if not poll.done()]:
-        rounds.judge_all(runtime)
+        clock.judge_all(runtime)
         deliver_all(runtime)
         wait(unfinished, return_when=FIRST_COMPLETED)
     return {name: poll.result() for name, poll in polls.items()}

@@ -15,7 +15,7 @@ from monitor.config import Config, load
 from monitor.errors import InputError
 from monitor.plugin import Feed
 from monitor.service.alerting import delivery, notices
-from monitor.service.analysis import protocols, retiring, rounds
+from monitor.service.analysis import clock
 from monitor.service.analysis.slow_steps import SlowSteps
 from monitor.service.coverage.survey import has_surveyed, survey_when_due
 from monitor.service.feeding import polling
@@ -25,10 +25,11 @@ from monitor.service.process import starts, upkeep
 from monitor.service.process.ticker import Ticker
 from monitor.service.process.workers import Worker
 from monitor.service.runtime import Runtime, stored_methods
-from monitor.store import audit, episodes, feeds, instances
+from monitor.service.watches import protocols, retiring
+from monitor.store import audit, feeds, instances, timers, troubles
 from monitor.store.database import DatabaseError
-from monitor.store.episodes import Timer
 from monitor.store.outbox import NewAlert
+from monitor.store.timers import Timer
 
 log = structlog.get_logger()
 
@@ -60,9 +61,9 @@ class Runner:
             runtime.to_deliver.set()
             _wait_while(partial(starts.crash_is_untold, runtime))
         self._apply("service.started")
-        runtime.slow_steps = SlowSteps(runtime.cores, runtime.to_judge.set)
+        runtime.slow_steps = SlowSteps(runtime.pool, runtime.to_judge.set)
         self._core += [
-            Worker("judging", partial(rounds.judge_all, runtime), runtime.to_judge),
+            Worker("judging", partial(clock.judge_all, runtime), runtime.to_judge),
             Worker("schedule", self._wake_feeds),
             Worker("storage", self._probe_storage),
             Worker("upkeep", self._keep_up),
@@ -174,7 +175,7 @@ class Runner:
         with runtime.database.write() as connection:
             deed = audit.Deed(action, "config", {"watches": len(config.watches)})
             audit.record(connection, runtime.now(), [deed])
-            notices.end_moot_episodes(config, connection)
+            notices.end_moot_troubles(config, connection)
             for name in config.feeds:  # its schedule, or what made it reject a file, may be new
                 feeds.change(connection, name, next_poll=None)
         with self._lock:
@@ -194,7 +195,7 @@ class Runner:
         alert = NewAlert("config.rejected", "config", {"reason": reason}, notifiers)
         try:
             with runtime.database.write() as connection:
-                episodes.end(connection, alert.type, alert.subject)  # each attempt is answered
+                troubles.end(connection, alert.type, alert.subject)  # each attempt is answered
                 notices.announce(runtime, connection, alert)
         except DatabaseError as error:
             log.error("the refusal cannot be recorded", exc_info=error)
@@ -230,7 +231,7 @@ class Runner:
             now = self.runtime.now()
             with self.runtime.database.write() as connection:
                 audit.lock_head(connection)
-                episodes.set_timer(connection, Timer("probe", "", now, now))
+                timers.put(connection, Timer("probe", "", now, now))
                 # Another may have taken it for dead, while its connections were down.
                 instances.put(connection, self.runtime.instance())
             self._next_probe = time.monotonic() + PROBE_EVERY

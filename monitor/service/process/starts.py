@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from monitor.config import Config
 from monitor.service.alerting import notices
 from monitor.service.runtime import Runtime, database_place
-from monitor.store import audit, episodes, instances, outbox, suspects
+from monitor.store import audit, instances, outbox, suspects, troubles
 from monitor.store.database import DatabaseError
 from monitor.store.instances import Instance
 from monitor.store.outbox import NewAlert
@@ -78,14 +78,14 @@ def has_suspects(runtime: Runtime) -> bool:
 
 
 def notice_calm(runtime: Runtime) -> None:
-    """End the episode of `service.crashed` when no start has been unclean for a while."""
+    """End the trouble `service.crashed` when no start has been unclean for a while."""
     with runtime.database.read() as connection:
-        if not episodes.open_ones(connection, CRASHED):
+        if not troubles.open_ones(connection, CRASHED):
             return
         if _unclean_starts(runtime, connection, CALM_AFTER):
             return
     with runtime.database.write() as connection:
-        episodes.end(connection, CRASHED, "service")
+        troubles.end(connection, CRASHED, "service")
 
 
 def _tell_of_new_store(runtime: Runtime, connection: Connection) -> None:

@@ -10,21 +10,21 @@ from monitor.config import FeedConfig
 from monitor.config.review import ScheduledAlert
 from monitor.plugin import Feed
 from monitor.service.alerting import notices, reminding
-from monitor.service.alerting.summary import summary
 from monitor.service.feeding import polling
 from monitor.service.process import starts
+from monitor.service.process.summary import summary
 from monitor.service.runtime import Runtime
-from monitor.store import audit, coverage, episodes, feeds, looks
-from monitor.store.episodes import Timer
+from monitor.store import audit, coverage, feeds, looks, timers, troubles
 from monitor.store.feeds import FeedState
 from monitor.store.outbox import NewAlert
+from monitor.store.timers import Timer
 
 
 def notice_stale_feeds(runtime: Runtime) -> None:
     config = runtime.config
     with runtime.database.read() as connection:
         states = feeds.states(connection)
-        announced = {episode.subject for episode in episodes.open_ones(connection, "feed.stale")}
+        announced = {trouble.subject for trouble in troubles.open_ones(connection, "feed.stale")}
     for name, feed in config.feeds.items():
         if f"feed:{name}" in announced or not _is_stale(runtime, feed, states.get(name)):
             continue
@@ -58,7 +58,7 @@ def send_heartbeat(runtime: Runtime) -> None:
         head = audit.read_head(connection)
         return {
             "watches": sum(looks.standing_counts(connection).values()),
-            "troubles": len(episodes.open_ones(connection)),
+            "troubles": len(troubles.open_ones(connection)),
             "blind": coverage.blind_count(connection),
             "guarded": coverage.guarded_count(connection),
             "audit_entry": head.entry,
@@ -92,14 +92,14 @@ def send_when_due(
         return timer is not None and timer.schedule == rule and timer.set_at <= now
 
     with runtime.database.read() as connection:
-        timer = episodes.timer(connection, kind)
+        timer = timers.get(connection, kind)
     if timer and is_set(timer) and timer.due_at > now:
         return
     with runtime.database.write() as connection:
         audit.lock_head(connection)
-        if episodes.timer(connection, kind) != timer:
+        if timers.get(connection, kind) != timer:
             return
-        episodes.set_timer(connection, Timer(kind, rule, now, schedule.next_after(now)))
+        timers.put(connection, Timer(kind, rule, now, schedule.next_after(now)))
         if at_once or is_set(timer):
             notifiers = notices.taking(runtime.config, kind, schedule.notify)
             notices.send(runtime, connection, NewAlert(kind, kind, data(connection), notifiers))

@@ -12,11 +12,12 @@ from monitor.config.http import is_loopback
 from monitor.config.watches import WatchEntry
 from monitor.errors import InputError
 from monitor.service.alerting import notices
-from monitor.service.analysis import protocols, retiring
-from monitor.service.families import family_status, negative_controls
-from monitor.service.families.false_alarms import Alike, Outlook, alike, outlook
+from monitor.service.families import negative_controls
 from monitor.service.logs import describe
+from monitor.service.queries import family_status
+from monitor.service.queries.false_alarms import Alike, Outlook, alike, outlook
 from monitor.service.runtime import Runtime, beside
+from monitor.service.watches import protocols, retiring
 from monitor.store.database import DatabaseError
 
 NAMED = 3  # of the watches that share a warning
@@ -114,7 +115,7 @@ def _service_warnings(config: Config) -> Iterator[str]:
 
 
 def _running_warnings(
-    config: Config, changes: protocols.Changes, screens: Iterable[Mapping[str, object]]
+    config: Config, changes: protocols.ConfigChanges, screens: Iterable[Mapping[str, object]]
 ) -> Iterator[str]:
     if gone := changes.gone:
         yield f"{len(gone):,} running watches will stop, such as {gone[0].watch}."

@@ -16,12 +16,13 @@ from monitor.designs.cases.accounts import account_of
 from monitor.errors import InputError
 from monitor.plugin import Batch
 from monitor.records.cases.blocks import RowKind, as_date
-from monitor.service.analysis import case_cache, case_view, protocols
-from monitor.service.analysis.roster import Analysis
+from monitor.service.active import Analysis
+from monitor.service.analysis import case_cache, case_view
 from monitor.service.feeding import intake
 from monitor.service.queries import status
 from monitor.service.queries.assigning import take_files
 from monitor.service.runtime import Runtime, scratch
+from monitor.service.watches import protocols
 from monitor.store import audit, counts
 
 LISTED = 20  # of a batch's rows set aside
@@ -38,7 +39,7 @@ def inspect(config: Config, files: Sequence[str | Path], feed: str | None = None
             watches = [
                 {"watch": one.watch, "product": one.product, "event": one.event}
                 | _matches(runtime, connection, one)
-                for one in runtime.roster(connection).analyses.values()
+                for one in runtime.active(connection).analyses.values()
                 if used.intersection(one.protocol.feeds)
             ]
             states = status.feed_states(runtime, connection)

@@ -13,19 +13,20 @@ from monitor.config import Config
 from monitor.errors import InputError, quoted
 from monitor.records.dates import parse_period
 from monitor.records.periods import Period
-from monitor.service.analysis import case_view, protocols, rounds
+from monitor.service.analysis import case_view, clock
 from monitor.service.analysis.looking import Look
 from monitor.service.families import discoveries
 from monitor.service.feeding import intake
 from monitor.service.queries import status
 from monitor.service.queries.assigning import take_files
 from monitor.service.runtime import Runtime, scratch
+from monitor.service.watches import protocols
 from monitor.store import analyses, audit, coverage, looks
 from monitor.wording import stretch
 
 
 @dataclass(frozen=True)
-class Replay:
+class ReplayResult:
     looks: list[Look]
     notes: list[str]
     """Rows that matched no watch, watches that are waiting, and large excesses."""
@@ -36,7 +37,7 @@ def replay(
     files: Sequence[str | Path],
     feed: str | None = None,
     today: date | None = None,
-) -> Replay:
+) -> ReplayResult:
     """Each file is a batch; `take_files` says from which feed.
 
     Case reports are all stored before the first look, so they are judged by date received.
@@ -46,7 +47,7 @@ def replay(
             runtime.now = partial(datetime.combine, today, time(), UTC)
         protocols.synchronise(runtime)
         notes = take_files(config, files, feed, partial(intake.take, runtime)).notes
-        rounds.judge_all(runtime)
+        clock.judge_all(runtime)
         with runtime.database.read() as connection:
             made = looks.bodies(connection, [row.id for row in analyses.stored(connection)])
             made_with_families = discoveries.annotated(connection, made)
@@ -58,11 +59,11 @@ def replay(
             raise InputError(
                 f"The watch {quoted(watch['watch'])} cannot be judged. {watch['error']}"
             )
-    return Replay(made_with_families, notes + status.notes(report))
+    return ReplayResult(made_with_families, notes + status.notes(report))
 
 
 def _shortfalls(runtime: Runtime, connection: Connection) -> list[str]:
-    running = runtime.roster(connection).analyses
+    running = runtime.active(connection).analyses
     return [
         f"Watch {running[number].watch}: {text}"
         for number, spots in coverage.found_in_judging(connection).items()
@@ -87,7 +88,7 @@ def _past_the_reports(runtime: Runtime, connection: Connection, made: list[Look]
     """Files end on some day, but the calendar goes on, and windows elapse by it."""
     last = {look["watch"]: look["period"] for look in made}
     notes = []
-    for analysis in runtime.roster(connection).analyses.values():
+    for analysis in runtime.active(connection).analyses.values():
         protocol = analysis.protocol
         if protocol.records != "cases" or analysis.watch not in last:
             continue

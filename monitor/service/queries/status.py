@@ -10,14 +10,14 @@ from sqlalchemy import Connection
 from monitor.config import FeedConfig
 from monitor.errors import nearest, quoted
 from monitor.records.names import alike_names, name_key
+from monitor.service.active import ActiveAnalyses
 from monitor.service.analysis import case_view, settling
 from monitor.service.analysis.findings import doubts_about
-from monitor.service.analysis.roster import Roster
 from monitor.service.analysis.state import read_state
 from monitor.service.coverage import answer
-from monitor.service.families import family_status
+from monitor.service.queries import family_status
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, batches, counts, episodes, feeds, looks, outbox
+from monitor.store import analyses, batches, counts, feeds, looks, outbox, troubles
 from monitor.store.counts import Series
 from monitor.store.encoding import chunks
 from monitor.store.feeds import FeedState
@@ -33,7 +33,7 @@ def status(runtime: Runtime) -> dict[str, Any]:
             "watches": watches(runtime, connection)[0] + _unstarted(runtime, connection),
             "feeds": feed_states(runtime, connection),
             "alerts": outbox.status_counts(connection),
-            "troubles": troubles(connection),
+            "troubles": _troubles(connection),
             "terms": _term_notes(runtime, connection),
             **family_status.report(runtime, connection),
         }
@@ -43,16 +43,16 @@ def _term_notes(runtime: Runtime, connection: Connection) -> list[dict[str, str]
     """Terms that never occur in a watch's case reports, or have stopped: each once for a key."""
     notes = {
         (analysis.entry, note): None
-        for analysis in runtime.roster(connection).analyses.values()
+        for analysis in runtime.active(connection).analyses.values()
         if analysis.watch in runtime.config.watches
         for note in case_view.term_notes(runtime, connection, analysis.protocol)
     }
     return [{"watch": entry, "note": note} for entry, note in notes]
 
 
-def troubles(connection: Connection) -> list[dict[str, Any]]:
+def _troubles(connection: Connection) -> list[dict[str, Any]]:
     """What has been announced and is not over."""
-    return [e._asdict() | {"since": _time(e.since)} for e in episodes.open_ones(connection)]
+    return [e._asdict() | {"since": _time(e.since)} for e in troubles.open_ones(connection)]
 
 
 def watches(
@@ -71,7 +71,7 @@ def watches(
 
 
 def _doubts(runtime: Runtime, connection: Connection, ids: list[int]) -> dict[int, list[str]]:
-    running, moving = runtime.roster(connection).analyses, settling.Sources(connection)
+    running, moving = runtime.active(connection).analyses, settling.Sources(connection)
     return {
         number: [doubt.text for doubt in doubts_about(moving, running[number].protocol, state)]
         for some in chunks(ids, 500)
@@ -83,7 +83,7 @@ def _doubts(runtime: Runtime, connection: Connection, ids: list[int]) -> dict[in
 
 def _unstarted(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]:
     """Watches of the config that the service has not seen yet."""
-    started = {analysis.watch for analysis in runtime.roster(connection).analyses.values()}
+    started = {analysis.watch for analysis in runtime.active(connection).analyses.values()}
     blank = dict.fromkeys(("analysis", "period", "cases", "expected", "rr", "error"))
     return [
         {"watch": w.id, "version": w.version, "product": w.product, "event": w.event}
@@ -99,7 +99,7 @@ def _unstarted(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]
 def feed_states(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]:
     states, rejected = feeds.states(connection), feeds.rejection_counts(connection)
     totals = batches.totals_by_feed(connection)
-    trouble = {e.subject: e.type for e in episodes.open_ones(connection)}
+    trouble = {e.subject: e.type for e in troubles.open_ones(connection)}
     found = []
     for name, feed in runtime.config.feeds.items():
         state = states.get(name) or FeedState(name, runtime.now())
@@ -128,29 +128,29 @@ def feed_states(runtime: Runtime, connection: Connection) -> list[dict[str, Any]
 def _unmatched(runtime: Runtime, connection: Connection, feed: FeedConfig) -> dict[str, Any]:
     """Count rows that no watch counts, each name with the watched one that it most resembles."""
     runtime.catalogue.refresh(connection)
-    roster = runtime.roster(connection)
+    active = runtime.active(connection)
     strays = {
         series.id: series
         for series in runtime.catalogue.all()
-        if series.feed == feed.name and series.event_key and not roster.watching(series)
+        if series.feed == feed.name and series.event_key and not active.watching(series)
     }
     rows = counts.row_counts(connection, strays)
     most = sorted(rows, key=lambda number: -rows[number])[:LISTED]
-    names = _watched_names(roster, feed.name) if most else {}
+    names = _watched_names(active, feed.name) if most else {}
     return {
         "unmatched_rows": sum(rows.values()),
         "unmatched": [_stray(strays[number], rows[number], names) for number in most],
     }
 
 
-def _watched_names(roster: Roster, feed: str) -> dict[str, dict[str, str]]:
+def _watched_names(active: ActiveAnalyses, feed: str) -> dict[str, dict[str, str]]:
     return {
         f"{analysis.product} {analysis.event}": {
             "watch": analysis.watch,
             "product": analysis.product,
             "event": analysis.event,
         }
-        for analysis in roster.on_feed(feed) or roster.analyses.values()
+        for analysis in active.on_feed(feed) or active.analyses.values()
     }
 
 
@@ -166,8 +166,8 @@ def _stray(series: Series, rows: int, names: dict[str, dict[str, str]]) -> dict[
 
 def notes(report: dict[str, Any]) -> list[str]:
     """What a person should know about a status, in sentences."""
-    troubles = (one for one in report["troubles"] if one["type"] != "watch.blind")
-    found = [f"{one['type']} ({one['subject']}): {one['reason']}" for one in troubles]
+    told = (one for one in report["troubles"] if one["type"] != "watch.blind")
+    found = [f"{one['type']} ({one['subject']}): {one['reason']}" for one in told]
     for feed in report["feeds"]:
         found += (f"Feed {feed['feed']}: {text}" for text in _feed_notes(feed))
     found += (f"Watch {w['watch']}: {w['waiting']}" for w in report["watches"] if w["waiting"])

@@ -10,17 +10,17 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.errors import quoted
-from monitor.service.analysis import lifecycle
+from monitor.service.active import Analysis
 from monitor.service.analysis.engine import Run, take_in
 from monitor.service.analysis.ledger_view import LedgerView, batches_for
-from monitor.service.analysis.points import Shelf
-from monitor.service.analysis.roster import Analysis
+from monitor.service.analysis.points import StoredPoints
 from monitor.service.analysis.state import VERSION, State
 from monitor.service.families import family_verification
 from monitor.service.feeding import ledgers
 from monitor.service.logs import describe
 from monitor.service.review import reviewing
 from monitor.service.runtime import Runtime
+from monitor.service.watches import lifecycle
 from monitor.store import analyses, audit, batches, looks, signals
 from monitor.store.analyses import Position, StoredAnalysis
 from monitor.store.encoding import chunks
@@ -168,7 +168,7 @@ def _check_looks(
             if end is not None and batch <= end:
                 plan[batch].append(run)
     try:
-        take_in(view, plan, Shelf(connection))  # with none of the stored points
+        take_in(view, plan, StoredPoints(connection))  # with none of the stored points
     except KeyError:  # a batch is missing, which has been reported
         return stored
 

@@ -19,8 +19,8 @@ from monitor.records.cases.index import NO_ROW, CaseIndex
 from monitor.records.dates import parse_period
 from monitor.records.names import name_key
 from monitor.records.types import Event
+from monitor.service.active import Analysis
 from monitor.service.analysis import case_cache, case_view
-from monitor.service.analysis.roster import Analysis
 from monitor.service.feeding import case_intake
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, batches, cases

@@ -1,10 +1,10 @@
 """Voiding a batch, and restarting a watch: on the record, and with nothing deleted."""
 
 from monitor.errors import InputError, nearest, quoted
-from monitor.service.analysis import lifecycle
 from monitor.service.feeding import ledgers
 from monitor.service.review.reviewing import checked_reason
 from monitor.service.runtime import Runtime
+from monitor.service.watches import lifecycle
 from monitor.store import analyses, audit, batches, cases
 
 
@@ -31,7 +31,7 @@ def void(runtime: Runtime, number: int, actor: str, why: str) -> list[str]:
         details = {"voids": number, "why": why}
         batches.finish(connection, undoing, appended, actor=actor, details=details)
         analyses.mark(connection, [(analysis, undoing) for analysis in appended.touched])
-        running = runtime.roster(connection).analyses
+        running = runtime.active(connection).analyses
     runtime.to_judge.set()
     return [running[analysis].watch for analysis in sorted(appended.touched)]
 

@@ -31,7 +31,7 @@ STATUSES = tuple(NEXT)
 OPEN = tuple(status for status in STATUSES if status != CLOSED)
 
 Signal = dict[str, Any]
-Decision = dict[str, Any]
+ReviewDecision = dict[str, Any]
 
 
 class NoSuchSignalError(InputError):
@@ -88,7 +88,7 @@ def with_decisions(connection: Connection, found: Sequence[Signal]) -> list[Sign
 
 def decisions(
     connection: Connection, watches: Collection[str] | None = None
-) -> dict[int, list[Decision]]:
+) -> dict[int, list[ReviewDecision]]:
     """Each signal's decisions, the oldest first, as the audit trail has them."""
     subjects = None if watches is None else [f"watch:{watch}" for watch in watches]
     found = defaultdict(list)

@@ -68,7 +68,7 @@ def show_trail(
     )
 
 
-def _shown(entry: audit.Entry) -> dict[str, Any]:
+def _shown(entry: audit.AuditEntry) -> dict[str, Any]:
     """An entry in words. One of a kind that has no sentence is named by its action."""
     shown = entry.as_json()
     data = shown["data"]

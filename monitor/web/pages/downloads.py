@@ -35,7 +35,7 @@ def show_report(runtime: Service, id: Name = "", analysis: MaybeNumber = None) -
 @router.get("/export")
 def download(
     runtime: Service,
-    table: exports.Table,
+    table: exports.ExportName,
     format: exports.Form = "csv",
     id: Name = "",
     analysis: MaybeNumber = None,

@@ -4,7 +4,7 @@ from fastapi import HTTPException, Request, Response
 
 from monitor.config import Config
 from monitor.errors import quoted
-from monitor.service.families import family_status
+from monitor.service.queries import family_status
 from monitor.store import overview
 from monitor.web.access import Service
 from monitor.web.pages.frame import Name, Number, Pager, page_router, render

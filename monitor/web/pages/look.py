@@ -8,9 +8,9 @@ from sqlalchemy import Connection
 from monitor.config import Protocol
 from monitor.records.dates import parse_period
 from monitor.reporting.onsets import onset_chart
+from monitor.service.active import Analysis
 from monitor.service.alerting.look_charts import with_family_signals
 from monitor.service.analysis.looking import Look
-from monitor.service.analysis.roster import Analysis
 from monitor.service.review import case_review
 from monitor.service.review.reviewing import LONGEST_REASON, checked_reason
 from monitor.service.runtime import Runtime

@@ -4,7 +4,7 @@ from fastapi import HTTPException, Request, Response
 from sqlalchemy import Connection
 
 from monitor.errors import quoted
-from monitor.reporting.dossier import gather
+from monitor.reporting.watch_details import gather
 from monitor.service.review import corrections, reviewing
 from monitor.store import analyses
 from monitor.store.analyses import StoredAnalysis
@@ -49,14 +49,14 @@ def show_watch(
         # A notice about a screen, or a list of watches, names its key in the config.
         if id in runtime.config.entries and not analyses.stored(connection, watch=id):
             return go_to(link("ranking", name=id))
-        dossier = gather(runtime.config, connection, find_analysis(connection, id, analysis))
-    course, pager = dossier.courses.get(method, dossier.lead), Pager(page, LOOKS_ON_A_PAGE)
+        details = gather(runtime.config, connection, find_analysis(connection, id, analysis))
+    shown, pager = details.methods.get(method, details.lead), Pager(page, LOOKS_ON_A_PAGE)
     return render(
         request,
         "watch.html",
-        dossier=dossier,
-        course=course,
-        looks=course.looks[::-1][pager.offset : pager.offset + pager.size],
+        details=details,
+        method=shown,
+        looks=shown.looks[::-1][pager.offset : pager.offset + pager.size],
         pager=pager,
         NEXT=reviewing.NEXT,
         LONGEST_REASON=reviewing.LONGEST_REASON,

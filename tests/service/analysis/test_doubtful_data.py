@@ -3,9 +3,9 @@
 import os
 
 from monitor.methods.bayes import Bayes
-from monitor.service.analysis import protocols
-from monitor.service.analysis.rounds import judge_all
+from monitor.service.analysis.clock import judge_all
 from monitor.service.feeding.polling import Poller
+from monitor.service.watches import protocols
 from tests.support.cases import reasons, table, watching
 from tests.support.h1n1 import WEEKS, row
 from tests.support.site import watch

@@ -7,7 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from monitor.service.analysis import cores, engine, judging, pace, slices, slow_steps
+from monitor.service import parallel
+from monitor.service.analysis import engine, judging, pace, slices, slow_steps
 from monitor.service.analysis.slow_steps import SlowSteps
 from tests.support import cases, h1n1
 from tests.support.receivers import alarming
@@ -133,7 +134,7 @@ def test_a_long_step_is_done_elsewhere_and_gives_the_same_looks(
 
 
 def test_processes_end_in_the_middle_of_a_job():
-    processes = cores.Processes(1)
+    processes = parallel.ChildProcesses(1)
     job = processes.submit(exec, "while True: pass")
     eventually(job.running)
     processes.close()
@@ -148,13 +149,13 @@ def test_a_backlog_of_batches_does_not_come_before_another_watchs_one(site, monk
         site.drop(f"a-{row['period']}.csv", [row])
     site.drop("b.csv", alarming("B"))
     with monkeypatch.context() as paused:
-        paused.setattr("monitor.service.analysis.rounds.judge_all", lambda runtime: None)
+        paused.setattr("monitor.service.analysis.clock.judge_all", lambda runtime: None)
         site.once()
     monkeypatch.setattr(slices, "SECONDS", 0 if limit == "time" else 600)
     monkeypatch.setattr(judging, "STEPS_AT_ONCE", 1 if limit == "steps" else 600)
     monkeypatch.setattr(slow_steps, "STUCK_SECONDS", 600)
     with site.runtime() as runtime:
-        runtime.slow_steps = SlowSteps(runtime.cores, lambda: None)
+        runtime.slow_steps = SlowSteps(runtime.pool, lambda: None)
         judging.judge_some(runtime)
         assert (len(site.looks("A")), signalled(site)) == (1, {"B"})
         while judging.judge_some(runtime):

@@ -9,11 +9,12 @@ from scipy import stats
 
 from monitor.config import load
 from monitor.service.alerting import notices
-from monitor.service.analysis import judging, looking, protocols, rounds
+from monitor.service.analysis import clock, judging, looking
 from monitor.service.families import discoveries
 from monitor.service.feeding.polling import Poller
 from monitor.service.queries.replay import replay
 from monitor.service.runtime import serving
+from monitor.service.watches import protocols
 from tests.support.families import E_VALUE, entry, family, feed, rows, signalled, standings
 from tests.support.site import Site
 
@@ -129,7 +130,7 @@ def test_a_crash_while_deciding_stores_nothing_and_loses_nothing(site, monkeypat
     with monkeypatch.context() as patch, site.runtime() as runtime:
         patch.setattr(notices, "send", dying)
         with pytest.raises(KeyboardInterrupt):
-            rounds.judge_all(runtime)
+            clock.judge_all(runtime)
     assert site.sql("SELECT count(*) FROM signals") == [(0,)]
     site.once()
     assert signalled(site) == [("a", 1), ("b", 1)]
@@ -165,7 +166,7 @@ def test_files_instances_and_replay_all_give_the_same_signals(postgres, tmp_path
 
     def instance(_):
         with shared.runtime() as runtime:
-            rounds.judge_all(runtime)
+            clock.judge_all(runtime)
 
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(instance, range(3)))

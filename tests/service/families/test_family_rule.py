@@ -6,7 +6,7 @@ from monitor.service.families.family_rule import (
     LEFT,
     REPLACED,
     RESTATED,
-    Docket,
+    FamilyState,
     Verdict,
     signal_fields,
 )
@@ -19,7 +19,7 @@ def look(batch, analysis, hurdle, kind="continue", period=None, cases=9, number=
 
 
 def told(*evidence):
-    return [(one.type, one.analysis, one.look) for one in Docket().take(evidence)]
+    return [(one.type, one.analysis, one.look) for one in FamilyState().take(evidence)]
 
 
 def test_members_that_are_too_weak_alone_signal_together():
@@ -78,7 +78,7 @@ def test_only_revised_data_revise_a_signal():
 def test_the_stated_bound_is_the_highest_level_that_the_others_ever_allowed():
     near = [look(1, analysis, 4.5) for analysis in (1, 2, 3, 4)]  # a fifth would have passed at 5
     faded = [look(2, analysis, None) for analysis in (1, 2, 3, 4)]
-    (verdict,) = Docket().take([*near, *faded, look(3, 5, 0.5)])
+    (verdict,) = FamilyState().take([*near, *faded, look(3, 5, 0.5)])
     assert verdict == Verdict("signal.raised", 5, 3, discoveries=1, reach=5)
     membership = Membership(name="f", capacity=100, weight=1, methods=("m",))
     fields = signal_fields(membership, verdict)
@@ -93,11 +93,11 @@ def test_saving_between_batches_changes_nothing():
     ]
     saved, verdicts = None, []
     for evidence in batches:
-        docket = Docket.from_json(saved)
-        verdicts += docket.take(evidence)
-        saved = docket.to_json()
+        state = FamilyState.from_json(saved)
+        verdicts += state.take(evidence)
+        saved = state.to_json()
     assert len(verdicts) > 10
-    assert verdicts == Docket().take(one for evidence in batches for one in evidence)
+    assert verdicts == FamilyState().take(one for evidence in batches for one in evidence)
 
 
 def test_in_simulation_families_keep_their_promises_and_false_discovery_has_more_power(tmp_path):

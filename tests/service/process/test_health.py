@@ -9,7 +9,7 @@ import psycopg
 import pytest
 from apscheduler.schedulers import base
 
-from monitor.service.analysis import rounds
+from monitor.service.analysis import clock
 from monitor.service.process import runner, ticker, upkeep
 from tests.support.http import HttpServer, Reply
 from tests.support.postgres import Postgres
@@ -81,7 +81,7 @@ def test_a_job_that_fails_stops_the_heartbeat_until_it_works(sqlite_site, monkey
         before = len(chores)
         eventually(lambda: len(chores) > before + 1)
 
-    monkeypatch.setattr(rounds, "judge_all", judge_all)
+    monkeypatch.setattr(clock, "judge_all", judge_all)
     monkeypatch.setattr(upkeep, "CHORES", [chores.append])
     site.configure(heartbeat={"every": "1h"})
     with site.serve() as client:

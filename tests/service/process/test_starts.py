@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from monitor.service.analysis import protocols
 from monitor.service.process import starts
+from monitor.service.watches import protocols
 from tests.support.site import Site, eventually
 
 READING = "status", "looks", "signals", "alerts", "batches", "set-aside", "audit", "check"

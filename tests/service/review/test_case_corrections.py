@@ -3,7 +3,7 @@
 import pytest
 
 from monitor.config import load
-from monitor.service.analysis import rounds
+from monitor.service.analysis import clock
 from monitor.service.review.case_review import cases_behind
 from monitor.service.review.erasure import erase
 from monitor.service.runtime import serving
@@ -20,7 +20,7 @@ REPORTS = [
 
 def behind(site, look):
     with site.runtime() as runtime, runtime.database.read() as connection:
-        (analysis,) = runtime.roster(connection).analyses.values()
+        (analysis,) = runtime.active(connection).analyses.values()
         return {line.id: line for line in cases_behind(runtime, connection, analysis, look)}
 
 
@@ -99,11 +99,11 @@ def test_a_running_service_drops_its_copy_of_a_case_that_a_command_erased(sqlite
     deliver(site, f"{PERSON}.csv", REPORTS)
     with serving(load(site.path), site.clock) as service:
         with service.database.read() as connection:
-            (analysis,) = service.roster(connection).analyses.values()
+            (analysis,) = service.active(connection).analyses.values()
             assert len(cases_behind(service, connection, analysis, 1)) == 6
         with site.runtime() as command:
             assert erase(command, "reports", PERSON, "an officer", "asked").entries
-        rounds.judge_all(service)
+        clock.judge_all(service)
         assert PERSON not in service.caches["cases"].index.ids.numbers
     assert [look["cases"] for look in site.looks()] == [6, 5]
     site.cli("verify")

@@ -11,7 +11,7 @@ from monitor.service.analysis.ledger_view import batches_for
 from monitor.service.families import shares
 from monitor.service.families.family_rule import JOINED, LEFT, REPLACED
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, episodes
+from monitor.store import analyses, audit, troubles
 from monitor.store.analyses import StoredAnalysis
 
 
@@ -87,9 +87,9 @@ def retire(
     _record(runtime, connection, "analysis.retired", rows, why, actor)
     shares.note(connection, rows, LEFT)
     subjects = {f"watch:{row.watch}" for row in rows}
-    for episode in episodes.open_ones(connection, "watch.failing"):
-        if episode.subject in subjects:
-            episodes.end(connection, episode.type, episode.subject)
+    for trouble in troubles.open_ones(connection, "watch.failing"):
+        if trouble.subject in subjects:
+            troubles.end(connection, trouble.type, trouble.subject)
 
 
 def restart(

@@ -1,6 +1,6 @@
 import pytest
 
-from monitor.service.families import screening
+from monitor.service.watches import screening
 from tests.support.families import E_VALUE, MAXSPRT, entry, family, feed, rows, signalled, standings
 
 

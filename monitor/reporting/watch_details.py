@@ -10,11 +10,11 @@ from monitor.charts import Chart
 from monitor.config import Config, Protocol
 from monitor.methods import Method
 from monitor.methods.guard import Guard
+from monitor.service.active import Analysis
 from monitor.service.alerting import look_charts
 from monitor.service.alerting.look_charts import is_signal, with_family_signals
 from monitor.service.analysis import excesses, findings
 from monitor.service.analysis.looking import Look
-from monitor.service.analysis.roster import Analysis
 from monitor.service.analysis.settling import Sources
 from monitor.service.analysis.state import read_state
 from monitor.service.coverage import answer
@@ -22,17 +22,17 @@ from monitor.service.review import reviewing
 from monitor.service.review.reviewing import Signal
 from monitor.store import analyses, audit, history, overview, signals
 from monitor.store.analyses import StoredAnalysis
-from monitor.store.episodes import Episode
-from monitor.store.history import Progress
+from monitor.store.history import AnalysisProgress
+from monitor.store.troubles import Trouble
 from monitor.wording import untested_crossing
 
 
 @dataclass(frozen=True)
-class Course:
+class MethodLooks:
     """One method's looks."""
 
     key: str
-    method: Method
+    settings: Method
     rule: str
     alerts: bool
     looks: list[Look]
@@ -56,37 +56,37 @@ class Course:
 
 
 @dataclass(frozen=True)
-class Dossier:
+class WatchDetails:
     analysis: StoredAnalysis
     protocol: Protocol
     description: str
-    progress: Progress
+    progress: AnalysisProgress
     state: dict[str, Any]
-    courses: dict[str, Course]
+    methods: dict[str, MethodLooks]
     signals: list[Signal]
     """Of every analysis of the watch, the newest first."""
     analyses: list[tuple[StoredAnalysis, str]]
     """Every analysis of the watch, the newest first, each with why it was started."""
-    troubles: list[Episode]
+    troubles: list[Trouble]
     """Those of its feeds and of its key in the config, which make a quiet watch less reassuring."""
     doubts: list[str]
     blind_spots: list[dict[str, str]]
 
     @property
-    def deciding(self) -> list[Course]:
+    def deciding(self) -> list[MethodLooks]:
         """The methods that alert, or all of them if none does."""
-        courses = list(self.courses.values())
-        return [course for course in courses if course.alerts] or courses
+        methods = list(self.methods.values())
+        return [method for method in methods if method.alerts] or methods
 
     @property
-    def lead(self) -> Course:
+    def lead(self) -> MethodLooks:
         """The method to show first: one that has signalled, or else one that still can."""
         return min(self.deciding, key=lambda c: (not c.signalled, c.stop is not None))
 
     @property
     def untested_crossings(self) -> list[str]:
-        going = (course for course in self.deciding if course.looks and not course.signalled)
-        return list(filter(None, (untested_crossing(course.looks[-1]) for course in going)))
+        going = (method for method in self.deciding if method.looks and not method.signalled)
+        return list(filter(None, (untested_crossing(method.looks[-1]) for method in going)))
 
     @property
     def under_review(self) -> bool:
@@ -96,7 +96,7 @@ class Dossier:
     @property
     def guard(self) -> str | None:
         """What is left to warn of an excess, once the methods that alert have stopped."""
-        if not self.analysis.active or not all(course.stop for course in self.deciding):
+        if not self.analysis.active or not all(method.stop for method in self.deciding):
             return None
         when = "Once its signal is closed, this watch" if self.under_review else "This watch"
         rule = excesses.describe(self.protocol.design)
@@ -108,21 +108,21 @@ class Dossier:
         saved = (self.state["latest"] or {}).get("guard")
         return Guard(*saved).began if saved and self.guard and not self.under_review else None
 
-    def cases_chart(self, course: Course) -> Chart:
-        return look_charts.cases_chart(course.looks, self.protocol.design.type)
+    def cases_chart(self, method: MethodLooks) -> Chart:
+        return look_charts.cases_chart(method.looks, self.protocol.design.type)
 
-    def risk_chart(self, course: Course) -> Chart:
-        return look_charts.risk_chart(course.looks, self.protocol.design)
+    def risk_chart(self, method: MethodLooks) -> Chart:
+        return look_charts.risk_chart(method.looks, self.protocol.design)
 
-    def method_charts(self, course: Course) -> list[Chart]:
-        alpha = course.method.promised_alpha(self.protocol.design)
+    def method_charts(self, method: MethodLooks) -> list[Chart]:
+        alpha = method.settings.promised_alpha(self.protocol.design)
         return [
-            look_charts.statistic_chart(course.looks, course.method),
-            look_charts.false_alarm_chart(course.looks, alpha),
+            look_charts.statistic_chart(method.looks, method.settings),
+            look_charts.false_alarm_chart(method.looks, alpha),
         ]
 
 
-def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Dossier:
+def gather(config: Config, connection: Connection, row: StoredAnalysis) -> WatchDetails:
     analysis = Analysis.from_stored(row)
     protocol = analysis.protocol
     # The service may store a look meanwhile. The state says how many belong with it.
@@ -130,8 +130,8 @@ def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Dossi
     looks = history.looks_through(connection, row.id, progress.looks)
     raised = signals.page(connection, watch=row.watch)[0][::-1]
     own = [signal for signal in raised if signal["analysis"] == row.id]
-    courses = {
-        key: Course(
+    methods = {
+        key: MethodLooks(
             key,
             method,
             method.describe(protocol.design),
@@ -141,13 +141,13 @@ def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Dossi
         for key, method in protocol.methods.items()
     }
     entry, state = config.entries.get(row.entry), read_state(progress.state)
-    return Dossier(
+    return WatchDetails(
         row,
         protocol,
         entry.settings.description if entry else "",
         progress,
         state,
-        courses,
+        methods,
         reviewing.with_decisions(connection, raised),
         _analyses(connection, row.watch),
         _troubles(connection, analysis) if row.active else [],
@@ -156,7 +156,7 @@ def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Dossi
     )
 
 
-def _troubles(connection: Connection, analysis: Analysis) -> list[Episode]:
+def _troubles(connection: Connection, analysis: Analysis) -> list[Trouble]:
     feeds = [f"feed:{feed}" for feed in analysis.protocol.feeds]
     subjects = [f"watch:{analysis.entry}", f"screen:{analysis.entry}", *feeds]
     found = overview.troubles_of(connection, subjects)

@@ -7,8 +7,9 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.service.families import negative_controls as controls
-from monitor.service.families import screening, shares
+from monitor.service.families import shares
 from monitor.service.runtime import Runtime
+from monitor.service.watches import screening
 from monitor.store import families as stored_families
 from monitor.store import screens as stored_screens
 from monitor.store.screens import ranking

@@ -20,14 +20,14 @@ from monitor.designs import CountDesign
 from monitor.errors import quoted
 from monitor.records.names import name_key
 from monitor.records.types import CountRow
+from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import case_view
-from monitor.service.analysis.lifecycle import Definition, start
-from monitor.service.analysis.roster import Analysis
 from monitor.service.families import shares
 from monitor.service.feeding import count_intake
 from monitor.service.runtime import Runtime
-from monitor.store import counts, episodes, screens
+from monitor.service.watches.lifecycle import Definition, start
+from monitor.store import counts, screens, troubles
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.counts import Series
 
@@ -60,7 +60,7 @@ def admit(
 ) -> None:
     """Start the pairs that a batch brings, or raise InputError if its rows do not suit them.
 
-    This changes the roster, so it comes last in the batch's transaction.
+    This changes the active analyses, so it comes last in the batch's transaction.
     """
     watching = [screen for screen in running(connection) if feed in screen.protocol.feeds]
     added = counts.series_after(connection, len(runtime.catalogue.by_id)) if watching else []
@@ -137,7 +137,7 @@ def _grow(
         alert = notices.about_watch(runtime.config, "screen.full", screen.name, screen.name, data)
         notices.announce(runtime, connection, alert)
     else:
-        episodes.end(connection, "screen.full", f"watch:{screen.name}")
+        troubles.end(connection, "screen.full", f"watch:{screen.name}")
     return started
 
 
@@ -198,7 +198,7 @@ def _doubt_missing_zeros(
     expected = []
     for row in own:
         if not row.cases:
-            episodes.end(connection, "design.biased", subject)
+            troubles.end(connection, "design.biased", subject)
             return
         if not design.missing_column(row):
             expected.append(design.add(None, "", [row]).expected or 1e-300)

@@ -49,11 +49,11 @@ class Analysis:
         return f"watch:{self.watch}"
 
 
-class Roster:
-    """The active analyses, as of one value of the head's roster number."""
+class ActiveAnalyses:
+    """The active analyses, as of one generation, and indexed by the rows that they count."""
 
-    def __init__(self, number: int, active: Iterable[Analysis]) -> None:
-        self.number = number
+    def __init__(self, generation: int, active: Iterable[Analysis]) -> None:
+        self.generation = generation
         self.analyses = {analysis.id: analysis for analysis in active}
         self._by_feed: dict[str, list[Analysis]] = defaultdict(list)
         self._by_names: dict[tuple[str, str, str], list[Analysis]] = defaultdict(list)
@@ -73,11 +73,13 @@ class Roster:
             for event_key in filter(event.matches, event.names):
                 self._by_names[feed, product_key, event_key].append(analysis)
 
-    def refreshed(self, connection: Connection, number: int) -> "Roster":
-        if number == self.number:
+    def refreshed(self, connection: Connection, generation: int) -> "ActiveAnalyses":
+        if generation == self.generation:
             return self
         rows = analyses.stored(connection, active_only=True)
-        return Roster(number, (self.analyses.get(r.id) or Analysis.from_stored(r) for r in rows))
+        return ActiveAnalyses(
+            generation, (self.analyses.get(r.id) or Analysis.from_stored(r) for r in rows)
+        )
 
     @property
     def feeds(self) -> list[str]:

@@ -37,7 +37,7 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-class Processes(ProcessPoolExecutor):
+class ChildProcesses(ProcessPoolExecutor):
     """They end at once, even in the middle of a job, on `close` or when the service is killed."""
 
     def __init__(self, count: int) -> None:
@@ -51,10 +51,10 @@ class Processes(ProcessPoolExecutor):
         self._lifeline.close()
 
 
-class Cores:
+class ProcessPool:
     def __init__(self) -> None:
         self.processes = min(usable_cores(), MOST_PROCESSES)
-        self._pool: Processes | None = None
+        self._pool: ChildProcesses | None = None
 
     def map(
         self, work: Callable[[Job], Result], jobs: Sequence[Job], local: Local | None = None
@@ -93,7 +93,7 @@ class Cores:
         self, work: Callable[[Job], Result], jobs: Sequence[Job], patience: float | None
     ) -> list[Result]:
         """The results of the first jobs, or of all if they come in time."""
-        self._pool = self._pool or Processes(self.processes)
+        self._pool = self._pool or ChildProcesses(self.processes)
         each, done = max(1, len(jobs) // (4 * self.processes)), []
         with suppress(TimeoutError):
             for result in self._pool.map(work, jobs, timeout=patience, chunksize=each):

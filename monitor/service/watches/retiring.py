@@ -15,7 +15,7 @@ from monitor.config.screens import Screen
 from monitor.errors import InputError
 from monitor.service.alerting import notices
 from monitor.service.runtime import Runtime
-from monitor.store import episodes, instances, outbox
+from monitor.store import instances, outbox, troubles
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.instances import Instance
 from monitor.store.outbox import NewAlert
@@ -93,7 +93,7 @@ def tell_of_refusal(runtime: Runtime, connection: Connection, refusal: InputErro
     """Once, however often `run --once` starts on that config."""
     kind, subject = "config.rejected", "config:watches"
     if refusal is None:
-        episodes.end(connection, kind, subject)
+        troubles.end(connection, kind, subject)
         return
     data = {"reason": runtime.hide(str(refusal)), "in_part": True}
     notices.announce(

@@ -9,17 +9,17 @@ from sqlalchemy import Connection
 from monitor.config import Config, Protocol, Watch
 from monitor.errors import InputError, quoted
 from monitor.service.alerting import notices
-from monitor.service.analysis import retiring
-from monitor.service.analysis.lifecycle import definition, resume, retire, start
-from monitor.service.families import screening, shares
+from monitor.service.families import shares
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, episodes, feeds, instances, screens
+from monitor.service.watches import retiring, screening
+from monitor.service.watches.lifecycle import definition, resume, retire, start
+from monitor.store import analyses, audit, feeds, instances, screens, troubles
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.screens import StoredScreen
 
 
 @dataclass
-class Changes:
+class ConfigChanges:
     """What the config asks of the stored analyses."""
 
     start: list[Watch] = field(default_factory=list)
@@ -46,10 +46,10 @@ def compare(
     connection: Connection,
     config: Config,
     may_stop: Callable[[StoredAnalysis], bool] = lambda row: True,
-) -> Changes:
+) -> ConfigChanges:
     latest = {row.watch: row for row in analyses.stored(connection)}
     watches = {watch.id: watch for watch in _screened(config, latest.values())} | config.watches
-    changes = Changes()
+    changes = ConfigChanges()
     for gone in (row for row in latest.values() if row.active and row.watch not in watches):
         stops = may_stop(gone) and not config.seems_cut_short
         (changes.gone if stops else changes.spared).append(gone)
@@ -111,7 +111,7 @@ def _refusal(config: Config, watch: Watch, row: StoredAnalysis) -> InputError | 
     )
 
 
-def _keep_within_budgets(connection: Connection, config: Config, changes: Changes) -> None:
+def _keep_within_budgets(connection: Connection, config: Config, changes: ConfigChanges) -> None:
     """Refuse, whole, each key whose new watches do not fit their family.
 
     That leaves its old analyses holding their shares, so the others are weighed again.
@@ -195,16 +195,16 @@ def _store_screens(
             data = screening.read(now.definition).model_dump(mode="json") if now.active else {}
             audit.record(connection, runtime.now(), [audit.Deed(action, f"watch:{name}", data)])
             if not now.active:
-                episodes.end(connection, "screen.full", f"watch:{name}")
-                episodes.end(connection, "design.biased", f"screen:{name}")
+                troubles.end(connection, "screen.full", f"watch:{name}")
+                troubles.end(connection, "design.biased", f"screen:{name}")
 
 
 def _announce_refusals(
     runtime: Runtime, connection: Connection, refused: Mapping[str, InputError]
 ) -> None:
-    for episode in episodes.open_ones(connection, "watch.refused"):
-        if episode.subject.removeprefix("watch:") not in refused:
-            episodes.end(connection, episode.type, episode.subject)
+    for trouble in troubles.open_ones(connection, "watch.refused"):
+        if trouble.subject.removeprefix("watch:") not in refused:
+            troubles.end(connection, trouble.type, trouble.subject)
     for entry, error in refused.items():
         data = {"reason": str(error)}
         alert = notices.about_watch(runtime.config, "watch.refused", entry, entry, data)

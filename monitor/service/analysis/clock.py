@@ -42,7 +42,7 @@ def mark_upgrade(runtime: Runtime) -> None:
         with runtime.database.write() as connection:
             audit.lock_head(connection)
             if is_due(connection):
-                _tick(runtime, connection, batches.UPGRADE, runtime.roster(connection).analyses)
+                _tick(runtime, connection, batches.UPGRADE, runtime.active(connection).analyses)
     runtime.caches["upgraded"] = True
 
 
@@ -57,7 +57,7 @@ def mark_time(runtime: Runtime) -> bool:
     with runtime.database.write() as connection:
         audit.lock_head(connection)
         if analyses.any_awake(connection, now.date()):
-            timed = [a.id for a in runtime.roster(connection).analyses.values() if a.protocol.timed]
+            timed = [a.id for a in runtime.active(connection).analyses.values() if a.protocol.timed]
             _tick(runtime, connection, now.date().isoformat(), timed)
     return True
 

@@ -1,0 +1,1 @@
+"""Starting, freezing and retiring the analyses that the config asks for."""
