@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 
 from monitor.charts.axes import Axis
 
-Point = tuple[float, float]
+Position = tuple[float, float]
 Style = Literal["main", "limit", "floor", "reference"]
-Kind = Literal["area", "line", "dots", "ticks", "diamond"]
+ShapeKind = Literal["area", "line", "dots", "ticks", "diamond"]
 
 TEXT, GRID = "#4c5661", "#e3e6ea"
 MOST_DOTS = 40
@@ -50,17 +50,17 @@ class Mark(NamedTuple):
 
 
 class Shape(NamedTuple):
-    kind: Kind
+    kind: ShapeKind
     pen: Pen
-    points: Sequence[Point]
+    points: Sequence[Position]
     """As shares of the plot's width and height, from its top left corner."""
 
 
-class Key(NamedTuple):
+class LegendEntry(NamedTuple):
     """An entry of the legend."""
 
     label: str
-    kind: Kind
+    kind: ShapeKind
     pen: Pen
 
 
@@ -90,20 +90,22 @@ class Chart:
         if self.mark:
             yield Shape("diamond", _MARK, self._placed([(self.mark.x, self.mark.y)]))
 
-    def legend(self) -> list[Key]:
+    def legend(self) -> list[LegendEntry]:
         keys = [
-            Key(line.label, "line" if max(map(len, runs)) > 1 else _marker(line), _PENS[line.style])
+            LegendEntry(
+                line.label, "line" if max(map(len, runs)) > 1 else _marker(line), _PENS[line.style]
+            )
             for line in self.lines
             if (runs := self._runs(line))
         ]
         if self.band and any(ends for _, ends in self.band.spans):
-            keys.append(Key(self.band.label, "area", _BAND))
-        return keys + ([Key(self.mark.label, "diamond", _MARK)] if self.mark else [])
+            keys.append(LegendEntry(self.band.label, "area", _BAND))
+        return keys + ([LegendEntry(self.mark.label, "diamond", _MARK)] if self.mark else [])
 
-    def _placed(self, points: Iterable[Point]) -> list[Point]:
+    def _placed(self, points: Iterable[Position]) -> list[Position]:
         return [(self.x.place(x), 1 - self.y.place(y)) for x, y in points]
 
-    def _runs(self, line: Line) -> list[list[Point]]:
+    def _runs(self, line: Line) -> list[list[Position]]:
         def shows(point: tuple[float, float | None]) -> bool:
             return point[1] is not None and (point[1] > 0 or not self.y.log)
 
@@ -126,6 +128,6 @@ class Chart:
             yield Shape("area", _BAR, self._placed(corners))
 
 
-def _marker(line: Line) -> Kind:
+def _marker(line: Line) -> ShapeKind:
     """For a value that stands alone, such as the boundary at a group look."""
     return "dots" if line.style == "main" else "ticks"

@@ -15,7 +15,7 @@ from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive, Settings
 from monitor.stats.distributions import Distribution
 from monitor.stats.null_counts import Binomials, Hypergeometrics, NullCount, Poisson
-from monitor.stats.staircase import BinomialCounts, Counts, counts_with
+from monitor.stats.staircase import BinomialCounts, Counts, PoissonCounts
 
 NullModel = Literal["poisson", "binomial", "hypergeometric", "conditional-poisson", "beta-binomial"]
 """How the cases are distributed with no excess risk. A method claims designs by this."""
@@ -281,7 +281,7 @@ class Incremental(Design):
         rate = self.rate_at(rr, share)
         if self.has_whole_information:
             return BinomialCounts(rate)
-        return counts_with(rate, self.overdispersion)
+        return PoissonCounts(rate, self.overdispersion)
 
     def separation(self, rr: float, share: float) -> float:
         if not self.has_whole_information:

@@ -25,9 +25,8 @@ from monitor.errors import SettingError
 from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
 from monitor.stats import intervals
-from monitor.stats.many_binomials import ManyBinomials
+from monitor.stats.many_binomials import ManyBinomials, pool
 from monitor.stats.null_counts import Binomials
-from monitor.stats.pooling import pool
 
 FEW_RATIOS = 32
 """With more than this, ratios that are no longer in use are pooled, so that looks stay cheap."""

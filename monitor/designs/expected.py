@@ -19,7 +19,8 @@ from monitor.records.names import name_key
 from monitor.records.periods import Period
 from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
-from monitor.stats.overdispersed import count_with, mean_interval, mean_reaching
+from monitor.stats.intervals import mean_reaching, poisson_mean
+from monitor.stats.null_counts import count_with
 
 DAYS_IN_A_YEAR = 365.25
 
@@ -147,7 +148,7 @@ class Expected(Exposed, Incremental):
 
     def estimate(self, totals: Totals) -> Estimate | None:
         cases, expected = totals.cases, totals.information
-        low, high = mean_interval(cases, self.dispersion)
+        low, high = poisson_mean(cases, self.dispersion)
         return (cases / expected, low / expected, high / expected) if expected else None
 
     def rr_reaching(self, totals: Totals, cases: int, chance: float) -> float | None:

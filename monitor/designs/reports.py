@@ -20,8 +20,8 @@ from monitor.records.types import RecordKind
 from monitor.stats import distributions, intervals
 from monitor.stats.disproportionality import stratified, stratum_terms
 from monitor.stats.distributions import pack, unpack
+from monitor.stats.intervals import mean_reaching
 from monitor.stats.null_counts import Hypergeometrics, Tables, table_cumulant
-from monitor.stats.overdispersed import mean_reaching
 
 MOST_IN_A_TABLE = 200_000
 _ALL_REPORTS = 10**12

@@ -5,8 +5,7 @@ from typing import Any
 
 from monitor.designs.advance import Doubt, blind_spot
 from monitor.designs.base import Design
-from monitor.stats.null_counts import Poisson
-from monitor.stats.overdispersed import count_with
+from monitor.stats.null_counts import Poisson, count_with
 
 UNLIKELY = 1e-4
 """The chance of so few cases, were only half as many really to be expected."""

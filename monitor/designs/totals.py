@@ -37,7 +37,7 @@ class Totals:
     details: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The design's own fields of the look, such as `prr`."""
     pooled_events: tuple[tuple[float, float], ...] = ()
-    """`controls`: the events that `events_by_ratio` leaves out, as held by `stats.pooling`."""
+    """`controls`: the events not in `events_by_ratio`, as pooled by `stats.many_binomials`."""
     new_events: tuple[tuple[float, int], ...] = field(default=(), compare=False)
     """`controls`: the events that this period adds under each ratio."""
 

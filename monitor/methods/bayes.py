@@ -15,10 +15,10 @@ from monitor.methods.shared.priors import PriorSetting, describe_prior, prior_fo
 from monitor.methods.shared.rule import Limits
 from monitor.methods.shared.state import Evidence
 from monitor.settings import Probability
+from monitor.stats.bayes_boundary import LogFactor
 from monitor.stats.bayes_factors import TIE, BayesTest, Hypothesis, bounded_exp, grade
-from monitor.stats.evidence_boundary import LogFactor
 from monitor.stats.many_binomials import ManyBinomials
-from monitor.stats.monotone import least_count
+from monitor.stats.monotone_search import least_count
 from monitor.stats.null_counts import NullCount, least_excess
 
 

@@ -22,7 +22,7 @@ from monitor.methods.shared.method import State
 from monitor.methods.shared.plans import Assumed, Boundary, CountBoundary, Layout
 from monitor.methods.shared.rule import incremental
 from monitor.settings import Settings
-from monitor.stats import mixed_null
+from monitor.stats import systematic_error
 from monitor.stats.distributions import DEPTH, pack, unpack
 from monitor.stats.null_counts import Binomials, NullCount, Poisson, least_excess
 from monitor.stats.systematic_error import SystematicError
@@ -156,8 +156,8 @@ class CalibratedMaxSprt(MaxSprt):
                     "for a calibrated boundary.",
                     "Look for a mistyped count and void its batch.",
                 )
-            logs = mixed_null.log_plus(before, increment, size)
-            chances = mixed_null.mixed(logs, covered, self.calibrate.mean, self.calibrate.sd)
+            logs = systematic_error.log_plus(before, increment, size)
+            chances = systematic_error.mixed(logs, covered, self.calibrate.mean, self.calibrate.sd)
             alarms = 1 - chances.cumsum()  # with the limit at 1, 2, ... cases
             if alarms[-1] <= budget:
                 break

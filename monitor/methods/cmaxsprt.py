@@ -23,13 +23,13 @@ from monitor.methods.shared.method import Judgement, State
 from monitor.methods.shared.plans import Assumed, Boundary, Layout, Point
 from monitor.methods.shared.rule import MOST_EXPECTED
 from monitor.methods.shared.state import Evidence, conclude, resume
-from monitor.stats import conditional_boundary, negative_binomial
-from monitor.stats.conditional_boundary import first_signals
-from monitor.stats.conditional_paths import ConditionalArrival
-from monitor.stats.distributions import DEPTH, Distribution, Floats, pack, unpack
-from monitor.stats.monotone import least_count
+from monitor.stats import conditional_poisson
+from monitor.stats.conditional_poisson import ConditionalArrival, first_signals
+from monitor.stats.distributions import DEPTH, Distribution, Floats, Ints, pack, unpack
+from monitor.stats.monotone_search import least_count
 from monitor.stats.null_counts import Binomials, least_excess
-from monitor.stats.staircase import Ints, Outcome
+from monitor.stats.staircase import Outcome
+from monitor.stats.tails import negative_binomial_at_least
 
 MOST_FLAT_CASES = 20_000
 MOST_SPENDING_CASES = 2_000
@@ -140,7 +140,7 @@ def _lowest_limit(boundary: CaseBoundary, history: int, time: float, looks: int)
         if value is not None:
             return _llr(count, history, time) >= value
         # Where most paths have ended, the budget alone would let a slight excess signal.
-        return bool(negative_binomial.at_least(count, history, time) <= boundary.budget(count))
+        return bool(negative_binomial_at_least(count, history, time) <= boundary.budget(count))
 
     # A look at each case is timed by the cases, which spending at fixed times does not allow for.
     # So a count that could have come one to a look never signals before the plan has it do so.
@@ -212,11 +212,11 @@ class ConditionalBoundary(Boundary):
 
     def power(self, rr: float) -> float:
         history, excess = self.design.history_cases, rr / self.design.null_rr
-        return conditional_boundary.power(history, self.cases, self.latest, excess)
+        return conditional_poisson.power(history, self.cases, self.latest, excess)
 
     def outcome(self, rr: float) -> Outcome:
         history, excess = self.design.history_cases, rr / self.design.null_rr
-        return conditional_boundary.performance(history, self.cases, self.latest, self.end, excess)
+        return conditional_poisson.performance(history, self.cases, self.latest, self.end, excess)
 
     def points(self) -> tuple[Point, ...]:
         expected = self.latest * (self.design.history_cases / self.design.null_rr)

@@ -12,10 +12,9 @@ from monitor.methods.shared.plans import Boundary
 from monitor.methods.shared.rule import Limits, Rule, check_raised_risk
 from monitor.methods.shared.state import Evidence
 from monitor.settings import Positive
-from monitor.stats import poisson_boundary
 from monitor.stats.curtailed import MOST_CASES, curtailed_size
 from monitor.stats.null_counts import NullCount
-from monitor.stats.staircase import Staircase
+from monitor.stats.staircase import Staircase, continuous_staircase
 
 
 class Curtailed(Rule):
@@ -75,7 +74,7 @@ class Curtailed(Rule):
         return list(warnings.wrong_rate(self, design))
 
     def every_case(self, design: Design, end: float) -> Staircase:
-        return poisson_boundary.staircase([0] * self.size_for(design)[1] + [end], end)
+        return continuous_staircase([0] * self.size_for(design)[1] + [end], end)
 
     def figures(self, design: Design, boundary: Boundary) -> tuple[float, dict[str, Any]]:
         most = self.size_for(design)[1]

@@ -21,8 +21,7 @@ from monitor.methods.shared.rule import check_raised_risk, incremental
 from monitor.methods.shared.state import Evidence, conclude, resume
 from monitor.stats.cusum import START, Survivors
 from monitor.stats.distributions import Floats
-from monitor.stats.null_counts import Binomials, Poisson
-from monitor.stats.overdispersed import count_with, tilt
+from monitor.stats.null_counts import Binomials, Poisson, count_with, tilt
 from monitor.stats.staircase import Outcome
 from monitor.wording import percent
 

@@ -12,7 +12,7 @@ import numpy as np
 from monitor.designs import Design, Totals
 from monitor.designs.base import PeriodCount
 from monitor.methods.shared.cusum_chart import CusumChart, Tuning, case_weight
-from monitor.stats.overdispersed import tilt
+from monitor.stats.null_counts import tilt
 
 RR = 2.0
 ALPHA, SPAN = 0.01, 1000

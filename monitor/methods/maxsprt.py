@@ -35,16 +35,10 @@ from monitor.methods.shared.rule import (
 from monitor.methods.shared.spending import OptionalSpending
 from monitor.methods.shared.state import Evidence
 from monitor.settings import Positive
-from monitor.stats import (
-    conditional_boundary,
-    conditional_spending,
-    critical_values,
-    flat_boundaries,
-)
-from monitor.stats.maxsprt import conditional_latest
-from monitor.stats.monotone import least_count
-from monitor.stats.null_counts import NullCount
-from monitor.stats.overdispersed import count_with
+from monitor.stats import conditional_poisson, critical_values, flat_boundaries
+from monitor.stats.flat_boundaries import conditional_latest
+from monitor.stats.monotone_search import least_count
+from monitor.stats.null_counts import NullCount, count_with
 from monitor.stats.staircase import Staircase
 
 MOST_FLAT_CASES = 100_000
@@ -221,7 +215,7 @@ class MaxSprt(Rule):
         if not (history := _history(design)) or self.critical_value:
             return 1.0
         excess = rr / design.null_rr
-        return conditional_boundary.most_power(history.history_cases, self.alpha, excess, horizon)
+        return conditional_poisson.most_power(history.history_cases, self.alpha, excess, horizon)
 
     def most_cases_to_try(self, design: Design, one_by_one: bool) -> int:
         if _history(design):
@@ -275,7 +269,7 @@ def _case_boundary(rule: MaxSprt, history_cases: int) -> cmaxsprt.CaseBoundary:
     value = rule.critical_value_for(design)
     budgets = [rule.budget(design, case) or 0.0 for case in cases.tolist()]
     if value is None:
-        latest = conditional_spending.latest_times(history_cases, cases.tolist(), budgets)
+        latest = conditional_poisson.latest_times(history_cases, cases.tolist(), budgets)
     else:
         latest = conditional_latest(cases, history_cases, value)
     held = None if rule.critical_value else budgets

@@ -21,8 +21,8 @@ from monitor.methods.shared.method import Alpha, Judgement, Method, State
 from monitor.methods.shared.plans import Assumed, Boundary, Layout, Performance, Point, in_batches
 from monitor.methods.shared.state import Evidence, conclude, resume
 from monitor.records.types import MAX_COUNT
-from monitor.stats import conditional_boundary
-from monitor.stats.monotone import least_count
+from monitor.stats import conditional_poisson
+from monitor.stats.monotone_search import least_count
 from monitor.stats.quadrature import panels
 from monitor.stats.rare_event import SecondPeriod
 from monitor.stats.staircase import Outcome
@@ -139,7 +139,7 @@ class RareEvent(Method):
         if self.mid_p or self.model != "limit" or horizon < inf:
             return 1.0
         earlier = self.second_period(design).baseline_cases + 1
-        return conditional_boundary.most_power(earlier, self.alpha, rr / design.null_rr)
+        return conditional_poisson.most_power(earlier, self.alpha, rr / design.null_rr)
 
     def _overshoot(self, design: Design, state: State, patients: int) -> None:
         """The last look uses the critical count for the patients really seen."""

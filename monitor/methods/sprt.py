@@ -24,10 +24,8 @@ from monitor.methods.shared.rule import (
 )
 from monitor.methods.shared.state import Evidence
 from monitor.settings import Positive, Probability
-from monitor.stats import poisson_boundary
-from monitor.stats.null_counts import NullCount
-from monitor.stats.overdispersed import count_with, tilt
-from monitor.stats.staircase import Staircase
+from monitor.stats.null_counts import NullCount, count_with, tilt
+from monitor.stats.staircase import Staircase, continuous_staircase
 
 
 class Sprt(Rule):
@@ -140,7 +138,7 @@ class Sprt(Rule):
         if whole:
             slack = 1e-10 * weight / drift
             latest, accept_from = np.floor(latest + slack), np.ceil(accept_from - slack)
-        steps = poisson_boundary.staircase(latest.clip(0), end, accept_from=accept_from)
+        steps = continuous_staircase(latest.clip(0), end, accept_from=accept_from)
         size = steps.power(incremental(design).arrivals(design.null_rr))
         return steps if size <= self.alpha * (1 + 1e-12) else None
 

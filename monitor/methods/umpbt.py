@@ -16,9 +16,9 @@ from monitor.methods.shared.evidence import EvidenceRule
 from monitor.methods.shared.method import State
 from monitor.methods.shared.rule import Limits
 from monitor.methods.shared.state import Evidence
+from monitor.stats.bayes_boundary import LogFactor
 from monitor.stats.bayes_factors import TIE, bounded_exp
-from monitor.stats.evidence_boundary import LogFactor
-from monitor.stats.monotone import least_count, rising_root
+from monitor.stats.monotone_search import least_count, rising_root
 from monitor.stats.null_counts import Binomials, NullCount
 
 

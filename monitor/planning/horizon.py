@@ -14,7 +14,7 @@ from monitor.methods import Method
 from monitor.methods.shared.plans import Assumed, Boundary
 from monitor.methods.shared.rule import comes_one_by_one
 from monitor.planning.request import validated
-from monitor.stats.monotone import least_count
+from monitor.stats.monotone_search import least_count
 
 _TEETH = (
     "Power does not rise smoothly with the horizon, since limits are whole numbers. The search "

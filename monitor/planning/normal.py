@@ -18,7 +18,7 @@ from monitor.methods.group import GroupRule
 from monitor.planning.request import choose, plain, several, validated
 from monitor.settings import Positive, Settings
 from monitor.stats.group_constants import first_crossings, fractions
-from monitor.stats.monotone import rising_root
+from monitor.stats.monotone_search import rising_root
 
 NORMAL_DESIGNS = {"one-sample": 1, "two-sample": 2}
 _TESTS: dict[str, type[GroupRule]] = {"pocock": Pocock, "obrien-fleming": ObrienFleming}

@@ -13,10 +13,9 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.stats.distributions import Floats
-from monitor.stats.hpd import beta_hpd_odds, gamma_hpd, numerical_hpd
-from monitor.stats.null_counts import Binomials, NullCount, Poisson, log_sum
-from monitor.stats.overdispersed import Overdispersed, tilt
+from monitor.stats.distributions import Floats, log_sum
+from monitor.stats.null_counts import Binomials, NullCount, Overdispersed, Poisson, tilt
+from monitor.stats.posterior_intervals import beta_hpd_odds, gamma_hpd, numerical_hpd
 from monitor.stats.priors import Beta, Gamma, Prior
 from monitor.stats.quadrature import panels
 

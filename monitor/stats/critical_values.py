@@ -11,10 +11,11 @@ from math import ceil, floor, inf, log, log1p
 
 import numpy as np
 
-from monitor.stats import conditional_boundary, flat_boundaries
-from monitor.stats.flat_boundaries import Lattice
-from monitor.stats.maxsprt import conditional_latest, poisson_llr
-from monitor.stats.staircase import BinomialCounts, Counts, Ints, counts_with
+from monitor.stats import conditional_poisson, flat_boundaries
+from monitor.stats.distributions import Ints
+from monitor.stats.flat_boundaries import Lattice, conditional_latest
+from monitor.stats.maxsprt import poisson_llr
+from monitor.stats.staircase import BinomialCounts, Counts, PoissonCounts
 
 LOWEST = 1e-6
 """The critical value at which any excess signals."""
@@ -38,7 +39,7 @@ def poisson_critical_value(
     >>> round(poisson_critical_value(10, 0.05), 6)
     3.467952
     """
-    counts = counts_with(1.0, dispersion)
+    counts = PoissonCounts(1.0, dispersion)
     if looks is not None:
         lattice = flat_boundaries.poisson_groups(looks, min_events, delay, dispersion)
         return _lowest_step(lattice, counts, alpha, _guess(alpha, len(looks)))
@@ -99,7 +100,7 @@ def conditional_critical_value(
 
     def size(value: float) -> float:
         latest = conditional_latest(cases, history_cases, value)
-        return conditional_boundary.power(history_cases, cases, latest)
+        return conditional_poisson.power(history_cases, cases, latest)
 
     return _root(size, alpha, _guess(alpha, 2 * len(cases)), [])
 

@@ -5,7 +5,7 @@ from math import floor
 
 from scipy.special import cython_special as special
 
-from monitor.stats.monotone import least_count
+from monitor.stats.monotone_search import least_count
 
 MOST_CASES = 50_000
 

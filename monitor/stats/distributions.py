@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
 DEPTH = 60.0
 """A tail under exp(−DEPTH), about 1e-26, is left out unless a caller asks for more."""
@@ -96,13 +97,15 @@ def hypergeometric(
     spread = max(min(mode - least, most - mode), 0) + 1
     first, last = window(mode, spread, depth, most)
     first = max(first, least)
-    return from_ratios(first, _table_ratios(size, rows, columns, first, last) + np.log(odds_ratio))
+    return from_ratios(
+        first, table_log_ratios(size, rows, columns, first, last) + np.log(odds_ratio)
+    )
 
 
 def table_log_mass(size: int, rows: int, columns: int) -> tuple[int, Floats]:
     """The least count, and the log of the central hypergeometric over its whole range."""
     least = max(0, rows + columns - size)
-    logs = np.append(0.0, _table_ratios(size, rows, columns, least, min(rows, columns)).cumsum())
+    logs = np.append(0.0, table_log_ratios(size, rows, columns, least, min(rows, columns)).cumsum())
     logs -= logs.max()
     return least, logs - np.log(np.exp(logs).sum())
 
@@ -116,7 +119,8 @@ def window(mean: float, variance: float, depth: float, most: float = inf) -> tup
     return max(0, floor(mean - reach)), int(min(most, ceil(mean + reach)))
 
 
-def _table_ratios(size: int, rows: int, columns: int, first: int, last: int) -> Floats:
+def table_log_ratios(size: float, rows: float, columns: float, first: float, last: float) -> Floats:
+    """log P(k) / P(k − 1) of the central hypergeometric, for first < k ≤ last."""
     k = np.arange(first + 1, last + 1, dtype=np.float64)
     return np.log((rows + 1 - k) * (columns + 1 - k) / (k * (size - rows - columns + k)))
 
@@ -128,3 +132,31 @@ def from_ratios(first: int, log_ratios: Floats) -> Distribution:
     mass = np.exp(logs - logs[logs.argmax()])
     mass /= np.add.reduce(mass)
     return Distribution(first, mass)
+
+
+def negative_binomial(size: float, odds: float, depth: float = DEPTH) -> Distribution:
+    """The probabilities within `negative_binomial_window`.
+
+    >>> negative_binomial(1, odds=1.0).mass[:3].round(4).tolist()
+    [0.5, 0.25, 0.125]
+    """
+    first, last = negative_binomial_window(size, odds, depth)
+    before = np.arange(first, last, dtype=np.float64)
+    return from_ratios(first, np.log((size + before) / (before + 1) * (odds / (1 + odds))))
+
+
+def negative_binomial_window(size: float, odds: float, depth: float = DEPTH) -> tuple[int, int]:
+    """The counts outside which each tail is under exp(−depth).
+
+    The lower tail is sub-Gaussian, and the upper is sub-gamma with the scale 1 + odds.
+    """
+    mean = size * odds
+    reach = sqrt(2 * depth * mean * (1 + odds))
+    return max(0, floor(mean - reach)), ceil(mean + reach + depth * (1 + odds))
+
+
+def log_sum(logs: Floats) -> Floats:
+    """log Σ exp along the last axis; scipy's logsumexp costs 100 µs a call."""
+    top = logs.max(-1)
+    result: Floats = top + np.log(np.exp(logs - top[..., None]).sum(-1))
+    return result

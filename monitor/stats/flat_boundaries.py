@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from math import ceil, floor, sqrt
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from monitor.stats import poisson_boundary
-from monitor.stats.maxsprt import Floats, binomial_llr, poisson_latest, poisson_llr
-from monitor.stats.staircase import NEVER, Ints, Staircase
+from monitor.stats.distributions import Floats, Ints
+from monitor.stats.maxsprt import binomial_llr, poisson_llr
+from monitor.stats.staircase import NEVER, Staircase, binomial_staircase, continuous_staircase
 
 
 def poisson_continuous(
@@ -22,7 +23,7 @@ def poisson_continuous(
     cases = np.arange(1, max(min_events, _poisson_ceiling(horizon, critical_value, dispersion)) + 1)
     latest = poisson_latest(cases, critical_value, dispersion)
     latest[: max(0, min_events - 1)] = 0
-    return poisson_boundary.staircase(latest, horizon, delay=delay)
+    return continuous_staircase(latest, horizon, delay=delay)
 
 
 def _poisson_ceiling(expected: float, critical_value: float, dispersion: float = 1.0) -> int:
@@ -119,11 +120,51 @@ def binomial_continuous(
     return Lattice(first, last, lambda at: binomial_llr(counts, -at, theta0), staircase)
 
 
-def binomial_staircase(cases: Ints, latest: Ints, horizon: int, start: int = 1) -> Staircase:
-    """The steps of a rule under which `cases[i]` signal from event `start` to event `latest[i]`."""
-    times = np.maximum.accumulate(np.concatenate([[0], latest, [horizon]]))
-    rises = times[1:] > times[:-1]
-    times, limits = times[1:][rises], np.concatenate([cases, [NEVER]])[rises]
-    if 1 < start < times[0]:
-        times, limits = np.concatenate([[start], times]), np.concatenate([limits[:1], limits])
-    return Staircase(times.astype(float), limits, times > start)
+def poisson_latest(cases: ArrayLike, critical_value: float, dispersion: float = 1.0) -> Floats:
+    """The largest expected count against which `cases` reach a positive critical value.
+
+    This is -n W0(-exp(-1 - cv/n)). Newton's method on the log of the relative risk is quicker
+    than Lambert's function, and keeps its precision near the branch point.
+
+    >>> float(poisson_latest(5, 4.04719).round(4))
+    1.0
+    """
+    if dispersion != 1:
+        return _overdispersed_latest(np.asarray(cases, np.float64), critical_value, dispersion)
+    per_case = np.divide(critical_value, cases)
+    log_rr = np.sqrt(2 * per_case) + per_case / 3
+    for _ in range(4):
+        shortfall = np.expm1(-log_rr)
+        log_rr += (log_rr + shortfall - per_case) / shortfall
+    return np.asarray(cases * np.exp(-log_rr))
+
+
+def _overdispersed_latest(cases: Floats, critical_value: float, dispersion: float) -> Floats:
+    """By bisection. The ratio is bounded as the expected count falls, so few cases give 0."""
+    latest, stride = np.zeros_like(cases), cases
+    for _ in range(60):
+        stride = stride / 2
+        latest += stride * (poisson_llr(cases, latest + stride, dispersion) >= critical_value)
+    return latest
+
+
+def conditional_latest(cases: ArrayLike, history_cases: int, critical_value: float) -> Floats:
+    """The largest `time_ratio` at which `cases` reach a positive critical value.
+
+    >>> float(conditional_latest(10, 20, 2.4686).round(4))
+    0.2
+    """
+    cases = np.asarray(cases, dtype=np.float64)
+    total = cases + history_cases
+    share = cases / total
+    scaled = critical_value / (share * history_cases)
+    log_rr = np.sqrt(2 * scaled) + scaled * np.maximum(1 - 2 * share, 0) / 3
+    # The ratio is convex in the log of the relative risk, so Newton's method cannot go astray.
+    for _ in range(50):
+        shortfall = share * np.expm1(-log_rr)
+        excess = cases * log_rr + total * np.log1p(shortfall) - critical_value
+        step = (excess + excess / shortfall) / history_cases
+        log_rr += step
+        if np.vdot(step, step) < 1e-16:  # the error left is about the square of the step
+            break
+    return np.asarray(np.exp(-log_rr) * cases / history_cases)

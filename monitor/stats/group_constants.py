@@ -11,8 +11,8 @@ from math import ceil, log, pi, sqrt
 import numpy as np
 from scipy import special
 
-from monitor.stats.maxsprt import Floats
-from monitor.stats.monotone import rising_root
+from monitor.stats.distributions import Floats
+from monitor.stats.monotone_search import rising_root
 
 Looks = int | tuple[float, ...]
 """A number of equal groups, or the information at each look, rising, in any unit."""

@@ -1,13 +1,13 @@
 """Exact 95% intervals for a relative risk. An end that is unbounded is infinite."""
 
-from math import exp, inf, pi, sqrt
+from math import exp, inf, log, pi, sqrt
 
 import numpy as np
 from scipy.special import cython_special as special
 
 from monitor.stats.many_binomials import ManyBinomials
-from monitor.stats.monotone import rising_root
-from monitor.stats.null_counts import Binomials
+from monitor.stats.monotone_search import rising_root
+from monitor.stats.null_counts import Binomials, Overdispersed
 from monitor.stats.tails import beta_quantile
 
 TAIL = 0.025
@@ -15,14 +15,16 @@ TAIL = 0.025
 _NORMAL_FROM = 1e7  # a variance at which the normal quantile is right to seven digits
 
 
-def poisson_mean(count: int) -> tuple[float, float]:
-    """Garwood's interval.
+def poisson_mean(count: int, dispersion: float = 1.0) -> tuple[float, float]:
+    """Garwood's interval, or with a dispersion the same for a negative binomial count.
 
     >>> [round(end, 4) for end in poisson_mean(5)]
     [1.6235, 11.6683]
+    >>> [round(end, 4) for end in poisson_mean(5, dispersion=2.0)]
+    [0.8782, 14.5634]
     """
-    low = special.gammaincinv(count, TAIL) if count else 0.0
-    return low, special.gammaincinv(count + 1, 1 - TAIL)
+    low = mean_reaching(count, TAIL, dispersion) if count else 0.0
+    return low, mean_reaching(count + 1, 1 - TAIL, dispersion)
 
 
 def binomial_odds(cases: int, others: int) -> tuple[float, float]:
@@ -101,3 +103,15 @@ def rate_ratio(cases: int, others: int, exposure: float) -> tuple[float, float, 
         return None
     low, high = binomial_odds(cases, others)
     return cases / others / exposure if others else inf, low / exposure, high / exposure
+
+
+def mean_reaching(count: int, chance: float, dispersion: float) -> float:
+    """The mean at which there are at least `count` cases with this chance."""
+    poisson: float = special.gammaincinv(count, chance)
+    if dispersion == 1:
+        return poisson
+
+    def surplus(log_factor: float) -> float:
+        return Overdispersed(poisson * exp(log_factor), dispersion).at_least(count) - chance
+
+    return poisson * exp(rising_root(surplus, stride=log(dispersion + 1) / count**0.5))

@@ -1,18 +1,20 @@
-"""A sum of many binomial counts, whose trials may be the fractional weights of `stats.pooling`.
+"""A sum of many binomial counts, whose trials may be the fractional weights of `pool`.
 
 Fractional trials cannot be convolved, so probabilities come from the characteristic function.
 Pooling holds that poorly only near a frequency of π, for trials with odds near 1. Each such trial
 multiplies it by nearly zero there, and a pooled band has enough of them to hide the error.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
-from math import exp, fsum, log, pi
+from math import exp, frexp, fsum, log, pi
 
 import numpy as np
 from scipy import special
 
 from monitor.stats.distributions import DEPTH, Distribution, Floats, window
-from monitor.stats.monotone import rising_root
+from monitor.stats.monotone_search import rising_root
 from monitor.stats.null_counts import Binomials
 
 _ROUNDING_DEPTH = 38.0  # exp(−38) is lost when added to 1
@@ -118,3 +120,43 @@ class ManyBinomials(Binomials):
         phase = turns @ np.where(likely, -self._trials, self._trials) + (certain - origin) * angles
         result: np.ndarray = np.exp(log_squares @ self._trials / 2 + 1j * phase)
         return result
+
+
+Pool = tuple[tuple[float, float], ...]
+"""Pairs of a ratio and a number of events, which need not be whole."""
+
+NODES = 12
+LEAST_EVENTS = 32
+"""A band with fewer stays as it is: `ManyBinomials` could not recover its distribution."""
+
+
+def pool(pairs: Iterable[tuple[float, float]]) -> Pool:
+    """Pairs that stand for these, which may include an earlier pool.
+
+    >>> pooled = pool((1 + day / 1000, 3) for day in range(1000))
+    >>> len(pooled), round(sum(events for _, events in pooled), 9)
+    (12, 3000.0)
+    """
+    bands: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
+    for ratio, events in pairs:
+        bands[frexp(ratio)[1] // 3].append((ratio, events))
+    return tuple(pair for _, band in sorted(bands.items()) for pair in _gauss_rule(band))
+
+
+def _gauss_rule(band: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    total = round(fsum(events for _, events in band))
+    if len(band) <= NODES or total < LEAST_EVENTS:
+        return band
+    ratios, events = np.array(band).T
+    least, most = ratios.min(), ratios.max()
+    logs, roots = np.log(ratios / least), np.sqrt(events)
+    # The nodes are the eigenvalues of "multiply by the log" among polynomials of low degree. QR
+    # gives an orthonormal basis for those even where the ratios all but coincide.
+    polynomials = np.vander(logs - logs.max() / 2, NODES, increasing=True)
+    basis = np.linalg.qr(roots[:, None] * polynomials).Q
+    nodes, vectors = np.linalg.eigh(basis.T @ (logs[:, None] * basis))
+    weights = (roots @ basis @ vectors) ** 2
+    # Rounding must neither change the number of events nor move a node into the next band.
+    weights[weights.argmax()] -= fsum([*weights, -total])
+    ratios = np.clip(least * np.exp(nodes), least, most)
+    return [pair for pair in zip(ratios.tolist(), weights.tolist(), strict=True) if pair[1]]

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from monitor.stats import distributions
-from monitor.stats.distributions import DEPTH, Distribution, Floats
-from monitor.stats.monotone import rising_root
-from monitor.stats.tails import deviance, log_gamma_below
+from monitor.stats.distributions import DEPTH, Distribution, Floats, log_sum
+from monitor.stats.monotone_search import rising_root
+from monitor.stats.tails import deviance, log_gamma_below, negative_binomial_at_least
 
 
 @dataclass(slots=True, unsafe_hash=True)  # not frozen, which would slow every look
@@ -194,16 +194,69 @@ def table_cumulant(size: int, rows: int, columns: int, odds_ratio: float) -> Flo
     return result
 
 
-def log_sum(logs: Floats) -> Floats:
-    """log Σ exp along the last axis; scipy's logsumexp costs 100 µs a call."""
-    top = logs.max(-1)
-    result: Floats = top + np.log(np.exp(logs - top[..., None]).sum(-1))
-    return result
-
-
 def least_excess(mean: float) -> int:
     """The least count over the mean. Fewer cases are never a signal, whatever the statistic."""
     return int(mean * (1 + 1e-14)) + 1  # three events at a third each expect one, not 0.999...
 
 
 NullCount = Poisson | Binomials | Tables
+
+
+@dataclass(slots=True, unsafe_hash=True)
+class Overdispersed(Poisson):
+    """A Poisson count whose own mean is gamma distributed. `dispersion` is above 1."""
+
+    dispersion: float
+
+    @property
+    def odds(self) -> float:
+        return self.dispersion - 1
+
+    @property
+    def size(self) -> float:
+        return self.mean / self.odds
+
+    @property
+    def variance(self) -> float:
+        return self.mean * self.dispersion
+
+    def distribution(self, depth: float = DEPTH) -> Distribution:
+        if not self.mean:
+            return distributions.ZERO
+        return distributions.negative_binomial(self.size, self.odds, depth)
+
+    def at_least(self, count: int) -> float:
+        return float(negative_binomial_at_least(count, self.size, self.odds)) if count > 0 else 1.0
+
+    def cumulant(self, t: Floats) -> Floats:
+        """K, which is infinite from t = log(d / (d − 1)) on. Here t is not the log of an excess."""
+        with np.errstate(divide="ignore"):
+            return -self.size * np.log1p(-np.minimum(self.odds * np.expm1(t), 1.0))
+
+    def llr(self, cases: float) -> float:
+        """The maximum of x·t − K(t). Near the mean it is the Poisson ratio over the dispersion.
+
+        >>> round(Overdispersed(100.0, 2.0).llr(120), 2), round(Poisson(100.0).llr(120), 2)
+        (0.91, 1.88)
+        """
+        if not cases > self.mean > 0:
+            return 0.0
+        rest = (cases + self.size) / self.dispersion
+        return deviance(cases, rest * self.odds) + deviance(self.size, rest)
+
+
+def count_with(mean: float, dispersion: float) -> Poisson:
+    """The count that has this mean, and a variance of `dispersion` times it."""
+    return Poisson(mean) if dispersion == 1 else Overdispersed(mean, dispersion)
+
+
+def tilt(null: NullCount | Hypergeometrics, log_excess: Floats) -> tuple[Floats, Floats]:
+    """The t that brings about an excess, and K(t), so that x·t − K(t) is its log-likelihood ratio.
+
+    For an overdispersed count, t multiplies the odds by the excess, and so the mean. Multiplying
+    the size would keep the dispersion, but that ratio needs each period's count, not the total.
+    """
+    if not isinstance(null, Overdispersed):
+        return log_excess, null.cumulant(log_excess)
+    t = -np.log1p(np.expm1(-log_excess) / null.dispersion)
+    return t, null.size * np.log1p(null.odds / null.dispersion * np.expm1(log_excess))

@@ -13,7 +13,7 @@ from scipy import special
 
 from monitor.stats import tails
 from monitor.stats.distributions import Floats
-from monitor.stats.monotone import rising_root
+from monitor.stats.monotone_search import rising_root
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ of a rare event, n·p is Gamma(k + 1) and the count is negative binomial.
 """
 
 from dataclasses import dataclass
-from math import exp, inf, log
+from math import inf
 from typing import Literal
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import special
 
 from monitor.stats import tails
 from monitor.stats.distributions import Floats, window
-from monitor.stats.monotone import least_count
+from monitor.stats.monotone_search import least_count
 from monitor.stats.quadrature import panels
 
 _SPREADS = np.concatenate([-np.geomspace(0.7, 45, 12), [0.0], np.geomspace(0.7, 45, 12)])
@@ -44,7 +44,10 @@ class SecondPeriod:
             share = self.rr * patients / (self.rr * patients + self.baseline_patients)
             return float(special.betainc(count, self.baseline_cases + 1, share))
         if self.rr == 1:
-            return self._beta_binomial_tail(count, patients)
+            # Give each patient of both periods, and one more of the first, a uniform number:
+            # Y ≥ count exactly when at most k of the k + count smallest belong to the first period.
+            k, first = self.baseline_cases, self.baseline_patients + 1
+            return tails.hypergeometric_at_most(k, first + patients, first, k + count)
         risks, weights = self.risks((count, patients))
         return min(float((weights * special.betainc(count, patients - count + 1, risks)).sum()), 1)
 
@@ -90,24 +93,6 @@ class SecondPeriod:
                 chance += float((weights * mass * reaches).sum())
         return float(chance)
 
-    def _beta_binomial_tail(self, count: int, patients: int) -> float:
-        """The tail as k + 1 hypergeometric terms, however large the count.
-
-        Give each patient of both periods, and one more of the first, a uniform number: Y ≥ count
-        exactly when at most k of the k + count smallest belong to the first period.
-        """
-        k, pool = self.baseline_cases, self.baseline_patients + 1
-        drawn = k + count
-        share = drawn / (pool + patients)
-        top = (
-            _log_binomial(k, pool, share)
-            + _log_binomial(count, patients, share)
-            - _log_binomial(drawn, pool + patients, share)
-        )
-        j = np.arange(k, max(0, drawn - patients), -1, dtype=np.float64)
-        ratios = j * (patients - drawn + j) / ((pool - j + 1) * (drawn - j + 1))
-        return min(exp(top) + float(np.exp(top + np.log(ratios).cumsum()).sum()), 1.0)
-
     def risks(self, *limits: tuple[int, int]) -> tuple[Floats, Floats]:
         """Nodes and weights over the second period's risk, dense where the limits bite."""
         a, b = self.baseline_cases + 1, self.baseline_patients - self.baseline_cases + 1
@@ -132,8 +117,3 @@ def _binomial_tail(counts: Floats, trials: int, risks: Floats) -> Floats:
     inside = np.clip(counts, 1, trials)
     tail = special.betainc(inside, trials - inside + 1, risks)
     return np.where(counts < 1, 1.0, np.where(counts > trials, 0.0, tail))
-
-
-def _log_binomial(count: int, trials: int, chance: float) -> float:
-    kernel = tails.log_beta_kernel(count + 1, trials - count + 1, chance)
-    return kernel - log((trials + 1) * chance * (1 - chance))

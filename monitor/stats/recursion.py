@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from monitor.stats.distributions import Distribution
-from monitor.stats.monotone import least_count
+from monitor.stats.monotone_search import least_count
 from monitor.stats.null_counts import Binomials, Poisson
 
 

@@ -3,10 +3,6 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from math import ceil
-from typing import Any
-
-import numpy as np
-from scipy.special import gammaln
 
 REMEMBERED = 30  # gaps
 YEAR, LEEWAY = 365, 42  # days
@@ -42,20 +38,3 @@ def is_off_season(days: Sequence[int], today: int) -> bool:
         and today <= again + YEAR + LEEWAY
         for paused, again in pairwise(days)
     )
-
-
-def chance_of_so_few(found: float, ours: float, lately: float, events: float) -> float:
-    """The chance that at most `found` of `ours` are among the last `lately` of all the `events`.
-
-    This is the lower tail of Fisher's exact test.
-
-    >>> round(chance_of_so_few(1, 4, 4, 8), 6)  # (1 + 16) / 70
-    0.242857
-    """
-    each = np.arange(max(ours + lately - events, 0), min(found, ours, lately) + 1)
-    ways = _log_choose(lately, each) + _log_choose(events - lately, ours - each)
-    return float(np.exp(ways - _log_choose(events, ours)).sum())
-
-
-def _log_choose(count: float, chosen: Any) -> Any:
-    return gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1)

@@ -11,17 +11,16 @@ from math import log
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from monitor.stats import negative_binomial
-from monitor.stats.maxsprt import Floats
-
-Ints = NDArray[np.int64]
+from monitor.stats.distributions import Distribution, Floats, Ints, binomial
+from monitor.stats.null_counts import count_with
 
 NEVER = 2**60
 """A limit that no count reaches."""
 
 _NEGLIGIBLE = 1e-20
+_DEPTH = -log(_NEGLIGIBLE)
 _BLOCK = 64
 
 Kernel = tuple[int, Floats]
@@ -53,12 +52,19 @@ class Counts(Protocol):
 
 @dataclass(frozen=True)
 class PoissonCounts:
+    """Poisson increments, or negative binomial ones whose variance is `dispersion` times the mean.
+
+    The latter can bring several cases at once, which `Staircase.prompt` does not allow for: the
+    power of such a staircase is exact, but not its times.
+    """
+
     rate: float
+    dispersion: float = 1.0
 
     def kernels(self, spans: Floats) -> Sequence[Kernel]:
         means = self.rate * spans[:, None]
         most = float(means.max())
-        if most < 2:
+        if most < 2 and self.dispersion == 1:  # many short steps: all at once is quicker
             ratios = means / np.arange(int(most + _reach(most)))[::-1].clip(1)
             ratios[:, -1:] = np.exp(-means)
             rows = np.ascontiguousarray(ratios[:, ::-1].cumprod(axis=1)[:, ::-1])
@@ -66,32 +72,7 @@ class PoissonCounts:
         return [self._kernel(mean) for mean in means[:, 0].tolist()]
 
     def _kernel(self, mean: float) -> Kernel:
-        least = max(0, int(mean - _reach(mean)))
-        return least, _from_ratios(mean / np.arange(least + 1, int(mean + _reach(mean))))
-
-
-@dataclass(frozen=True)
-class OverdispersedCounts:
-    """Negative binomial increments. Cases can come several at once, which `prompt` does not allow
-    for: the power of such a staircase is exact, but not its times."""
-
-    rate: float
-    dispersion: float
-
-    def kernels(self, spans: Floats) -> Sequence[Kernel]:
-        return [self._kernel(mean) for mean in (self.rate * spans).tolist()]
-
-    def _kernel(self, mean: float) -> Kernel:
-        if not mean:
-            return 0, np.ones(1)
-        odds = self.dispersion - 1
-        least, mass = negative_binomial.distribution(mean / odds, odds, -log(_NEGLIGIBLE))
-        return least, mass[::-1].copy()
-
-
-def counts_with(rate: float, dispersion: float) -> Counts:
-    """Counts at this rate, whose variance is `dispersion` times their mean."""
-    return PoissonCounts(rate) if dispersion == 1 else OverdispersedCounts(rate, dispersion)
+        return _as_kernel(count_with(mean, self.dispersion).distribution(_DEPTH))
 
 
 @dataclass(frozen=True)
@@ -108,24 +89,16 @@ class BinomialCounts:
     def _kernel(self, trials: int) -> Kernel:
         if self.rate >= 1:
             return trials, np.ones(1)
-        mean = trials * self.rate
-        reach = _reach(mean * (1 - self.rate))
-        least = max(0, int(mean - reach))
-        counts = np.arange(least + 1, min(trials, int(mean + reach)) + 1)
-        return least, _from_ratios((trials + 1 - counts) / counts * (self.rate / (1 - self.rate)))
+        return _as_kernel(binomial(trials, max(self.rate / (1 - self.rate), 1e-300), _DEPTH))
+
+
+def _as_kernel(increment: Distribution) -> Kernel:
+    return increment.offset, increment.mass[::-1].copy()
 
 
 def _reach(variance: float) -> float:
     """How far from its mean a Poisson or binomial count has any probability that matters."""
     return float(9.5 * variance**0.5 + 12)
-
-
-def _from_ratios(ratios: Floats) -> Floats:
-    """Probabilities, last first, from the ratio of each to the one before."""
-    logs = np.zeros(len(ratios) + 1)
-    np.log(np.maximum(ratios, 1e-300)).cumsum(out=logs[1:])
-    weights = np.exp(logs[::-1] - logs.max())
-    return np.asarray(weights / weights.sum())
 
 
 class _Walk(NamedTuple):
@@ -242,3 +215,36 @@ def _added(*parts: _Part) -> _Part:
     for start, mass in parts:
         total[start - least : start - least + len(mass)] += mass
     return least, total
+
+
+def continuous_staircase(
+    latest: ArrayLike, horizon: float, *, delay: float = 0.0, accept_from: ArrayLike | None = None
+) -> Staircase:
+    """The steps of a continuous boundary, with no signal before `delay`.
+
+    `accept_from[n]`, if given, is the time at which surveillance stops with no signal if there
+    have been only n cases.
+    """
+    # More cases signal whenever fewer do.
+    ends = np.maximum.accumulate(np.minimum(np.asarray(latest, dtype=float), horizon))
+    times = np.concatenate([[delay], ends[ends > delay], [horizon]])
+    floors = None
+    if accept_from is not None:
+        stops = np.maximum.accumulate(np.asarray(accept_from, dtype=float))
+        times = np.sort(np.concatenate([times, stops[stops < horizon]]))
+    times = times[np.concatenate([times[:1] > 0, times[1:] > times[:-1]])]
+    if accept_from is not None:
+        floors = stops.searchsorted(times, side="right") - 1
+    limits = ends.searchsorted(times) + 1
+    limits[(limits > len(ends)) | (times < delay)] = NEVER
+    return Staircase(times, limits, times > delay, floors)
+
+
+def binomial_staircase(cases: Ints, latest: Ints, horizon: int, start: int = 1) -> Staircase:
+    """The steps of a rule under which `cases[i]` signal from event `start` to event `latest[i]`."""
+    times = np.maximum.accumulate(np.concatenate([[0], latest, [horizon]]))
+    rises = times[1:] > times[:-1]
+    times, limits = times[1:][rises], np.concatenate([cases, [NEVER]])[rises]
+    if 1 < start < times[0]:
+        times, limits = np.concatenate([[start], times]), np.concatenate([limits[:1], limits])
+    return Staircase(times.astype(float), limits, times > start)

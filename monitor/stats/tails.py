@@ -7,9 +7,13 @@ form, which has no cancellation, and the tails are the usual continued fractions
 from collections.abc import Callable
 from math import exp, inf, lgamma, log, log1p, pi, sqrt
 
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betainc, betaincc
 from scipy.special import cython_special as special
 
-from monitor.stats.monotone import rising_root
+from monitor.stats.distributions import Floats, table_log_ratios
+from monitor.stats.monotone_search import rising_root
 
 _HALF_LOG_2PI = 0.5 * log(2 * pi)
 _UNDERFLOW = 1e-250
@@ -127,3 +131,40 @@ def _continued_fraction(first: float, term: Callable[[int], tuple[float, float]]
             break
         earlier = abs(c * d - 1)
     return value
+
+
+def negative_binomial_at_least(count: ArrayLike, size: ArrayLike, odds: float) -> Floats:
+    """P(X ≥ count), for a positive count.
+
+    >>> float(negative_binomial_at_least(3, 1, odds=1.0))
+    0.125
+    """
+    count = np.asarray(count, dtype=np.float64)
+    if odds < 1000:
+        return np.asarray(betainc(count, size, odds / (1 + odds)))
+    # The complement is slower, but keeps its precision where the share rounds towards 1.
+    return np.asarray(betaincc(size, count, 1 / (1 + odds)))
+
+
+def hypergeometric_at_most(count: float, size: float, rows: float, columns: float) -> float:
+    """P(X ≤ count) for a two-by-two table's corner, given its margins: Fisher's exact test.
+
+    >>> round(hypergeometric_at_most(1, 8, 4, 4), 6)  # (1 + 16) / 70
+    0.242857
+    """
+    least = max(0, rows + columns - size)
+    if not least <= count < min(rows, columns):
+        return float(count >= least)
+    share = columns / size
+    top = (
+        _log_binomial(count, rows, share)
+        + _log_binomial(columns - count, size - rows, share)
+        - _log_binomial(columns, size, share)
+    )
+    falls = table_log_ratios(size, rows, columns, least, count)[::-1].cumsum()
+    return min(exp(top) + float(np.exp(top - falls).sum()), 1.0)
+
+
+def _log_binomial(count: float, trials: float, chance: float) -> float:
+    kernel = log_beta_kernel(count + 1, trials - count + 1, chance)
+    return kernel - log((trials + 1) * chance * (1 - chance))

@@ -7,7 +7,7 @@ from scipy import stats
 import monitor
 from monitor.designs import Totals
 from monitor.errors import InputError
-from monitor.stats.conditional_paths import ConditionalArrival
+from monitor.stats.conditional_poisson import ConditionalArrival
 from monitor.stats.distributions import Distribution
 from tests.support.looks import build, field, judge, run, running_totals
 

@@ -6,14 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.stats import conditional_boundary, flat_boundaries
+from monitor.stats import conditional_poisson, flat_boundaries
 from monitor.stats.critical_values import (
     LOWEST,
     binomial_critical_value,
     conditional_critical_value,
     poisson_critical_value,
 )
-from monitor.stats.maxsprt import binomial_llr, conditional_latest, poisson_llr
+from monitor.stats.flat_boundaries import conditional_latest
+from monitor.stats.maxsprt import binomial_llr, poisson_llr
 from monitor.stats.staircase import BinomialCounts, PoissonCounts
 
 # Kulldorff et al. (2011), Sequential Analysis 30:58-78, Table 1: horizon; alpha 0.05, 0.01, 0.001.
@@ -191,7 +192,7 @@ def test_conditional_size_and_power_are_right_at_extremes(history_cases, looks, 
         size = precise_conditional_power(history_cases, looks, latest, 1)
         assert float(size) == pytest.approx(alpha, rel=1e-7, abs=0)
         for rr in (1.7, 100):
-            signals = conditional_boundary.first_signals(history_cases, np.array(looks), latest, rr)
+            signals = conditional_poisson.first_signals(history_cases, np.array(looks), latest, rr)
             power = precise_conditional_power(history_cases, looks, latest, rr)
             assert signals.sum() == pytest.approx(float(power), rel=1e-7, abs=0)
 
@@ -202,5 +203,5 @@ def test_the_two_conditional_recursions_agree(history_cases, first, last):
     cases = np.arange(first, last + 1)
     for value, rr in product([1e-6, 3, 28], [0.3, 1, 5]):
         rule = history_cases, cases, conditional_latest(cases, history_cases, value), rr
-        by_case = conditional_boundary.first_signals(*rule).sum()
-        assert conditional_boundary.power(*rule) == pytest.approx(by_case, rel=1e-9, abs=1e-24)
+        by_case = conditional_poisson.first_signals(*rule).sum()
+        assert conditional_poisson.power(*rule) == pytest.approx(by_case, rel=1e-9, abs=1e-24)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from monitor.stats import distributions
-from monitor.stats.monotone import least_count
+from monitor.stats.monotone_search import least_count
 
 
 def assert_matches(ours, theirs):

@@ -2,11 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from monitor.stats.group_constants import (
-    first_crossings,
-    obrien_fleming_constant,
-    pocock_constant,
-)
+from monitor.stats.group_constants import first_crossings, obrien_fleming_constant, pocock_constant
 
 # The usual constants for 2 to 10 equal groups, which tables print under two-sided 0.05 and 0.01.
 PUBLISHED = [

@@ -5,9 +5,10 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from monitor.stats.bayes_factors import BayesTest
-from monitor.stats.maxsprt import poisson_latest, poisson_llr
-from monitor.stats.null_counts import Poisson
-from monitor.stats.overdispersed import Overdispersed, count_with, mean_interval
+from monitor.stats.flat_boundaries import poisson_latest
+from monitor.stats.intervals import poisson_mean
+from monitor.stats.maxsprt import poisson_llr
+from monitor.stats.null_counts import Overdispersed, Poisson, count_with
 from monitor.stats.priors import Gamma
 
 COUNTS = [(0.02, 1.5), (5.0, 2.0), (40.0, 1.01), (30.0, 100.0), (3000.0, 4.0)]
@@ -54,11 +55,11 @@ def test_the_statistic_is_the_maximised_likelihood_ratio(mean, dispersion):
 @pytest.mark.parametrize("dispersion", [1.2, 2, 100])
 @pytest.mark.parametrize("cases", [0, 1, 17, 4000, 10**9])
 def test_each_end_of_the_interval_leaves_its_tail(cases, dispersion):
-    low, high = mean_interval(cases, dispersion)
+    low, high = poisson_mean(cases, dispersion)
     assert reference(high, dispersion).cdf(cases) == pytest.approx(0.025, rel=1e-6)
     if cases:
         assert reference(low, dispersion).sf(cases - 1) == pytest.approx(0.025, rel=1e-6)
-    assert high - low > np.ptp(mean_interval(cases, 1))
+    assert high - low > np.ptp(poisson_mean(cases, 1))
 
 
 @pytest.mark.parametrize("prior", [PRIORS[0], PRIORS[2]], ids=str)
@@ -114,4 +115,4 @@ def test_as_the_dispersion_falls_to_one_the_count_becomes_poisson():
     assert near.at_least(20) == pytest.approx(poisson.at_least(20), rel=1e-9)
     assert near.llr(20) == pytest.approx(poisson.llr(20), rel=1e-9)
     assert test.log_factor(near, 20) == pytest.approx(test.log_factor(poisson, 20), rel=1e-9)
-    assert mean_interval(20, 1 + 1e-12) == pytest.approx(mean_interval(20, 1), rel=1e-9)
+    assert poisson_mean(20, 1 + 1e-12) == pytest.approx(poisson_mean(20, 1), rel=1e-9)

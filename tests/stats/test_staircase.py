@@ -5,14 +5,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from monitor.stats import flat_boundaries, poisson_boundary
-from monitor.stats.maxsprt import (
-    binomial_llr,
-    conditional_latest,
-    conditional_llr,
-    poisson_latest,
+from monitor.stats import flat_boundaries
+from monitor.stats.flat_boundaries import conditional_latest, poisson_latest
+from monitor.stats.maxsprt import binomial_llr, conditional_llr
+from monitor.stats.staircase import (
+    NEVER,
+    BinomialCounts,
+    PoissonCounts,
+    Staircase,
+    continuous_staircase,
 )
-from monitor.stats.staircase import NEVER, BinomialCounts, PoissonCounts, Staircase
 
 
 def every_path(events, theta, decide):
@@ -55,7 +57,7 @@ def test_floors_and_falling_limits_agree_with_every_path():
 
 
 def test_a_fixed_count_signals_at_a_gamma_time():
-    outcome = poisson_boundary.performance([0, 0, 0, 5.0], horizon=5, rr=0.8)
+    outcome = continuous_staircase([0, 0, 0, 5.0], horizon=5).outcome(PoissonCounts(0.8))
     arrival = stats.gamma(4, scale=1 / 0.8)
     assert outcome.power == pytest.approx(arrival.cdf(5))
     assert outcome.time_to_signal == pytest.approx(arrival.expect(ub=5, conditional=True))
@@ -76,7 +78,7 @@ def test_a_lower_boundary_agrees_with_simulated_arrivals():
     arrivals = np.random.default_rng(1).exponential(1 / 1.5, (100_000, 40)).cumsum(axis=1)
     signal = np.where(arrivals <= np.minimum(latest, 12), arrivals, np.inf).min(axis=1)
     end = np.where(arrivals > accept_from, accept_from, np.inf).min(axis=1).clip(max=12)
-    outcome = poisson_boundary.performance(latest, 12, 1.5, accept_from=accept_from)
+    outcome = continuous_staircase(latest, 12, accept_from=accept_from).outcome(PoissonCounts(1.5))
     assert outcome.power == pytest.approx((signal < end).mean(), abs=0.005)
     assert outcome.time_to_signal == pytest.approx(signal[signal < end].mean(), abs=0.05)
     assert outcome.length == pytest.approx(np.minimum(signal, end).mean(), abs=0.04)

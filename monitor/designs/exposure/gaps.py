@@ -14,7 +14,7 @@ from monitor.designs.exposure.dating import WEEK
 from monitor.designs.exposure.register import Register, runs
 from monitor.designs.rates import Rate
 from monitor.records.cases.blocks import Array
-from monitor.stats.overdispersed import count_with
+from monitor.stats.null_counts import count_with
 
 if TYPE_CHECKING:
     from monitor.designs.exposed import Exposed

@@ -15,7 +15,7 @@ from monitor.designs import Design, Totals
 from monitor.designs.base import PeriodCount
 from monitor.stats.cusum import START, Survivors
 from monitor.stats.distributions import DEPTH, ZERO, Distribution, pack, unpack, window
-from monitor.stats.overdispersed import count_with, tilt
+from monitor.stats.null_counts import count_with, tilt
 
 
 class Tuning(NamedTuple):

@@ -5,7 +5,7 @@ from math import ceil, isfinite
 from monitor.designs import Design, Totals
 from monitor.errors import InputError
 from monitor.methods.shared.method import Method, State
-from monitor.stats.monotone import least_count
+from monitor.stats.monotone_search import least_count
 
 _FURTHEST = 1_000_000
 

@@ -15,11 +15,10 @@ from monitor.methods.shared.method import Alpha
 from monitor.methods.shared.plans import Boundary
 from monitor.methods.shared.rule import Rule, check_attainable, check_every_case, check_horizon
 from monitor.settings import Positive
-from monitor.stats import poisson_boundary
+from monitor.stats.bayes_boundary import EvidenceBoundary, LogFactor
 from monitor.stats.distributions import Floats
-from monitor.stats.evidence_boundary import EvidenceBoundary, LogFactor
 from monitor.stats.null_counts import NullCount
-from monitor.stats.staircase import Staircase
+from monitor.stats.staircase import Staircase, continuous_staircase
 
 SUBSTANTIAL = 10**-0.5
 """The threshold of Wang and Boukai: Jeffreys' "substantial" evidence."""
@@ -105,7 +104,7 @@ class EvidenceRule(Rule):
         if not self.is_flat:
             return None
         check_every_case(design, end)
-        return poisson_boundary.staircase(self.latest(design, end), end)
+        return continuous_staircase(self.latest(design, end), end)
 
     def warnings(self, design: Design) -> list[str]:
         return [*_threshold_warning(self, design), *warnings.wrong_rate(self, design)]

@@ -13,7 +13,8 @@ from monitor.designs.base import Incremental
 from monitor.errors import InputError, SettingError
 from monitor.methods.shared.group_looks import Looks, check_looks, look_points
 from monitor.settings import Positive, Probability, Settings
-from monitor.stats.staircase import NEVER, Ints, Outcome, Staircase
+from monitor.stats.distributions import Ints
+from monitor.stats.staircase import NEVER, Outcome, Staircase
 
 WEEKS = 52
 """The batches that are assumed where a figure depends on them, and none are given."""

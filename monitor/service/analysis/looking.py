@@ -18,7 +18,7 @@ from monitor.service.analysis import pace
 from monitor.service.analysis.movement import RECENT, Judged, Movement, moved
 from monitor.service.analysis.points import SPACING, PointChanges, kept
 from monitor.service.analysis.state import State
-from monitor.stats.variation import Variation
+from monitor.stats.homogeneity import Variation
 
 Look = dict[str, Any]
 

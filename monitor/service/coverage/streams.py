@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from scipy.special import bdtr
 
-from monitor.stats.rhythm import chance_of_so_few, longest_pause
+from monitor.stats.rhythm import longest_pause
+from monitor.stats.tails import hypergeometric_at_most
 from monitor.store.counts import Values, Version
 from monitor.store.rhythms import Tick
 
@@ -120,7 +121,7 @@ def chance_of_zeros(
     periods = {row.ordinal for row in ours}
     meanwhile = events_in(row for row in others if row.ordinal in zeros)
     events = events_in(ours) + events_in(row for row in others if row.ordinal in periods)
-    return chance_of_so_few(0, events_in(ours), meanwhile, events)
+    return hypergeometric_at_most(0, events, events_in(ours), meanwhile)
 
 
 def has_fallen_off(rows: Sequence[StreamRow]) -> bool:
@@ -147,7 +148,7 @@ def moved_since(
         later = other[-1] - other[before]
         gained = later - other[before] * (1 / earlier - 1)
         if due >= FEWEST_EVENTS and left < LESSENED * due and gained >= (due - left) / 2:
-            chance = chance_of_so_few(left, own[-1], left + later, own[-1] + other[-1])
+            chance = hypergeometric_at_most(left, own[-1] + other[-1], own[-1], left + later)
             if chance < unlikely and bdtr(int(left), int(own[-1]), 1 - earlier) < BY_CHANCE:
                 found.append((chance, periods[before]))
     return min(found)[1] if found else None

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from monitor.stats.hpd import beta_hpd_odds, gamma_hpd
+from monitor.stats.posterior_intervals import beta_hpd_odds, gamma_hpd
 
 shapes = st.floats(-1, 7).map(lambda power: 1 + 10**power)
 

@@ -5,12 +5,18 @@ time u, the cases that follow by time v are negative binomial, with size `histor
 probability (1 + u) / (1 + v). A relative risk stretches time.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import exp, log, log1p
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from monitor.stats.maxsprt import Floats
-from monitor.stats.staircase import Ints, Outcome, PoissonCounts
-from monitor.stats.tails import beta_quantile
+from monitor.stats.distributions import ZERO, Distribution, Floats, Ints, negative_binomial_window
+from monitor.stats.monotone_search import rising_root
+from monitor.stats.staircase import Outcome, PoissonCounts
+from monitor.stats.tails import beta_quantile, negative_binomial_at_least
 
 _MOST_FOR_A_MATRIX = 300
 
@@ -122,3 +128,91 @@ def most_power(history_cases: int, alpha: float, excess: float, cases: float = n
     return float(
         special.betainc(cases, history_cases, share * excess / (share * excess + 1 - share))
     )
+
+
+_BLOCK = 256
+_DEPTH = 72.0
+
+
+@dataclass(frozen=True, slots=True)
+class ConditionalArrival:
+    """The paths that had not stopped, after one more step of these odds.
+
+    >>> from monitor.stats.distributions import ZERO
+    >>> arrival = ConditionalArrival(ZERO, history_cases=1, odds=1.0)
+    >>> arrival.at_least(2), arrival.under(2).mass.round(6).tolist()
+    (0.25, [0.5, 0.25])
+    """
+
+    paths: Distribution
+    history_cases: int
+    odds: float
+
+    def at_least(self, count: int) -> float:
+        """The mass on this count and all above it, however far."""
+        short = max(count - self.paths.offset, 0)
+        counts, mass = self.paths.counts[:short], self.paths.mass
+        sizes = self.history_cases + counts
+        tails = negative_binomial_at_least(float(count) - counts, sizes, self.odds)
+        return float((mass[:short] * tails).sum() + mass[short:].sum())
+
+    def under(self, limit: int) -> Distribution:
+        """The mass on each count under the limit."""
+        offset, mass = self.paths
+        moved = np.zeros(max(limit - offset, 0))
+        for start in range(0, min(len(mass), len(moved)), _BLOCK):
+            block = mass[start : start + _BLOCK]
+            size = self.history_cases + offset + start
+            fewest = negative_binomial_window(size, self.odds, _DEPTH)[0]
+            most = negative_binomial_window(size + len(block), self.odds, _DEPTH)[1]
+            room = moved[start + min(fewest, limit) :]
+            if len(room):
+                jumps = np.arange(fewest, min(most + 1, fewest + len(room)))
+                reached = self._spread(block, size, jumps)[: len(room)]
+                room[: len(reached)] += reached
+        return Distribution(offset, moved)
+
+    def _spread(self, mass: Floats, size: int, jumps: Ints) -> Floats:
+        """Where a run of counts goes by a run of jumps, from the lowest count's shortest."""
+        rows = np.arange(len(mass))
+        # log Γ(size + k) / Γ(size) as a sum, since a difference would cancel in a long history.
+        steps = np.log(size + np.arange(len(mass) + jumps[-1] - 1.0))
+        rising = np.append(0.0, (steps + (log(self.odds) - log1p(self.odds))).cumsum())
+        logs = sliding_window_view(rising[jumps[0] :], len(jumps)) - special.gammaln(jumps + 1)
+        logs -= (rising[: len(mass)] + (float(size) + rows) * log1p(self.odds))[:, None]
+        targets = rows[:, None] + (jumps - jumps[0])
+        return np.bincount(targets.ravel(), (mass[:, None] * np.exp(logs)).ravel()).astype(float)
+
+
+def latest_times(history_cases: int, cases: Sequence[int], budgets: Sequence[float]) -> Floats:
+    """The latest time at which each case number signals, if it may bring the total to its budget.
+
+    >>> latest_times(1, [1], [0.2]).round(6).tolist()
+    [0.25]
+    """
+    times = np.zeros(len(cases))
+    time = spent = 0.0
+    paths = ZERO
+    for look, (limit, budget) in enumerate(zip(cases, budgets, strict=True)):
+        allowance = budget * (1 - 1e-11) - spent
+        if allowance > 1e-280:
+            arrival = _step_that_spends(paths, history_cases, limit, allowance)
+            paths = arrival.under(limit)
+            time, spent = time + arrival.odds * (1 + time), spent + arrival.at_least(limit)
+        times[look] = time
+    return times
+
+
+def _step_that_spends(
+    paths: Distribution, history_cases: int, limit: int, allowance: float
+) -> ConditionalArrival:
+    """The step in which that much mass reaches the limit."""
+
+    def after(log_odds: float) -> ConditionalArrival:
+        return ConditionalArrival(paths, history_cases, exp(log_odds))
+
+    def surplus(log_odds: float) -> float:
+        return log(max(after(log_odds).at_least(limit), 1e-300) / allowance)
+
+    under = len(paths.mass)
+    return after(rising_root(surplus, log((limit - under + 1) / (history_cases + under)), 0.25))

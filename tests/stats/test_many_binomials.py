@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from monitor.stats import intervals
-from monitor.stats.many_binomials import ManyBinomials
-from monitor.stats.pooling import LEAST_EVENTS, NODES, pool
+from monitor.stats.many_binomials import LEAST_EVENTS, NODES, ManyBinomials, pool
 
 
 def spread(low, high, number):

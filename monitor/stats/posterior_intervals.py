@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import cython_special as special
 
 from monitor.stats.distributions import Floats
-from monitor.stats.monotone import rising_root
+from monitor.stats.monotone_search import rising_root
 from monitor.stats.quadrature import panels
 from monitor.stats.tails import beta_quantile
 

@@ -11,12 +11,17 @@ from math import ceil, log
 
 import numpy as np
 
-from monitor.stats import poisson_boundary
 from monitor.stats.bayes_factors import TIE
 from monitor.stats.distributions import Floats
-from monitor.stats.monotone import least_count, rising_root
+from monitor.stats.monotone_search import least_count, rising_root
 from monitor.stats.null_counts import least_excess
-from monitor.stats.staircase import NEVER, BinomialCounts, Staircase, counts_with
+from monitor.stats.staircase import (
+    NEVER,
+    BinomialCounts,
+    PoissonCounts,
+    Staircase,
+    continuous_staircase,
+)
 
 LogFactor = Callable[[int, float], float]
 
@@ -53,8 +58,8 @@ class EvidenceBoundary:
         """The probability of a false alarm by the horizon."""
         latest = self.latest(level)
         if self.theta0 is None:
-            steps = poisson_boundary.staircase(latest, self.horizon)
-            return steps.power(counts_with(1.0, self.dispersion))
+            steps = continuous_staircase(latest, self.horizon)
+            return steps.power(PoissonCounts(1.0, self.dispersion))
         ends = np.append(np.maximum.accumulate(latest), ceil(self.horizon))
         rises = np.diff(ends, prepend=0.0) > 0
         limits = np.append(np.arange(1, len(latest) + 1), NEVER)
