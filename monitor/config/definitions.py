@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from monitor.config.document import read_text
 from monitor.config.nodes import Node
 from monitor.config.validation import validate
-from monitor.designs.terms import Terms
+from monitor.designs.shared.terms import Terms
 from monitor.errors import InputError, quoted, shown
 from monitor.records.names import name_key
 from monitor.settings import ConfigPath, OneOrMany, Settings, Text

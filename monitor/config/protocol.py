@@ -10,9 +10,9 @@ from pydantic import SerializeAsAny, field_validator
 
 from monitor.config.families import Membership
 from monitor.designs import DESIGNS, Design
-from monitor.designs.exposed import Exposed
-from monitor.designs.filters import CaseFilter
-from monitor.designs.terms import Terms
+from monitor.designs.cases.filters import CaseFilter
+from monitor.designs.exposure.exposed import Exposed
+from monitor.designs.shared.terms import Terms
 from monitor.methods.installed import Missing, is_usable, method_types
 from monitor.methods.shared.method import Method
 from monitor.records.periods import CalendarUnit

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from monitor.config.nodes import Node
 from monitor.config.protocol import Protocol
-from monitor.designs.terms import Terms
+from monitor.designs.shared.terms import Terms
 from monitor.errors import SettingError, nearest, quoted
 from monitor.records.names import name_key
 from monitor.settings import OneOrMany, Settings, Text

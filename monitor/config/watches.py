@@ -16,8 +16,8 @@ from monitor.config.protocol import Protocol
 from monitor.config.screens import ANY_NAME, EVERY, NegativeControls, Screen
 from monitor.config.validation import check_keys, choose, keys_of, locate, validate
 from monitor.designs import DESIGNS, Design
-from monitor.designs.filters import CaseFilter
-from monitor.designs.terms import Terms
+from monitor.designs.cases.filters import CaseFilter
+from monitor.designs.shared.terms import Terms
 from monitor.errors import InputError, SettingError, quoted, shown
 from monitor.methods.installed import is_usable, method_types
 from monitor.methods.shared.method import Method

@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from monitor.designs.base import Estimate, Incremental, Progress
-from monitor.designs.patients import PatientDesign
-from monitor.designs.totals import Totals
+from monitor.designs.base.design import Incremental, NullSoFar, RiskEstimate
+from monitor.designs.counts.patients import PatientDesign
+from monitor.designs.shared.totals import Totals
 from monitor.errors import SettingError
 from monitor.settings import Probability
 from monitor.stats import intervals
@@ -46,16 +46,16 @@ class Cohort(PatientDesign, Incremental):
     def expected(self, patients: int) -> float:
         return patients * self.risk
 
-    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> Progress:
+    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> NullSoFar:
         before, now, risk = seen or 0, int(totals.information), self.risk * self.null_rr
         odds = risk / (1 - risk)
         added = Binomials(((now - before, odds),)) if now > before else None
-        return Progress(Binomials(((now, odds),)), added, now)
+        return NullSoFar(Binomials(((now, odds),)), added, now)
 
     def period_risk(self) -> float:
         return self.risk * self.null_rr
 
-    def estimate(self, totals: Totals) -> Estimate | None:
+    def estimate(self, totals: Totals) -> RiskEstimate | None:
         cases, patients = totals.cases, int(totals.information)
         if not patients or cases > patients:
             return None

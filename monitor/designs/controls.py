@@ -8,19 +8,19 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from monitor.designs.base import (
+from monitor.designs.base.design import (
     SPONTANEOUS,
     CountDesign,
-    Estimate,
     Incremental,
+    NullSoFar,
     PeriodCount,
-    Progress,
+    RiskEstimate,
 )
 from monitor.designs.cases import self_controlled
-from monitor.designs.cases.step import Counted, Step
-from monitor.designs.paths import Path
-from monitor.designs.totals import Totals
-from monitor.designs.windows import RiskWindow, Window, days_in
+from monitor.designs.cases.at_step import CasesAtStep, CountedCases
+from monitor.designs.shared.paths import TotalsPath
+from monitor.designs.shared.totals import Totals
+from monitor.designs.shared.windows import RiskWindow, Window, days_in
 from monitor.errors import SettingError
 from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
@@ -79,14 +79,19 @@ class Controls(CountDesign, Incremental):
                 "Add `risk_window: [1, 21]` and `control_window: [22, 42]`, or your own.",
             )
 
-    def path(self, step: Step) -> Path:
-        return self_controlled.path(self, step)
+    def path(self, step: CasesAtStep) -> TotalsPath:
+        return self_controlled.path(step, self._people(step), self.add)
 
-    def counted(self, step: Step) -> Counted:
-        return self_controlled.people(self, step).cases
+    def counted(self, step: CasesAtStep) -> CountedCases:
+        return self._people(step).cases
 
-    def account(self, step: Step) -> dict[str, Any]:
-        return self_controlled.account(self, step)
+    def account(self, step: CasesAtStep) -> dict[str, Any]:
+        return self_controlled.account(step, self.counted(step))
+
+    def _people(self, step: CasesAtStep) -> self_controlled.People:
+        assert self.risk_window
+        assert self.control_window
+        return self_controlled.people(step, self.risk_window, self.control_window)
 
     def missing_column(self, row: CountRow) -> str | None:
         return "controls" if row.controls is None else None
@@ -126,12 +131,12 @@ class Controls(CountDesign, Incremental):
         ratios, trials = zip(*totals.pooled_events, *pairs, strict=True)
         return ManyBinomials(np.array(trials, float), rr / np.array(ratios))
 
-    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> Progress:
+    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> NullSoFar:
         """`seen` holds the events under each ratio, or just their number once some are pooled."""
         unseen, seen = (_unseen_in_period if totals.pooled_events else _unseen)(seen, totals)
         parts = tuple((new, self.null_rr / ratio) for ratio, new in sorted(unseen) if new > 0)
         added = Binomials(parts) if parts else None
-        return Progress(self.cases_at(totals, self.null_rr), added, seen)
+        return NullSoFar(self.cases_at(totals, self.null_rr), added, seen)
 
     def period_count(self, before: Totals, totals: Totals) -> PeriodCount | None:
         if totals.information <= before.information:
@@ -139,7 +144,7 @@ class Controls(CountDesign, Incremental):
         new = sorted(pair for pair in totals.new_events if pair[1] > 0)
         return Binomials(tuple((events, self.null_rr / ratio) for ratio, events in new))
 
-    def estimate(self, totals: Totals) -> Estimate | None:
+    def estimate(self, totals: Totals) -> RiskEstimate | None:
         cases = totals.cases
         if len(totals.events_by_ratio) == 1 and not totals.pooled_events:
             ((ratio, events),) = totals.events_by_ratio

@@ -6,13 +6,20 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from monitor.designs.base import SPONTANEOUS, Estimate, Incremental, PeriodCount, Progress
-from monitor.designs.exposed import CountedBy, Exposed
-from monitor.designs.exposure.streams import Stream
-from monitor.designs.paths import days_of
-from monitor.designs.rates import Rate, Rates, daily_rates
-from monitor.designs.totals import Totals
-from monitor.designs.windows import Completeness, days_in, within
+from monitor.designs.base.design import (
+    SPONTANEOUS,
+    Incremental,
+    NullSoFar,
+    PeriodCount,
+    RiskEstimate,
+)
+from monitor.designs.exposure.exposed import CountedBy
+from monitor.designs.exposure.rates import Rate, Rates, daily_rates
+from monitor.designs.exposure.with_cases import ExposedCases
+from monitor.designs.shared.calendar import days_of
+from monitor.designs.shared.exposure_series import ExposureSeries
+from monitor.designs.shared.totals import Totals
+from monitor.designs.shared.windows import Completeness, days_in, within
 from monitor.errors import InputError, SettingError, quoted
 from monitor.records.cases.blocks import Array
 from monitor.records.names import name_key
@@ -25,7 +32,7 @@ from monitor.stats.null_counts import count_with
 DAYS_IN_A_YEAR = 365.25
 
 
-class Expected(Exposed, Incremental):
+class Expected(ExposedCases, Incremental):
     """Cases against those that a known background rate leads one to expect.
 
     Rows give `expected`, or else person-time or doses for `rate` to multiply. Information is the
@@ -133,20 +140,20 @@ class Expected(Exposed, Incremental):
             return None
         return f"{totals.cases} cases so far, but the expected count is still zero."
 
-    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> Progress:
+    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> NullSoFar:
         before, now = seen or 0, totals.information
         null = count_with(now * self.null_rr, self.dispersion)
         # Sums taken in another order differ in their last digits, which is no new information.
         if now <= before * (1 + 1e-12):
-            return Progress(null, None, before)
-        return Progress(null, count_with((now - before) * self.null_rr, self.dispersion), now)
+            return NullSoFar(null, None, before)
+        return NullSoFar(null, count_with((now - before) * self.null_rr, self.dispersion), now)
 
     def period_count(self, before: Totals, totals: Totals) -> PeriodCount | None:
         if totals.information <= before.information * (1 + 1e-12):
             return None
         return count_with((totals.information - before.information) * self.null_rr, self.dispersion)
 
-    def estimate(self, totals: Totals) -> Estimate | None:
+    def estimate(self, totals: Totals) -> RiskEstimate | None:
         cases, expected = totals.cases, totals.information
         low, high = poisson_mean(cases, self.dispersion)
         return (cases / expected, low / expected, high / expected) if expected else None
@@ -197,7 +204,7 @@ class Expected(Exposed, Incremental):
             f"`dispersion: {min(dispersion, 100):.3g}`."
         )
 
-    def weight(self, stream: Stream) -> Rate:
+    def weight(self, stream: ExposureSeries) -> Rate:
         return self._rate_for(stream.stratum, stream.periods[0])
 
     def accrued(self, weight: Rate, daily: Array, first: int, by: CountedBy) -> Array:

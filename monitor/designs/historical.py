@@ -5,16 +5,16 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from monitor.designs.base import SPONTANEOUS, Estimate, PeriodCount
-from monitor.designs.exposed import Exposed
-from monitor.designs.totals import Totals
+from monitor.designs.base.design import SPONTANEOUS, PeriodCount, RiskEstimate
+from monitor.designs.exposure.with_cases import ExposedCases
+from monitor.designs.shared.totals import Totals
 from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
 from monitor.stats.intervals import odds_reaching, poisson_mean, rate_ratio
 from monitor.stats.null_counts import Poisson
 
 
-class Historical(Exposed):
+class Historical(ExposedCases):
     """Cases in person-time, against `history_cases` in an earlier `history_person_time`.
 
     Rows give `person_time`. Information is the cases themselves, and the null allows for how
@@ -64,7 +64,7 @@ class Historical(Exposed):
         highest = poisson_mean(self.history_cases)[1] / self.history_cases
         return Poisson((now - earlier) * highest * self.null_rr)
 
-    def estimate(self, totals: Totals) -> Estimate | None:
+    def estimate(self, totals: Totals) -> RiskEstimate | None:
         exposure = (totals.person_time or 0.0) / self.history_person_time
         return rate_ratio(totals.cases, self.history_cases, exposure)
 

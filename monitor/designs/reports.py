@@ -8,13 +8,19 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from monitor.designs.base import SPONTANEOUS, Estimate, Incremental, PeriodCount, Progress
+from monitor.designs.base.design import (
+    SPONTANEOUS,
+    Incremental,
+    NullSoFar,
+    PeriodCount,
+    RiskEstimate,
+)
+from monitor.designs.base.given import GivenRow
 from monitor.designs.cases import spontaneous
-from monitor.designs.cases.step import Counted, Step
-from monitor.designs.filters import Strata
-from monitor.designs.given import GivenRow
-from monitor.designs.paths import Path
-from monitor.designs.totals import Margins, Totals
+from monitor.designs.cases.at_step import CasesAtStep, CountedCases
+from monitor.designs.cases.filters import Strata
+from monitor.designs.shared.paths import TotalsPath
+from monitor.designs.shared.totals import Margins, Totals
 from monitor.errors import InputError, SettingError
 from monitor.records.types import RecordKind
 from monitor.stats import distributions, intervals
@@ -56,10 +62,10 @@ class Reports(Incremental):
     def check_case_feeds(self, kinds: set[RecordKind]) -> None:
         self._needs(kinds, {"cases"})
 
-    def path(self, step: Step) -> Path:
+    def path(self, step: CasesAtStep) -> TotalsPath:
         return spontaneous.path(self.strata, step)
 
-    def counted(self, step: Step) -> Counted:
+    def counted(self, step: CasesAtStep) -> CountedCases:
         return step.dated()
 
     def needed_fields(self) -> list[str]:
@@ -67,7 +73,7 @@ class Reports(Incremental):
         needs = {"age": strata.age, "sex": strata.sex, "seriousness": strata.serious}
         return [field for field, needed in needs.items() if needed]
 
-    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> Progress:
+    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> NullSoFar:
         information, *sums, grid = seen or (0, 0.0, 0.0, 0, 0, None)
         null = Tables(*sums)
         if cumulants:
@@ -90,7 +96,7 @@ class Reports(Incremental):
             parts += [part] * times
         grid = None if null.grid is None else pack(null.grid)
         seen = [totals.information, null.mean, null.variance, null.least, null.most, grid]
-        return Progress(null, distributions.total(parts, depth) if parts else None, seen)
+        return NullSoFar(null, distributions.total(parts, depth) if parts else None, seen)
 
     def period_count(self, before: Totals, totals: Totals) -> PeriodCount | None:
         if totals.information <= before.information:
@@ -99,7 +105,7 @@ class Reports(Incremental):
             _check_size(rows, columns)
         return Hypergeometrics(totals.margins, self.null_rr)
 
-    def estimate(self, totals: Totals) -> Estimate | None:
+    def estimate(self, totals: Totals) -> RiskEstimate | None:
         cases, expected = totals.cases, totals.expected
         low, high = intervals.poisson_mean(cases)
         return (cases / expected, low / expected, high / expected) if expected else None

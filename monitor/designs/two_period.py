@@ -4,9 +4,9 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitor.designs.base import Estimate
-from monitor.designs.patients import PatientDesign
-from monitor.designs.totals import Totals
+from monitor.designs.base.design import RiskEstimate
+from monitor.designs.counts.patients import PatientDesign
+from monitor.designs.shared.totals import Totals
 from monitor.errors import SettingError
 from monitor.records.types import MAX_COUNT
 from monitor.stats.intervals import binomial_odds, odds_reaching, rate_ratio
@@ -47,7 +47,7 @@ class TwoPeriod(PatientDesign):
         odds = binomial_odds(self.baseline_cases, self.baseline_patients - self.baseline_cases)[1]
         return min(self.null_rr / (1 + 1 / odds), 1 - 1e-9)
 
-    def estimate(self, totals: Totals) -> Estimate | None:
+    def estimate(self, totals: Totals) -> RiskEstimate | None:
         exposure = totals.information / self.baseline_patients
         return rate_ratio(totals.cases, self.baseline_cases, exposure)
 

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from monitor.designs import Design
-from monitor.designs.given import GivenRow
+from monitor.designs.base.given import GivenRow
 from monitor.errors import InputError, SettingError, quoted
 from monitor.methods import Method, estimate
 from monitor.methods.look import Look

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from monitor.designs import Design, Totals
-from monitor.designs.totals import restore_totals
+from monitor.designs.shared.totals import restore_totals
 from monitor.methods import detectable_rr, more_cases_to_signal
 from monitor.reporting.watch_details import MethodLooks, WatchDetails
 from monitor.service.analysis.looking import Look, expected_cases

@@ -9,7 +9,7 @@ from typing import TypeVar
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
-from monitor.designs.terms import Terms
+from monitor.designs.shared.terms import Terms
 from monitor.store import analyses, counts
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.counts import Series

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from monitor.designs import Controls, controls
-from monitor.designs.totals import restore_totals, save_totals
+from monitor.designs.shared.totals import restore_totals, save_totals
 from monitor.methods import detectable_rr, estimate, more_cases_to_signal
 from monitor.methods.calibrated import CalibratedMaxSprt
 from monitor.records.types import CountRow

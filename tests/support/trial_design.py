@@ -3,8 +3,9 @@
 from math import ceil
 from typing import ClassVar, Literal
 
-from monitor.designs.base import CountDesign, Incremental, Progress
-from monitor.designs.totals import Totals
+from monitor.designs.base import CountDesign, Incremental
+from monitor.designs.base.design import NullSoFar
+from monitor.designs.shared.totals import Totals
 from monitor.settings import Probability
 from monitor.stats import intervals
 from monitor.stats.null_counts import Binomials
@@ -42,7 +43,7 @@ class Screening(CountDesign, Incremental):
 
     def follow(self, seen, totals, depth, cumulants):
         null = Binomials(((int(totals.information), self.null_odds),))
-        return Progress(null, self.period_count(Totals("", 0, seen or 0), totals), null.most)
+        return NullSoFar(null, self.period_count(Totals("", 0, seen or 0), totals), null.most)
 
     def estimate(self, totals):
         return intervals.rate_ratio(totals.cases, totals.controls, self.odds(1))

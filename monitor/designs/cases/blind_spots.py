@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.designs.advance import Doubt, blind_spot
 from monitor.designs.cases import doubts
-from monitor.designs.cases.needs import FEWEST
+from monitor.designs.cases.at_step import CasesAtStep
+from monitor.designs.cases.missing_fields import FEWEST
 from monitor.designs.cases.population import Population, among, distinct
-from monitor.designs.cases.step import Step
-from monitor.designs.terms import Terms
+from monitor.designs.shared.doubts import Doubt, blind_spot
+from monitor.designs.shared.terms import Terms
 from monitor.errors import quoted
 from monitor.records.cases.blocks import Array
 from monitor.records.names import alike_names, is_respelt
@@ -38,7 +38,7 @@ class _Silence(NamedTuple):
     """How many reports were to be expected since, going by the others."""
 
 
-def blind_spots(step: Step) -> Spots:
+def blind_spots(step: CasesAtStep) -> Spots:
     population, found = step.population, Spots()
     if not len(population.all_rows):
         return found

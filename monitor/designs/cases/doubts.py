@@ -3,10 +3,10 @@
 import numpy as np
 from rapidfuzz import fuzz
 
+from monitor.designs.cases.at_step import CasesAtStep
+from monitor.designs.cases.filters import CaseFilter
 from monitor.designs.cases.population import Population, among, distinct
-from monitor.designs.cases.step import Step
-from monitor.designs.filters import CaseFilter
-from monitor.designs.terms import Terms
+from monitor.designs.shared.terms import Terms
 from monitor.errors import nearest, quoted
 from monitor.records.cases.blocks import Array
 from monitor.records.cases.index import Items
@@ -19,7 +19,7 @@ LISTED = 20
 NEAR = 87  # of 100, for a name to be offered in the place of another
 
 
-def future_dates(step: Step) -> list[str]:
+def future_dates(step: CasesAtStep) -> list[str]:
     """Of the reports that have just come. A day's grace allows for time zones."""
     population = step.population
 
@@ -37,7 +37,7 @@ def future_dates(step: Step) -> list[str]:
     ]
 
 
-def nothing_matches(step: Step) -> str | None:
+def nothing_matches(step: CasesAtStep) -> str | None:
     if not len(step.population.all_rows):
         return None
     if not len(step.population):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from monitor.designs.filters import CaseFilter
-from monitor.designs.terms import Terms
+from monitor.designs.cases.filters import CaseFilter
+from monitor.designs.shared.terms import Terms
 from monitor.records.cases.blocks import NO_DAY, ROLES, SERIOUSNESS, SEXES, Array
 from monitor.records.cases.index import CaseIndex, Items
 

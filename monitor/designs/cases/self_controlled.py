@@ -1,23 +1,22 @@
 """The `controls` design on case reports: onsets in a risk window against a control window."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from math import ceil
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.designs.advance import Doubt, whole_days
-from monitor.designs.cases.step import Counted, Step
-from monitor.designs.paths import Path, digest, periods_of, sums_by_look
-from monitor.designs.totals import Totals
-from monitor.designs.windows import days_in, within
+from monitor.designs.cases.at_step import CasesAtStep, CountedCases
+from monitor.designs.shared.calendar import periods_of, whole_days
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.paths import TotalsPath, digest, sums_by_look
+from monitor.designs.shared.totals import Totals
+from monitor.designs.shared.windows import days_in, within
 from monitor.records.cases.blocks import Array
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
-
-if TYPE_CHECKING:
-    from monitor.designs.controls import Controls
 
 Window = tuple[int, int]
 
@@ -28,21 +27,18 @@ MATERIAL, FEWEST = 0.05, 5
 class People(NamedTuple):
     """Those whose onset is on one of their risk or control days."""
 
-    cases: Counted
+    cases: CountedCases
     risk_days: Array
     control_days: Array
     ends: Array
     """The last day of each one's last window."""
 
 
-def people(design: "Controls", step: Step) -> People:
+def people(step: CasesAtStep, risk: Window, control: Window) -> People:
     """Each counts from the period in which all its windows have elapsed, whichever has the onset.
 
     Counting from the day received would let in the earlier window's events first.
     """
-    risk, control = design.risk_window, design.control_window
-    assert risk
-    assert control
     cases, size = step.dated(risk, control), len(step.with_both)
     owners, days = step.dates_in(*step.population.products(step.product))
     any_owners, any_days = step.dates_in(*step.population.products(step.product, any_dose=True))
@@ -88,8 +84,10 @@ def _days(
     return len(covered(chosen, risk)), len(covered(chosen, control) - covered(every, risk))
 
 
-def path(design: "Controls", step: Step) -> Path:
-    found, every = people(design, step), step.dated()
+def path(
+    step: CasesAtStep, found: People, add: Callable[[Totals | None, str, list[CountRow]], Totals]
+) -> TotalsPath:
+    every = step.dated()
     cases, ratios = found.cases, found.control_days / found.risk_days
     order = np.lexsort((ratios, cases.periods))
     periods, ratios, control = cases.periods[order], ratios[order], cases.control[order]
@@ -106,7 +104,7 @@ def path(design: "Controls", step: Step) -> Path:
             for ratio, number, others in np.array([distinct, events, controls], object).T.tolist()
         ]
         details = {"undated": int(undated[index])}
-        return replace(design.add(before, str(period), rows), details=details)
+        return replace(add(before, str(period), rows), details=details)
 
     hashes = digest(found.risk_days, found.control_days, cases.control)[order]
     waiting = None
@@ -115,7 +113,7 @@ def path(design: "Controls", step: Step) -> Path:
             f"No case has its onset in either window. Of {len(every.places):,} with the product "
             f"and the event, {(~every.dated).sum():,} lack a date of exposure or onset."
         )
-    return Path(
+    return TotalsPath(
         looks,
         totals,
         np.diff(sums_by_look(hashes, periods, looks), prepend=np.uint64(0)),
@@ -125,8 +123,8 @@ def path(design: "Controls", step: Step) -> Path:
     )
 
 
-def account(design: "Controls", step: Step) -> dict[str, Any]:
-    counted, dated = people(design, step).cases, int(step.dated().dated.sum())
+def account(step: CasesAtStep, counted: CountedCases) -> dict[str, Any]:
+    dated = int(step.dated().dated.sum())
     controls = int(counted.control.sum())
     left_out = {
         "no date of exposure or onset": len(step.with_both) - dated,
@@ -135,7 +133,7 @@ def account(design: "Controls", step: Step) -> dict[str, Any]:
     return {"cases": len(counted.places) - controls, "controls": controls, "left_out": left_out}
 
 
-def _about_delay(found: People, step: Step) -> dict[str, Doubt]:
+def _about_delay(found: People, step: CasesAtStep) -> dict[str, Doubt]:
     """Whether controls, more than cases, were received only after their period had been judged."""
     cases = found.cases
     received = step.population.received[cases.places]
@@ -153,7 +151,7 @@ def _about_delay(found: People, step: Step) -> dict[str, Doubt]:
     return {"delay": Doubt(text, notice=bool(controls.sum() >= FEWEST))}
 
 
-def _about_undated(every: Counted) -> dict[str, Doubt]:
+def _about_undated(every: CountedCases) -> dict[str, Doubt]:
     undated = int((~every.dated).sum())
     if not undated or undated < MATERIAL * len(every.places):
         return {}

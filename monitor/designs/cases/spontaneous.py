@@ -6,11 +6,12 @@ from math import fsum
 
 import numpy as np
 
+from monitor.designs.cases.at_step import CasesAtStep
+from monitor.designs.cases.filters import Strata
 from monitor.designs.cases.population import Population
-from monitor.designs.cases.step import Step
-from monitor.designs.filters import Strata
-from monitor.designs.paths import Path, digest, periods_of, sums_by_look
-from monitor.designs.totals import Margins, Totals
+from monitor.designs.shared.calendar import periods_of
+from monitor.designs.shared.paths import TotalsPath, digest, sums_by_look
+from monitor.designs.shared.totals import Margins, Totals
 from monitor.errors import InputError, nearest, quoted
 from monitor.records.cases.blocks import Array, strata_of
 from monitor.records.names import name_key
@@ -34,7 +35,7 @@ class _Tables:
         return np.bincount(self.of_report[places], minlength=len(self.sizes))
 
 
-def path(strata: Strata, step: Step) -> Path:
+def path(strata: Strata, step: CasesAtStep) -> TotalsPath:
     """A look for each period in which the product was reported, once a case could have been."""
     population, key = step.population, (strata, step.unit)
     tables = population.shared(key, lambda: _Tables(population, *key))
@@ -75,7 +76,7 @@ def path(strata: Strata, step: Step) -> Path:
     waiting = None
     if len(population) and not len(looks):
         waiting = "No period and stratum has had reports of both the product and the event."
-    return Path(looks, totals, hashes, shown=digest(*crude), waiting=waiting)
+    return TotalsPath(looks, totals, hashes, shown=digest(*crude), waiting=waiting)
 
 
 def _numbered(keys: Array) -> Array:

@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.designs.advance import Doubt
-from monitor.designs.count_doubts import EARLIER, TIMES
-from monitor.designs.paths import Calendar, Path, digest, periods_of
-from monitor.designs.totals import Totals
+from monitor.designs.counts.doubts import EARLIER, TIMES
+from monitor.designs.exposure.exposed import Exposed
+from monitor.designs.shared.calendar import Calendar, periods_of
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.paths import TotalsPath, digest
+from monitor.designs.shared.totals import Totals
 from monitor.records.cases.blocks import Array
-
-if TYPE_CHECKING:
-    from monitor.designs.exposed import Exposed
 
 IMPLAUSIBLE = 1e-6
 """A silence before a feed's first record that is this unlikely shows where the feed begins."""
@@ -43,13 +42,13 @@ class ByPeriod(NamedTuple):
 
 
 def path_against(
-    design: "Exposed",
+    design: Exposed,
     calendar: Calendar,
     amounts: ByPeriod,
     cases: ByPeriod,
     frontier: int,
     shown: Mapping[str, ByPeriod],
-) -> Path:
+) -> TotalsPath:
     """A look for each period up to `frontier` in which the cases or their denominator grow."""
     periods = np.union1d(amounts.periods, cases.periods)
     periods = periods[(periods <= frontier) & (amounts.by(periods) > 0)]
@@ -62,7 +61,7 @@ def path_against(
         own: dict[str, Any] = {key: int(values[index]) for key, values in details.items()}
         return replace(found, details=own)
 
-    return Path(
+    return TotalsPath(
         periods,
         totals,
         np.diff(counts, prepend=0),

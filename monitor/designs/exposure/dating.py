@@ -2,46 +2,21 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from monitor.designs.advance import Doubt
-from monitor.designs.paths import days_of, periods_of
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.exposure_series import MONTHS, Grid
 from monitor.errors import InputError
 from monitor.records.cases.blocks import Array
-from monitor.records.periods import Period
 
 DatedBy = Literal["day", "first-day", "last-day"]
 
 WEEK = 7
-MONTHS = 0
 REGULAR = 4  # dates on one weekday, for that to be no chance
 _MONDAY = 1  # of an ordinal, modulo 7
 _CHOICES = "`dated_by: first-day`, `last-day` or `day` in the design, and raise `version`"
-
-
-class Grid(NamedTuple):
-    """Stretches of `step` days, or calendar months, each dated by its first or its last day."""
-
-    anchor: int
-    """Any one of the dates, as an ordinal."""
-    step: int
-    last: bool
-
-    def spans(self, days: Array) -> tuple[Array, Array]:
-        """For each day, the first day of its stretch and the day after its last."""
-        if self.step == MONTHS:
-            months, own = np.unique(periods_of(days, "month"), return_inverse=True)
-            edges = np.array([days_of(Period("month", month)) for month in months.tolist()], int)
-            return edges.reshape(-1, 2)[own, 0], edges.reshape(-1, 2)[own, 1]
-        starts = days - (days - self.anchor - self.last) % self.step
-        return starts, starts + self.step
-
-    def dates(self, days: Array) -> Array:
-        """For each day, the date of its stretch."""
-        starts, ends = self.spans(days)
-        return ends - 1 if self.last else starts
 
 
 def grid_of(dates: Array, fewest: int, last: bool) -> Grid | None:

@@ -5,19 +5,17 @@ exposure was lost or truly zero. But that alone would make a watch deaf for as l
 So cases that are too many even for a generous guess at the exposure count against that guess.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.designs.advance import Doubt, blind_spot
+from monitor.designs.exposure.daily import DailyExposure, runs
 from monitor.designs.exposure.dating import WEEK
-from monitor.designs.exposure.register import Register, runs
-from monitor.designs.rates import Rate
+from monitor.designs.exposure.exposed import Exposed
+from monitor.designs.exposure.rates import Rate
+from monitor.designs.shared.doubts import Doubt, blind_spot
 from monitor.records.cases.blocks import Array
 from monitor.stats.null_counts import count_with
-
-if TYPE_CHECKING:
-    from monitor.designs.exposed import Exposed
 
 GENEROUS = 2
 """The guess is so many times the busiest of the days nearby."""
@@ -38,8 +36,8 @@ class Gaps(NamedTuple):
 
 
 def weigh_gaps(
-    design: "Exposed",
-    register: Register,
+    design: Exposed,
+    register: DailyExposure,
     covered: Array,
     days: Array,
     cases: Array,
@@ -89,13 +87,13 @@ def weigh_gaps(
     return Gaps(counted, guessed, guesses, doubts)
 
 
-def far_too_many(design: "Exposed", cases: int, mean: float) -> bool:
+def far_too_many(design: Exposed, cases: int, mean: float) -> bool:
     if not (cases and mean > 0):
         return False
     return count_with(mean, design.variance_ratio(design.blank())).at_least(cases) < UNLIKELY
 
 
-def _busiest(register: Register, start: int, end: int) -> dict[Rate, float]:
+def _busiest(register: DailyExposure, start: int, end: int) -> dict[Rate, float]:
     days = np.flatnonzero(register.exposed)
     before, after = np.searchsorted(days, [start, end])
     nearby = days[max(before - STRETCH, 0) : after + STRETCH]

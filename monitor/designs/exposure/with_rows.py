@@ -7,17 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.designs.advance import Advance, Doubt, Past
-from monitor.designs.count_doubts import Omissions, about_dates, about_strata, has_fallen
-from monitor.designs.count_rows import Entry, by_period, check_one_unit
-from monitor.designs.counts import Rows
-from monitor.designs.exposed import Exposed
+from monitor.designs.counts.doubts import Omissions, about_dates, about_strata, has_fallen
+from monitor.designs.counts.own_counts import LedgerRow, by_period, check_one_unit
+from monitor.designs.counts.update import WatchRows
 from monitor.designs.exposure.accrual import ByPeriod, begins_late, path_against
-from monitor.designs.exposure.dating import Grid, grid_of, grid_of_rows
+from monitor.designs.exposure.daily import daily_exposure, padded
+from monitor.designs.exposure.dating import grid_of, grid_of_rows
+from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.gaps import weigh_gaps
-from monitor.designs.exposure.register import padded, register_of
-from monitor.designs.exposure.streams import Stream, dated
-from monitor.designs.paths import NO_LIMIT, Calendar, Path, advance_along, days_of, periods_of
+from monitor.designs.exposure.spans import dated
+from monitor.designs.shared.calendar import NO_LIMIT, Calendar, days_of, periods_of
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.exposure_series import ExposureSeries, Grid
+from monitor.designs.shared.paths import TotalsPath, update_along
+from monitor.designs.shared.updates import JudgedPath, PathUpdate
 from monitor.errors import InputError
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
@@ -34,26 +37,29 @@ class _Part(NamedTuple):
     doubts: dict[str, Doubt]
 
 
-def advance_rows(
+def update_against_exposure(
     design: Exposed,
     state: dict[str, Any] | None,
-    past: Past,
-    rows: Rows,
-    streams: Sequence[Stream] | None,
-) -> Advance:
+    past: JudgedPath,
+    rows: WatchRows,
+    streams: Sequence[ExposureSeries] | None,
+) -> PathUpdate:
     """`streams` is None where the rows have the doses themselves."""
     entries = rows.after(None)
     unit = entries[0].row.period.unit if entries else "number"
     calendar = Calendar(unit, rows.settle, rows.today, waits=bool(rows.settle))
-    advance = advance_along(_path(design, entries, streams, calendar), past, calendar)
+    advance = update_along(_path(design, entries, streams, calendar), past, calendar)
     suspect = about_dates([entry.row.period for entry in rows.changed], rows.today)
     strata, more = about_strata(entries, rows.changed, (state or {}).get("strata", {}))
-    return replace(advance, state={"strata": strata}, suspect=[*suspect, *more])
+    return replace(advance, state={"strata": strata}, batch_doubts=[*suspect, *more])
 
 
 def _path(
-    design: Exposed, entries: Sequence[Entry], streams: Sequence[Stream] | None, calendar: Calendar
-) -> Path:
+    design: Exposed,
+    entries: Sequence[LedgerRow],
+    streams: Sequence[ExposureSeries] | None,
+    calendar: Calendar,
+) -> TotalsPath:
     check_one_unit(entry.row.period for entry in entries)
     periods = by_period(entries, {}) or []
     rows = [row for own in periods for row in own.rows]
@@ -64,7 +70,7 @@ def _path(
     doubts = doubts if rows else {}  # the rows may yet show what the exposure's dates stand for
     # Where the rows name the exposure's strata, each stratum's cases meet its own exposure.
     apart = {row.stratum for row in rows} <= {stream.stratum for stream in streams}
-    groups: dict[str, tuple[list[CountRow], list[Stream]]] = defaultdict(lambda: ([], []))
+    groups: dict[str, tuple[list[CountRow], list[ExposureSeries]]] = defaultdict(lambda: ([], []))
     for row in rows:
         groups[row.stratum if apart else ""][0].append(row)
     for stream in streams if rows else ():
@@ -94,8 +100,8 @@ def _path(
 
 
 def _on_grids(
-    design: Exposed, rows: Sequence[CountRow], streams: Sequence[Stream]
-) -> tuple[Grid | None, list[Stream], dict[str, Doubt]]:
+    design: Exposed, rows: Sequence[CountRow], streams: Sequence[ExposureSeries]
+) -> tuple[Grid | None, list[ExposureSeries], dict[str, Doubt]]:
     """What the dates of the rows stand for, and the streams with what theirs do."""
     dates = np.unique([row.period.ordinal for row in rows if row.period.unit == "day"]).astype(int)
     given = [stream.dates for stream in streams]
@@ -116,7 +122,7 @@ def _on_grids(
 def _part(
     design: Exposed,
     rows: list[CountRow],
-    streams: list[Stream],
+    streams: list[ExposureSeries],
     calendar: Calendar,
     grid: Grid | None,
     last: int,
@@ -129,7 +135,7 @@ def _part(
     counts = np.array([row.cases for row in rows], np.int64)
     by_dose = design.counts_by_dose
     dosed = np.unique(spans[counts > 0, 0]) if by_dose else np.empty(0, np.int64)
-    register = register_of(streams, design.measure, design.weight, dosed)
+    register = daily_exposure(streams, design.measure, design.weight, dosed)
     first = register.first
     days = max(len(register.listed) + design.reach, end - first) + LONGEST_PERIOD
     periods = periods_of(first + np.arange(days), calendar.unit)
@@ -169,7 +175,7 @@ def _beginning(rows: Sequence[CountRow], amounts: ByPeriod) -> int | None:
     return first if total and (sends_zeros or begins_late(before / total, cases)) else None
 
 
-def _streams_in(rows: Sequence[CountRow]) -> list[Stream]:
+def _streams_in(rows: Sequence[CountRow]) -> list[ExposureSeries]:
     doses: dict[str, dict[Period, float]] = defaultdict(lambda: defaultdict(float))
     for row in rows:
         if row.doses is None:
@@ -179,12 +185,13 @@ def _streams_in(rows: Sequence[CountRow]) -> list[Stream]:
             )
         doses[row.stratum][row.period] += row.doses
     return [
-        Stream(stratum, False, list(own), list(own.values()), ()) for stratum, own in doses.items()
+        ExposureSeries(stratum, False, list(own), list(own.values()), ())
+        for stratum, own in doses.items()
     ]
 
 
 def _check_periods(
-    design: Exposed, rows: Sequence[CountRow], streams: Sequence[Stream], calendar: Calendar
+    design: Exposed, rows: Sequence[CountRow], streams: Sequence[ExposureSeries], calendar: Calendar
 ) -> None:
     if not (rows and streams):
         return

@@ -8,12 +8,12 @@ from functools import partial
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
-from monitor.designs.advance import Advance, Moment, Past
 from monitor.designs.cases import doubts
-from monitor.designs.cases.advancing import advance_cases
+from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.population import Population
-from monitor.designs.cases.step import Step
-from monitor.designs.paths import Calendar
+from monitor.designs.cases.update import update_from_cases
+from monitor.designs.shared.calendar import Calendar
+from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate
 from monitor.records.cases.blocks import as_date
 from monitor.records.cases.names import Names, names_in
 from monitor.service.active import Analysis
@@ -29,24 +29,25 @@ def advance(
     connection: Connection,
     analysis: Analysis,
     state: State | None,
-    past: Past,
+    past: JudgedPath,
     moment: Moment,
-) -> Advance:
+) -> PathUpdate:
     with case_cache.reading(runtime, connection, moment.batch) as cache:
         step = step_at(runtime, connection, cache, analysis.protocol, moment)
-        return advance_cases(analysis.protocol.design, state, past, step)
+        design = analysis.protocol.design
+        return update_from_cases(design.path(step), design.needed_fields(), state, past, step)
 
 
 def step_at(
     runtime: Runtime, connection: Connection, cache: CaseCache, protocol: Protocol, moment: Moment
-) -> Step:
+) -> CasesAtStep:
     def is_clock() -> bool:
         return any(b.kind == batches.CLOCK for b in batches.numbered(connection, [batch]).values())
 
     batch = moment.batch
     # A step that failed is tried again in full, or the failure would seem to be over.
     judging = moment.catching_up or cache.remembered("clock", batch, is_clock)
-    return Step(
+    return CasesAtStep(
         population(cache, protocol, batch),
         protocol.product,
         protocol.event,

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
-from monitor.designs.advance import Advance, Doubt, Moment, Past
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate
 from monitor.errors import InputError
 from monitor.service.active import Analysis
 from monitor.service.analysis.ledger_view import LedgerView
@@ -88,13 +89,15 @@ def _is_awake(run: Run, today: date) -> bool:
     return run.state["wake"] is not None and date.fromisoformat(run.state["wake"]) <= today
 
 
-def _past(run: Run, stored_points: StoredPoints) -> Past:
+def _past(run: Run, stored_points: StoredPoints) -> JudgedPath:
     latest = run.state["latest"]
     earlier = kept(latest["number"])[1:] if latest else ()
-    return Past(latest, earlier, partial(stored_points.read, run.analysis.id, run.points))
+    return JudgedPath(latest, earlier, partial(stored_points.read, run.analysis.id, run.points))
 
 
-def _advance(view: LedgerView, run: Run, past: Past, batch: int, today: date) -> Advance | None:
+def _advance(
+    view: LedgerView, run: Run, past: JudgedPath, batch: int, today: date
+) -> PathUpdate | None:
     moment = Moment(batch, today, run.state["since"], catching_up=run.state["error"] is not None)
     try:
         return view.advance(run.analysis, run.state["design"], past, moment)
@@ -114,7 +117,7 @@ def _fail(run: Run, batch: int, error: Exception) -> None:
         run.crash = error
 
 
-def _accept(run: Run, batch: int, advance: Advance, made: Made) -> None:
+def _accept(run: Run, batch: int, advance: PathUpdate, made: Made) -> None:
     told = {name for name, doubt in run.state["doubts"].items() if Doubt(*doubt).notice}
     doubts = {
         name: doubt._replace(notice=doubt.notice or name in told)
@@ -135,6 +138,6 @@ def _accept(run: Run, batch: int, advance: Advance, made: Made) -> None:
     if made.movement:
         run.movements.append((batch, made.movement))
     new = (doubt.text for name, doubt in doubts.items() if doubt.notice and name not in told)
-    if reasons := [*advance.suspect, *new]:
+    if reasons := [*advance.batch_doubts, *new]:
         run.findings.append(Finding("data.suspect", {"batch": batch, "reasons": reasons}))
     run.findings += made.findings

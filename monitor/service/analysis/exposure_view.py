@@ -5,14 +5,14 @@ from itertools import groupby
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
-from monitor.designs.exposure.streams import Stream
+from monitor.designs.shared.exposure_series import ExposureSeries
 from monitor.service.runtime import Runtime
 from monitor.store import counts
 
 
 def streams(
     runtime: Runtime, connection: Connection, protocol: Protocol, batch: int
-) -> list[Stream]:
+) -> list[ExposureSeries]:
     """A watch's exposure as of a batch, in an order that does not depend on how it arrived."""
     runtime.catalogue.refresh(connection)
     series = {one.id: one for one in runtime.catalogue.exposure_of(protocol)}
@@ -22,7 +22,7 @@ def streams(
     for (number, stratum), group in groupby(keys, lambda key: (key.series, key.stratum)):
         rows = [stored[key] for key in group]
         found.append(
-            Stream(
+            ExposureSeries(
                 stratum,
                 series[number].feed in protocol.cumulative,
                 [row.key.period for row in rows],

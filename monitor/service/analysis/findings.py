@@ -9,8 +9,8 @@ import structlog
 from sqlalchemy import Connection
 
 from monitor.config import Config, Protocol
-from monitor.designs.advance import Doubt
-from monitor.designs.shortfall import shortfall, surplus
+from monitor.designs.base.shortfall import shortfall, surplus
+from monitor.designs.shared.doubts import Doubt
 from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import excesses, settling

@@ -8,11 +8,16 @@ from sqlalchemy import Connection
 
 from monitor.config import Protocol
 from monitor.designs import CountDesign
-from monitor.designs.advance import Advance, Moment, Past
-from monitor.designs.count_rows import Entry
-from monitor.designs.counts import Rows, advance_counts, reads_the_ledger, starts
-from monitor.designs.exposed import Exposed
-from monitor.designs.exposure.with_rows import advance_rows
+from monitor.designs.counts.own_counts import LedgerRow
+from monitor.designs.counts.update import (
+    WatchRows,
+    reads_the_ledger,
+    starting_points,
+    update_from_counts,
+)
+from monitor.designs.exposure.exposed import Exposed
+from monitor.designs.exposure.with_rows import update_against_exposure
+from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 from monitor.service.active import Analysis, Catalogue
@@ -46,7 +51,9 @@ class LedgerView:
         self._rows: dict[int, list[Version]] = {}
         self._standing: dict[Period | None, dict[int, list[Version]]] = {}
 
-    def open_batch(self, batch: int, analyses: Sequence[tuple[Analysis, State, Past]]) -> None:
+    def open_batch(
+        self, batch: int, analyses: Sequence[tuple[Analysis, State, JudgedPath]]
+    ) -> None:
         """Read the batch's rows, and the earlier ones that they make these analyses go back to."""
         wanted = {series for analysis, *_ in analyses for series in self._series_of(analysis)}
         self._rows = _by_series(counts.in_batch(self.connection, batch, wanted) if wanted else ())
@@ -54,7 +61,7 @@ class LedgerView:
         for analysis, state, past in analyses:
             ids = self._series_of(analysis)
             if ids and past.latest and not analysis.protocol.rows_meet_exposure:
-                start = next(starts(past, {row.key.period for row in self._given(ids)}))
+                start = next(starting_points(past, {row.key.period for row in self._given(ids)}))
                 if reads_the_ledger(state["design"], past.latest, start):
                     going_back[Period(*start["period"]) if start else None].update(ids)
         self._standing = {
@@ -63,8 +70,8 @@ class LedgerView:
         }
 
     def advance(
-        self, analysis: Analysis, state: State | None, past: Past, moment: Moment
-    ) -> Advance:
+        self, analysis: Analysis, state: State | None, past: JudgedPath, moment: Moment
+    ) -> PathUpdate:
         protocol, design = analysis.protocol, analysis.protocol.design
         if protocol.records == "cases":
             return case_view.advance(self.runtime, self.connection, analysis, state, past, moment)
@@ -75,7 +82,7 @@ class LedgerView:
             changed = counts.changed(self.connection, ids, moment.since, moment.batch)
         else:
             changed = self._given(ids)
-        rows = Rows(
+        rows = WatchRows(
             {row.key.period for row in changed},
             self._entries(protocol, changed),
             partial(self._after, protocol, ids, moment.batch),
@@ -86,16 +93,16 @@ class LedgerView:
             assert isinstance(design, Exposed)
             read = partial(exposure_view.streams, self.runtime, self.connection, protocol)
             streams = read(moment.batch) if protocol.exposure else None
-            return advance_rows(design, state, past, rows, streams)
+            return update_against_exposure(design, state, past, rows, streams)
         assert isinstance(design, CountDesign)
-        return advance_counts(design, state, past, rows)
+        return update_from_counts(design, state, past, rows)
 
     def _given(self, ids: Iterable[int]) -> list[Version]:
         return [row for series in ids for row in self._rows.get(series, ())]
 
     def _after(
         self, protocol: Protocol, ids: Sequence[int], batch: int, after: Period | None
-    ) -> Sequence[Entry]:
+    ) -> Sequence[LedgerRow]:
         ready = self._standing.get(after, {})
         if all(series in ready for series in ids):
             return self._entries(protocol, [row for series in ids for row in ready[series]])
@@ -110,7 +117,7 @@ class LedgerView:
             self._series[analysis.id] = [s.id for s in self.runtime.catalogue.of(analysis.protocol)]
         return self._series[analysis.id]
 
-    def _entries(self, protocol: Protocol, rows: Iterable[Version]) -> Sequence[Entry]:
+    def _entries(self, protocol: Protocol, rows: Iterable[Version]) -> Sequence[LedgerRow]:
         entries = []
         for (number, unit, ordinal, stratum), _, (cases, *amounts, doses), _ in rows:
             if cases is None:  # it has been withdrawn
@@ -118,7 +125,7 @@ class LedgerView:
             _, feed, product_key, _, product, event, _ = self.runtime.catalogue.by_id[number]
             cells = product, event, Period(unit, ordinal), stratum, cases, *amounts, None, doses
             row = CountRow._make(cells)
-            entries.append(Entry(number, (feed, product_key), feed in protocol.cumulative, row))
+            entries.append(LedgerRow(number, (feed, product_key), feed in protocol.cumulative, row))
         return entries
 
 

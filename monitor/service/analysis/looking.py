@@ -6,8 +6,9 @@ from math import isclose, log
 from typing import Any, NamedTuple
 
 from monitor.designs import Totals
-from monitor.designs.advance import Advance, Doubt, Point
-from monitor.designs.totals import save_totals
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.totals import save_totals
+from monitor.designs.shared.updates import PathPoint, PathUpdate
 from monitor.methods import estimate
 from monitor.methods.guard import Guard
 from monitor.methods.look import Look as TypedLook
@@ -43,7 +44,7 @@ class Finding(NamedTuple):
 class Job(NamedTuple):
     analysis: Analysis
     state: State
-    advance: Advance
+    advance: PathUpdate
     judged: Sequence[Judged]
     """The periods that it restates, as they were."""
     today: date
@@ -127,7 +128,7 @@ class _Walk:
         self.looks: list[Look] = []
         self.findings: list[Finding] = []
 
-    def take(self, point: Point) -> dict[str, Judgement]:
+    def take(self, point: PathPoint) -> dict[str, Judgement]:
         judgements, self.totals = {}, point.totals
         for key, method in self.methods.items():
             judgements[key], self.replays[key] = self.replays[key].after(

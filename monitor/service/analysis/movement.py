@@ -7,8 +7,8 @@ from itertools import takewhile
 from typing import Any, NamedTuple
 
 from monitor.config import Protocol
-from monitor.designs.advance import Advance, Past, Saved, whole_days
-from monitor.designs.paths import days_of
+from monitor.designs.shared.calendar import days_of, whole_days
+from monitor.designs.shared.updates import JudgedPath, PathUpdate, SavedPoint
 from monitor.records.periods import Period
 
 RECENT = 8
@@ -36,7 +36,7 @@ class Judged(NamedTuple):
     baseline: float
 
 
-def judged_in(past: Past, start: Saved | None) -> list[Judged]:
+def judged_in(past: JudgedPath, start: SavedPoint | None) -> list[Judged]:
     """The periods after a point, as they were judged. The older they are, the fewer are known."""
     after = start["number"] if start else 0
     points: list[Any] = list(takewhile(lambda point: point["number"] > after, past.going_back()))
@@ -47,7 +47,7 @@ def judged_in(past: Past, start: Saved | None) -> list[Judged]:
 def moved(
     protocol: Protocol,
     began: list[int] | None,
-    advance: Advance,
+    advance: PathUpdate,
     judged: Sequence[Judged],
     today: date,
 ) -> tuple[list[int] | None, Movement | None]:

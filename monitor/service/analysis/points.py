@@ -8,13 +8,13 @@ from functools import lru_cache
 
 from sqlalchemy import Connection
 
-from monitor.designs.advance import Saved
+from monitor.designs.shared.updates import SavedPoint
 from monitor.store import points
 from monitor.store.encoding import from_text
 
 SPACING = 4
 
-PointChanges = dict[int, Saved | None]
+PointChanges = dict[int, SavedPoint | None]
 """Points by their numbers, with None for one that is no longer kept."""
 
 
@@ -41,7 +41,7 @@ class StoredPoints:
         self._connection, self._analyses = connection, analyses
         self._texts: dict[tuple[int, int], str] | None = None
 
-    def read(self, analysis: int, changes: PointChanges, number: int) -> Saved | None:
+    def read(self, analysis: int, changes: PointChanges, number: int) -> SavedPoint | None:
         if number in changes:
             return changes[number]
         if self._texts is None:

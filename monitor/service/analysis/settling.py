@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
-from monitor.designs.advance import whole_days
+from monitor.designs.shared.calendar import whole_days
 from monitor.service.active import Analysis
 from monitor.service.analysis.movement import Movement
 from monitor.store import movements

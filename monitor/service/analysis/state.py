@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any
 
-from monitor.designs.totals import Totals, restore_totals
+from monitor.designs.shared.totals import Totals, restore_totals
 from monitor.errors import InputError
 from monitor.records.dates import parse_period
 from monitor.store.encoding import from_text

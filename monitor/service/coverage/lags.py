@@ -5,7 +5,7 @@ from datetime import date
 from itertools import pairwise
 
 from monitor.designs.exposure.gaps import LATE
-from monitor.designs.paths import days_of
+from monitor.designs.shared.calendar import days_of
 from monitor.records.periods import Period
 from monitor.service.active import Analysis
 from monitor.service.analysis import case_view

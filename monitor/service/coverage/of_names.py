@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from monitor.designs.count_doubts import FEW
+from monitor.designs.counts.doubts import FEW
 from monitor.errors import quoted
 from monitor.records.periods import Period
 from monitor.service.active import Analysis

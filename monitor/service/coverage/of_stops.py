@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from operator import attrgetter
 
-from monitor.designs.paths import days_of
+from monitor.designs.shared.calendar import days_of
 from monitor.errors import quoted
 from monitor.records.periods import Period
 from monitor.service.active import Analysis

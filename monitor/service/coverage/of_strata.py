@@ -5,7 +5,7 @@ from contextlib import suppress
 from math import exp
 
 from monitor.designs import CountDesign
-from monitor.designs.paths import days_of
+from monitor.designs.shared.calendar import days_of
 from monitor.errors import InputError, quoted
 from monitor.records.periods import Period
 from monitor.records.types import CountRow

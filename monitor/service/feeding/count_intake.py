@@ -7,7 +7,7 @@ from itertools import groupby
 from sqlalchemy import Connection
 
 from monitor.designs import CountDesign
-from monitor.designs.advance import settled_on
+from monitor.designs.shared.calendar import settled_on
 from monitor.errors import InputError, quoted
 from monitor.records.names import name_key
 from monitor.records.periods import PeriodUnit

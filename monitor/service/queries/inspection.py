@@ -10,9 +10,9 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.config import Config, FeedConfig
-from monitor.designs.advance import Moment
 from monitor.designs.cases import doubts
-from monitor.designs.cases.accounts import account_of
+from monitor.designs.cases.breakdown import breakdown
+from monitor.designs.shared.updates import Moment
 from monitor.errors import InputError
 from monitor.plugin import Batch
 from monitor.records.cases.blocks import RowKind, as_date
@@ -103,6 +103,6 @@ def _matches(runtime: Runtime, connection: Connection, analysis: Analysis) -> di
     with case_cache.reading(runtime, connection, batch) as cache:
         moment = Moment(batch, runtime.now().date(), None)
         step = case_view.step_at(runtime, connection, cache, protocol, moment)
-        account = account_of(protocol.design, step)
+        account = breakdown(step, protocol.design.account)
         notes = doubts.about_terms(step.population, step.product, step.event)
         return account | {"notes": account["notes"] + notes + doubts.future_dates(step)}

@@ -9,10 +9,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from monitor.designs.advance import Moment
+from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.cases.population import among
-from monitor.designs.cases.step import Counted, Step
-from monitor.designs.terms import Terms
+from monitor.designs.shared.terms import Terms
+from monitor.designs.shared.updates import Moment
 from monitor.errors import InputError, nearest, quoted
 from monitor.records.cases.blocks import Label, RowKind, Statement, bare, block_of
 from monitor.records.cases.index import NO_ROW, CaseIndex
@@ -60,7 +60,9 @@ def cases_behind(
     return sorted(lines, key=lambda line: (line.received, line.feed, line.id))
 
 
-def _lines(step: Step, some: Counted, windowed: bool, ruled_out: bool) -> Iterator[CaseLine]:
+def _lines(
+    step: CasesAtStep, some: CountedCases, windowed: bool, ruled_out: bool
+) -> Iterator[CaseLine]:
     index = step.population.index
     columns = step.population.rows[some.places], some.dated, some.onset - some.given, some.control
     for row, dated, days, control in zip(*(column.tolist() for column in columns), strict=True):

@@ -5,20 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from monitor.designs.base import Design
+from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.population import Population
-from monitor.designs.cases.step import Step
 from monitor.records.cases.blocks import NO_DAY, NO_DOSE, ROLES, SERIOUSNESS, SEXES, Array
 
 FEWEST = 10  # reports, for a gap not to be chance
 
 
-def lacking(design: Design, step: Step) -> list[str]:
+def lacking(needed: list[str], step: CasesAtStep) -> list[str]:
     """The needed fields that none of the latest batch's reports gives, nor of the last ten."""
     population = step.population
     return [
         field
-        for field in _needed(design, population)
+        for field in _needed(needed, population)
         if population.shared(("lacking", field), partial(_is_lacking, population, field))
     ]
 
@@ -31,7 +30,7 @@ def is_missing(field: str) -> str:
     )
 
 
-def _needed(design: Design, population: Population) -> list[str]:
+def _needed(needed: list[str], population: Population) -> list[str]:
     chosen = population.chosen
     needs = {
         "age": chosen.age,
@@ -41,7 +40,7 @@ def _needed(design: Design, population: Population) -> list[str]:
         "product's role": chosen.role,
     }
     filtered_on = [field for field, needed in needs.items() if needed]
-    return list(dict.fromkeys([*filtered_on, *design.needed_fields()]))
+    return list(dict.fromkeys([*filtered_on, *needed]))
 
 
 def _is_lacking(population: Population, field: str) -> bool:

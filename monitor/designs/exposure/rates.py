@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
-from monitor.designs.paths import periods_of
-from monitor.designs.windows import as_pairs
+from monitor.designs.shared.calendar import periods_of
+from monitor.designs.shared.windows import as_pairs
 from monitor.errors import InputError, SettingError, quoted
 from monitor.records.cases.blocks import Array
 from monitor.records.cells import AmbiguousError, CellError

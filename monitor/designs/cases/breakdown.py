@@ -1,20 +1,22 @@
 """From all of a feed's reports down to those that a watch counts, for `aemonitor inspect`."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from monitor.designs.base import Design
+from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.population import Population, among, distinct
-from monitor.designs.cases.step import Step
-from monitor.designs.terms import Terms
+from monitor.designs.shared.terms import Terms
 from monitor.errors import InputError
 
 LISTED = 20
 
 
-def account_of(design: Design, step: Step) -> dict[str, Any]:
+def breakdown(
+    step: CasesAtStep, account: Callable[[CasesAtStep], dict[str, Any]]
+) -> dict[str, Any]:
     population = step.population
     found: dict[str, Any] = {
         "reports": len(population.all_rows),
@@ -30,7 +32,7 @@ def account_of(design: Design, step: Step) -> dict[str, Any]:
         "notes": [],
     }
     try:
-        found |= design.account(step)
+        found |= account(step)
     except InputError as error:
         found |= {"cases": None, "notes": [str(error)]}
     found["left_out"] = {why: cases for why, cases in found["left_out"].items() if cases}

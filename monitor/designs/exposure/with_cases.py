@@ -3,25 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.designs.advance import Doubt
-from monitor.designs.cases.step import Counted, Step
+from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.exposure.accrual import ByPeriod, begins_late, path_against
+from monitor.designs.exposure.daily import DailyExposure, daily_exposure, padded
 from monitor.designs.exposure.dating import WEEK
+from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.gaps import far_too_many, weigh_gaps
-from monitor.designs.exposure.register import Register, padded, register_of
-from monitor.designs.exposure.streams import dated
-from monitor.designs.paths import NO_LIMIT, Path, periods_of
-from monitor.designs.rates import Rate
-from monitor.designs.windows import within
+from monitor.designs.exposure.rates import Rate
+from monitor.designs.exposure.spans import dated
+from monitor.designs.shared.calendar import NO_LIMIT, periods_of
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.paths import TotalsPath
+from monitor.designs.shared.windows import within
 from monitor.errors import InputError
 from monitor.records.cases.blocks import NO_DAY, Array
-
-if TYPE_CHECKING:
-    from monitor.designs.exposed import Exposed
 
 UNDATED_WITHIN = 31  # days after a risk window in which a case with no date of dose can be its own
 UNDATED_SHARE, UNDATED_FEWEST = 0.05, 3
@@ -31,7 +30,7 @@ FEWEST_DELAYS = 10  # reports with an onset, to tell how long reports take
 class Denominator(NamedTuple):
     """What the watches of one product and design share."""
 
-    register: Register
+    register: DailyExposure
     amounts: ByPeriod
     """The expected reports, or the person-time."""
     reported: Array
@@ -42,7 +41,7 @@ class Denominator(NamedTuple):
 
 
 class Weighed(NamedTuple):
-    cases: Counted
+    cases: CountedCases
     amounts: ByPeriod
     too_early: int
     """Cases whose onset is from before the reports begin."""
@@ -51,32 +50,53 @@ class Weighed(NamedTuple):
     doubts: dict[str, Doubt]
 
 
-def path(design: "Exposed", step: Step) -> Path:
-    cases, amounts, _, uncovered, doubts = weighed(design, step)
-    ones = np.ones(len(cases.places))
-    counted = ByPeriod.of(cases.periods, ones)
-    shown = (
-        {"undated": ByPeriod.of(cases.periods, ones * ~cases.dated)} if design.risk_window else {}
-    )
-    frontier = _frontier(step)
-    found = path_against(design, step.calendar, amounts, counted, frontier, shown)
+class ExposedCases(Exposed):
+    """A design that holds case reports, as well as count rows, against exposure."""
 
-    notes = []
-    if not len(amounts.periods) and len(step.population):
-        notes.append("No exposure to the product has arrived, so there is no denominator.")
-    elif len(ahead := amounts.periods[amounts.periods > frontier]):
-        notes.append(
-            f"The case reports do not reach period {step.calendar.name(int(ahead[0]))} yet. "
-            "With `settle`, periods are judged by the calendar."
+    def path(self, step: CasesAtStep) -> TotalsPath:
+        cases, amounts, _, uncovered, doubts = weighed(self, step)
+        ones = np.ones(len(cases.places))
+        counted = ByPeriod.of(cases.periods, ones)
+        shown = (
+            {"undated": ByPeriod.of(cases.periods, ones * ~cases.dated)} if self.risk_window else {}
         )
-    if uncovered and len(amounts.periods):
-        notes.append(f"Cases not counted, since no exposure is known for their day: {uncovered:,}.")
-    if design.risk_window:
-        doubts = doubts | _about_undated(int((~cases.dated).sum()), len(cases.places))
-    return replace(found, waiting=" ".join(notes) or None, doubts={**found.doubts, **doubts})
+        frontier = _frontier(step)
+        found = path_against(self, step.calendar, amounts, counted, frontier, shown)
+
+        notes = []
+        if not len(amounts.periods) and len(step.population):
+            notes.append("No exposure to the product has arrived, so there is no denominator.")
+        elif len(ahead := amounts.periods[amounts.periods > frontier]):
+            notes.append(
+                f"The case reports do not reach period {step.calendar.name(int(ahead[0]))} yet. "
+                "With `settle`, periods are judged by the calendar."
+            )
+        if uncovered and len(amounts.periods):
+            notes.append(
+                f"Cases not counted, since no exposure is known for their day: {uncovered:,}."
+            )
+        if self.risk_window:
+            doubts = doubts | _about_undated(int((~cases.dated).sum()), len(cases.places))
+        return replace(found, waiting=" ".join(notes) or None, doubts={**found.doubts, **doubts})
+
+    def counted(self, step: CasesAtStep) -> CountedCases:
+        return weighed(self, step).cases
+
+    def account(self, step: CasesAtStep) -> dict[str, Any]:
+        cases, _, too_early, uncovered, doubts = weighed(self, step)
+        undated = 0 if self.count_undated or not self.risk_window else (~step.dated().dated).sum()
+        outside = len(step.with_both) - len(cases.places) - too_early - uncovered - int(undated)
+        left_out = {
+            "no date of exposure or onset": int(undated),
+            "onset outside the risk window": outside,
+            "onset before the reports begin": too_early,
+            "no exposure known for its day": uncovered,
+        }
+        notes = [doubt.text for doubt in doubts.values()]
+        return {"cases": len(cases.places), "left_out": left_out, "notes": notes}
 
 
-def weighed(design: "Exposed", step: Step) -> Weighed:
+def weighed(design: Exposed, step: CasesAtStep) -> Weighed:
     """The cases that count, and what they are held against."""
     window = design.risk_window
     cases = step.dated(window) if window else step.dated()
@@ -114,21 +134,7 @@ def weighed(design: "Exposed", step: Step) -> Weighed:
     return Weighed(cases.only(gaps.counted), amounts, int(early.sum()), left, doubts | gaps.doubts)
 
 
-def account(design: "Exposed", step: Step) -> dict[str, Any]:
-    cases, _, too_early, uncovered, doubts = weighed(design, step)
-    undated = 0 if design.count_undated or not design.risk_window else (~step.dated().dated).sum()
-    outside = len(step.with_both) - len(cases.places) - too_early - uncovered - int(undated)
-    left_out = {
-        "no date of exposure or onset": int(undated),
-        "onset outside the risk window": outside,
-        "onset before the reports begin": too_early,
-        "no exposure known for its day": uncovered,
-    }
-    notes = [doubt.text for doubt in doubts.values()]
-    return {"cases": len(cases.places), "left_out": left_out, "notes": notes}
-
-
-def _frontier(step: Step) -> int:
+def _frontier(step: CasesAtStep) -> int:
     """The last period to judge. Expected counts must not run ahead of a feed that lags."""
     if step.calendar.settle:
         return NO_LIMIT
@@ -136,7 +142,7 @@ def _frontier(step: Step) -> int:
     return int(periods_of(np.array([newest]), step.unit)[0]) if newest else 0
 
 
-def _denominator(design: "Exposed", step: Step) -> Denominator | None:
+def _denominator(design: Exposed, step: CasesAtStep) -> Denominator | None:
     streams = step.exposure()
     if not streams:
         return None
@@ -148,7 +154,7 @@ def _denominator(design: "Exposed", step: Step) -> Denominator | None:
             )
     dosed = np.unique(step.population.products(step.product).days)
     streams, doubts = dated(streams, design.dated_by, dosed)
-    register = register_of(streams, design.measure, design.weight, dosed)
+    register = daily_exposure(streams, design.measure, design.weight, dosed)
     reported = _reported(design, register.amounts, register.first)
     doubts |= register.doubts
     chosen = step.population.chosen.received_from
@@ -167,19 +173,19 @@ def _denominator(design: "Exposed", step: Step) -> Denominator | None:
     return Denominator(register, amounts, reported, begins, doubts)
 
 
-def _reported(design: "Exposed", exposure: Mapping[Rate, Array], first: int) -> Array:
+def _reported(design: Exposed, exposure: Mapping[Rate, Array], first: int) -> Array:
     """What each day from `first` on adds to the denominator."""
     each = [design.accrued(weight, daily, first, "report") for weight, daily in exposure.items()]
     total: Array = np.sum(each, axis=0)
     return total
 
 
-def _by_period(reported: Array, first: int, begins: int, step: Step) -> ByPeriod:
+def _by_period(reported: Array, first: int, begins: int, step: CasesAtStep) -> ByPeriod:
     skipped = max(begins - first, 0)
     return ByPeriod.of_days(first + skipped, reported[skipped:], step.calendar)
 
 
-def _first_report(reported: Array, since: int, first: int, step: Step) -> int:
+def _first_report(reported: Array, since: int, first: int, step: CasesAtStep) -> int:
     """The day on which the reports begin, if their silence until then cannot be chance."""
     population = step.population
     newest, days = population.newest(step.today), population.days_received

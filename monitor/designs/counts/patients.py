@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 
-from monitor.designs.base import CountDesign, PeriodCount
-from monitor.designs.totals import Totals
+from monitor.designs.base.design import CountDesign, PeriodCount
+from monitor.designs.shared.totals import Totals
 from monitor.records.types import CountRow
 from monitor.stats.null_counts import Binomials
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from monitor.designs.advance import Doubt, blind_spot
-from monitor.designs.base import Design
+from monitor.designs.base.design import Design
+from monitor.designs.shared.doubts import Doubt, blind_spot
 from monitor.stats.null_counts import Poisson, count_with
 
 UNLIKELY = 1e-4

@@ -1,19 +1,16 @@
 """What the designs whose denominator can be doses or person-time share."""
 
 from abc import abstractmethod
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from monitor.designs.base import CountDesign
-from monitor.designs.cases import against_exposure
-from monitor.designs.cases.step import Counted, Step
+from monitor.designs.base.design import CountDesign
 from monitor.designs.exposure.dating import DatedBy
-from monitor.designs.exposure.streams import Stream
-from monitor.designs.paths import Path
-from monitor.designs.rates import Rate
-from monitor.designs.totals import Totals
-from monitor.designs.windows import RiskWindow
+from monitor.designs.exposure.rates import Rate
+from monitor.designs.shared.exposure_series import ExposureSeries
+from monitor.designs.shared.totals import Totals
+from monitor.designs.shared.windows import RiskWindow
 from monitor.records.cases.blocks import Array
 
 CountedBy = Literal["dose", "onset", "report"]
@@ -51,7 +48,7 @@ class Exposed(CountDesign):
     def variance_ratio(self, totals: Totals) -> float:
         return 1.0
 
-    def weight(self, stream: Stream) -> Rate:
+    def weight(self, stream: ExposureSeries) -> Rate:
         """The background rate of a stream's people."""
         return 1.0
 
@@ -77,12 +74,3 @@ class Exposed(CountDesign):
 
     def check_count_feeds(self, with_exposure: bool) -> None:
         super().check_count_feeds(with_exposure=False)
-
-    def path(self, step: Step) -> Path:
-        return against_exposure.path(self, step)
-
-    def counted(self, step: Step) -> Counted:
-        return against_exposure.weighed(self, step).cases
-
-    def account(self, step: Step) -> dict[str, Any]:
-        return against_exposure.account(self, step)

@@ -8,41 +8,42 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from monitor.designs import count_doubts as doubts
-from monitor.designs.advance import Advance, Past, Point, Saved, settled_on
-from monitor.designs.base import CountDesign
-from monitor.designs.count_doubts import Omissions, Sizes
-from monitor.designs.count_rows import Entry, Running, by_period, check_one_unit
-from monitor.designs.totals import Totals, restore_totals
+from monitor.designs.base.design import CountDesign
+from monitor.designs.counts import doubts
+from monitor.designs.counts.doubts import Omissions, Sizes
+from monitor.designs.counts.own_counts import LedgerRow, Running, by_period, check_one_unit
+from monitor.designs.shared.calendar import settled_on
+from monitor.designs.shared.totals import Totals, restore_totals
+from monitor.designs.shared.updates import JudgedPath, PathPoint, PathUpdate, SavedPoint
 from monitor.errors import InputError, quoted
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 
 
-class Rows(NamedTuple):
+class WatchRows(NamedTuple):
     """A watch's count rows at one step."""
 
     touched: Collection[Period]
     """The periods in which a row has come, changed or been withdrawn since the last step."""
-    changed: Sequence[Entry]
+    changed: Sequence[LedgerRow]
     """Those rows, but for the withdrawn."""
-    after: Callable[[Period | None], Sequence[Entry]]
+    after: Callable[[Period | None], Sequence[LedgerRow]]
     """Reads the rows that stand for the periods after one, or for all."""
     today: date
     settle: timedelta | None = None
 
 
-def advance_counts(
-    design: CountDesign, state: dict[str, Any] | None, past: Past, rows: Rows
-) -> Advance:
+def update_from_counts(
+    design: CountDesign, state: dict[str, Any] | None, past: JudgedPath, rows: WatchRows
+) -> PathUpdate:
     """Each new period is a look, and a change to the periods that were judged is one more."""
-    for start in starts(past, rows.touched):
+    for start in starting_points(past, rows.touched):
         if made := _advance_from(start, design, state, past.latest, rows):
             return made
     raise AssertionError("A step can always be made from the start of the path.")
 
 
-def starts(past: Past, touched: Collection[Period]) -> Iterator[Saved | None]:
+def starting_points(past: JudgedPath, touched: Collection[Period]) -> Iterator[SavedPoint | None]:
     """The saved points that come before all the periods touched, the best first, and then none."""
     earliest = min(touched, default=None)
     for saved in past.going_back():
@@ -53,19 +54,19 @@ def starts(past: Past, touched: Collection[Period]) -> Iterator[Saved | None]:
 
 
 def reads_the_ledger(
-    state: dict[str, Any] | None, latest: Saved | None, start: Saved | None
+    state: dict[str, Any] | None, latest: SavedPoint | None, start: SavedPoint | None
 ) -> bool:
     """Whether a step needs more than its own rows. The usual one, with new periods, does not."""
     return start is not latest or bool(state and state["held"])
 
 
 def _advance_from(
-    start: Saved | None,
+    start: SavedPoint | None,
     design: CountDesign,
     state: dict[str, Any] | None,
-    latest: Saved | None,
-    rows: Rows,
-) -> Advance | None:
+    latest: SavedPoint | None,
+    rows: WatchRows,
+) -> PathUpdate | None:
     """None if the step has to go back to an earlier point."""
     after, totals, sizes, omissions = None, None, Sizes(), Omissions()
     running: Running = {}
@@ -83,8 +84,8 @@ def _advance_from(
     strata, suspect = doubts.about_strata(entries, rows.changed, strata)
     suspect += doubts.about_dates([entry.row.period for entry in rows.changed], rows.today)
     through = Period(*latest["period"]) if latest else None
-    restated: list[Point] = []
-    new: list[Point] = []
+    restated: list[PathPoint] = []
+    new: list[PathPoint] = []
     waiting = wake = None
     for period, own, running, falls in periods:
         is_new = through is None or period.unit != through.unit or period > through
@@ -102,12 +103,12 @@ def _advance_from(
         sizes, omissions = sizes.with_period(cases, exposure), omissions.with_period(period, own)
         if not waiting:
             memo = tuple(sizes), running, tuple(omissions)
-            (new if is_new else restated).append(Point(period, totals, memo))
+            (new if is_new else restated).append(PathPoint(period, totals, memo))
 
     revised = start is not latest
     if revised and start and not restated:
         return None  # the restated look is made by judging a period again
-    return Advance(
+    return PathUpdate(
         start,
         restated if revised else None,
         new,

@@ -6,25 +6,22 @@ and doses can. Count rows that carry their own denominators take the shorter way
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
 from functools import cached_property
 from math import isclose
 from typing import Any
 
 import numpy as np
 
-from monitor.designs.advance import Advance, Doubt, Past, Point, Saved, settled_on, whole_days
-from monitor.designs.totals import Totals, restore_totals
+from monitor.designs.shared.calendar import Calendar
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.totals import Totals, restore_totals
+from monitor.designs.shared.updates import JudgedPath, PathPoint, PathUpdate, SavedPoint
 from monitor.records.cases.blocks import Array
-from monitor.records.periods import Period, PeriodUnit
-
-NO_LIMIT = 2**62
-
-_EPOCH = date(1970, 1, 1).toordinal()
+from monitor.records.periods import Period
 
 
 @dataclass(frozen=True)
-class Path:
+class TotalsPath:
     periods: Array
     """Those that make a look, in order."""
     totals: Callable[[int, Totals | None], Totals]
@@ -44,7 +41,7 @@ class Path:
         shown = 0 if self.shown is None else int(self.shown[index])
         return [int(counts[index]), float(amounts[index]), shown]
 
-    def holds(self, saved: Saved) -> bool:
+    def holds(self, saved: SavedPoint) -> bool:
         if saved["number"] > len(self.periods):
             return False
         counts, amounts, _ = self.memo(saved["number"] - 1)
@@ -59,37 +56,7 @@ class Path:
         return own.cumsum(), (weights * (0.0 if self.amounts is None else self.amounts)).cumsum()
 
 
-@dataclass(frozen=True)
-class Calendar:
-    """When periods may be judged."""
-
-    unit: PeriodUnit
-    settle: timedelta | None
-    today: date
-    judging: bool = True
-    """Whether this step makes looks. If not, it only says that a step which does is due."""
-    waits: bool = True
-    """Whether a period must be over, as it must unless its rows say what it held."""
-
-    @cached_property
-    def closed(self) -> int:
-        """The last period that has been over for `settle`."""
-        if not self.waits or self.unit == "number":
-            return NO_LIMIT
-        day = self.today - timedelta(days=whole_days(self.settle))
-        return Period.containing(day, self.unit).ordinal - 1
-
-    def closes_on(self, period: int) -> date:
-        try:
-            return settled_on(Period(self.unit, period), self.settle or timedelta())
-        except (OverflowError, ValueError):
-            return date.max
-
-    def name(self, period: int) -> str:
-        return str(Period(self.unit, period))
-
-
-def advance_along(path: Path, past: Past, calendar: Calendar) -> Advance:
+def update_along(path: TotalsPath, past: JudgedPath, calendar: Calendar) -> PathUpdate:
     """Compare the path with the points saved of it, and go on through the periods now closed."""
     saved, judged, revised = past.latest, 0, False
     if saved:
@@ -99,7 +66,7 @@ def advance_along(path: Path, past: Past, calendar: Calendar) -> Advance:
         holds = saved["memo"] is not None and path.holds(saved)
         revised = not holds or path.memo(judged - 1)[2] != saved["memo"][2]
     if revised and not calendar.judging:
-        return Advance(saved, wake=calendar.today, waiting=path.waiting, doubts=path.doubts)
+        return PathUpdate(saved, wake=calendar.today, waiting=path.waiting, doubts=path.doubts)
     if revised:  # the restated look is made by judging its own period again, at the least
         before = (one for one in past.going_back() if one["number"] < judged)
         saved = next(filter(path.holds, before), None)
@@ -113,13 +80,13 @@ def advance_along(path: Path, past: Past, calendar: Calendar) -> Advance:
     for index in range(start, end):
         totals = path.totals(index, totals)
         period = Period(calendar.unit, int(path.periods[index]))
-        points.append(Point(period, totals, path.memo(index)))
+        points.append(PathPoint(period, totals, path.memo(index)))
     wake, waiting = None, path.waiting
     if end < len(path.periods):
         wake = calendar.closes_on(ahead := int(path.periods[end]))
         waiting = f"Period {calendar.name(ahead)} closes on {wake}. {waiting or ''}".strip()
     restated, new = points[: judged - start], points[judged - start :]
-    return Advance(
+    return PathUpdate(
         saved, restated if revised else None, new, wake=wake, waiting=waiting, doubts=path.doubts
     )
 
@@ -141,21 +108,3 @@ def sums_by_look(values: Array, periods: Array, looks: Array) -> Array:
     running = np.concatenate([np.zeros(1, values.dtype), values.cumsum()])
     sums: Array = running[np.searchsorted(periods, looks, "right")]
     return sums
-
-
-def periods_of(days: Array, unit: PeriodUnit) -> Array:
-    """`Period.containing` for an array of ordinals. Numbered periods are laid out as weeks."""
-    if unit not in ("month", "quarter"):
-        return days if unit == "day" else (days - 1) // 7
-    months = (days - _EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(np.int32)
-    periods: Array = (months + 1970 * 12) // (1 if unit == "month" else 3)
-    return periods
-
-
-def days_of(period: Period) -> tuple[int, int]:
-    """The ordinals of a period's first day and of the day after its last, as `periods_of` has."""
-    if period.unit in ("number", "week"):
-        return 7 * period.ordinal + 1, 7 * period.ordinal + 8
-    if period.unit == "day":
-        return period.ordinal, period.ordinal + 1
-    return period.first_day.toordinal(), period.last_day.toordinal() + 1

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.designs.cases.population import Population, among, distinct
-from monitor.designs.exposure.streams import Stream
-from monitor.designs.paths import Calendar, periods_of
-from monitor.designs.terms import Terms
-from monitor.designs.windows import within
+from monitor.designs.shared.calendar import Calendar, periods_of
+from monitor.designs.shared.exposure_series import ExposureSeries
+from monitor.designs.shared.terms import Terms
+from monitor.designs.shared.windows import within
 from monitor.records.cases.blocks import NO_DAY, Array
 from monitor.records.periods import PeriodUnit
 
 _NEVER = 2**31 - 1
 
 
-class Counted(NamedTuple):
+class CountedCases(NamedTuple):
     """A watch's cases, each once."""
 
     places: Array
@@ -29,8 +29,8 @@ class Counted(NamedTuple):
     onset: Array
     control: Array
 
-    def only(self, chosen: Array) -> "Counted":
-        return Counted(*(column[chosen] for column in self))
+    def only(self, chosen: Array) -> "CountedCases":
+        return CountedCases(*(column[chosen] for column in self))
 
     @property
     def dated(self) -> Array:
@@ -39,14 +39,14 @@ class Counted(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Step:
+class CasesAtStep:
     population: Population
     product: Terms
     event: Terms
     calendar: Calendar
     since: int = 0
     """The last batch that the watch took in."""
-    exposure: Callable[[], Sequence[Stream]] = tuple
+    exposure: Callable[[], Sequence[ExposureSeries]] = tuple
     with_ruled_out: bool = False
 
     @property
@@ -77,7 +77,7 @@ class Step:
         both: Array = fewer[among(fewer, more)]
         return both
 
-    def dated(self, *windows: tuple[int, int]) -> Counted:
+    def dated(self, *windows: tuple[int, int]) -> CountedCases:
         """The cases with both, each with its first onset and one exposure.
 
         That is the first which has the onset in one of the windows; else the last before the
@@ -99,7 +99,7 @@ class Step:
         given[owners[best]] = days[best]
         onset[onset == _NEVER] = NO_DAY
         periods = periods_of(self.population.received[both], self.unit)
-        return Counted(both, periods, given, onset, np.zeros(len(both), bool))
+        return CountedCases(both, periods, given, onset, np.zeros(len(both), bool))
 
     def dates_in(self, places: Array, days: Array) -> tuple[Array, Array]:
         """Of the cases with both: for each known day, its case's index among them, and the day."""

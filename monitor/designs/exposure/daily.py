@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.designs.advance import Doubt
-from monitor.designs.count_doubts import SHRUNK, has_shrunk
+from monitor.designs.counts.doubts import SHRUNK, has_shrunk
 from monitor.designs.exposure.dating import WEEK
-from monitor.designs.exposure.streams import Spans, Stream, spans_of
-from monitor.designs.paths import periods_of
-from monitor.designs.rates import Rate
+from monitor.designs.exposure.rates import Rate
+from monitor.designs.exposure.spans import Spans, spans_of
+from monitor.designs.shared.calendar import periods_of
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.exposure_series import ExposureSeries
 from monitor.errors import quoted
 from monitor.records.cases.blocks import Array
 from monitor.records.periods import Period, PeriodUnit
@@ -22,7 +23,7 @@ LISTED = 3
 
 
 @dataclass
-class Register:
+class DailyExposure:
     """Arrays have one value for each day from `first` on."""
 
     unit: PeriodUnit
@@ -59,15 +60,18 @@ class Register:
         return str(Period(self.unit, int(periods_of(np.array([self.first + day]), self.unit)[0])))
 
 
-def register_of(
-    streams: Sequence[Stream], measure: str, weight: Callable[[Stream], Rate], dosed: Array
-) -> Register:
+def daily_exposure(
+    streams: Sequence[ExposureSeries],
+    measure: str,
+    weight: Callable[[ExposureSeries], Rate],
+    dosed: Array,
+) -> DailyExposure:
     """`weight` gives a stream's background rate, and `dosed` is as `spans_of` takes it."""
     every = [spans_of(stream, measure, dosed) for stream in streams]
     first = min(int(spans.starts[0]) for spans in every)
     days = max(int(spans.ends[-1]) for spans in every) - first
     weights = [weight(stream) for stream in streams]
-    register = Register(
+    register = DailyExposure(
         streams[0].periods[0].unit,
         first,
         {one: np.zeros(days) for one in weights},
@@ -123,7 +127,7 @@ def _about_corrections(every: Sequence[Spans]) -> dict[str, Doubt]:
     return found
 
 
-def _about_units(register: Register, every: Sequence[Spans]) -> dict[str, Doubt]:
+def _about_units(register: DailyExposure, every: Sequence[Spans]) -> dict[str, Doubt]:
     """A stream whose daily amount has dropped for good, in one step, as if now in thousands."""
     days = []
     for spans in every:
@@ -138,7 +142,7 @@ def _about_units(register: Register, every: Sequence[Spans]) -> dict[str, Doubt]
     return {f"shrunk {period}": Doubt(has_shrunk(period))}
 
 
-def _about_standing_still(register: Register, every: Sequence[Spans]) -> dict[str, Doubt]:
+def _about_standing_still(register: DailyExposure, every: Sequence[Spans]) -> dict[str, Doubt]:
     """A site that has closed repeats its total, and so does one whose count is no longer kept."""
     first, days, still = register.first, len(register.listed), []
     for spans in every:
@@ -157,7 +161,7 @@ def _about_standing_still(register: Register, every: Sequence[Spans]) -> dict[st
     return {f"still {register.name(max(still)[0])}": Doubt(text)}
 
 
-def _stand_in(register: Register, every: Sequence[Spans], weights: Sequence[Rate]) -> None:
+def _stand_in(register: DailyExposure, every: Sequence[Spans], weights: Sequence[Rate]) -> None:
     """Carry each regular stratum on through the days on which only the others have rows."""
     first, days = register.first, len(register.listed)
     pooled = np.sum(list(register.amounts.values()), axis=0)
@@ -194,7 +198,7 @@ def _stand_in(register: Register, every: Sequence[Spans], weights: Sequence[Rate
 
 
 def _absences(
-    spans: Spans, register: Register, present: Array, level: Array
+    spans: Spans, register: DailyExposure, present: Array, level: Array
 ) -> Iterator[tuple[int, int, slice]]:
     """Where a stratum that was regular has no rows and others do, with its last step before."""
     since, listed = int(spans.starts[0]) - register.first, register.listed
@@ -216,14 +220,14 @@ def _absences(
             yield start, end, last
 
 
-def _listed(strata: Sequence[tuple[int, str]], register: Register) -> str:
+def _listed(strata: Sequence[tuple[int, str]], register: DailyExposure) -> str:
     """Strata, each with its day, the latest first."""
     latest = sorted(strata, reverse=True)[:LISTED]
     named = ", ".join(f"{quoted(stratum)} from {register.name(day)}" for day, stratum in latest)
     return f"{named}, and {len(strata) - LISTED:,} more" if len(strata) > LISTED else named
 
 
-def _missing(missing: Sequence[tuple[int, str]], register: Register) -> Doubt:
+def _missing(missing: Sequence[tuple[int, str]], register: DailyExposure) -> Doubt:
     return Doubt(
         f"Exposure is missing for a stratum while others go on: {_listed(missing, register)}. "
         "It is taken to have kept its share, so the expected count is in part an estimate. "

@@ -6,15 +6,12 @@ A step says how much of the path that was judged still holds, and what follows i
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
-from math import ceil
-from typing import Any, Literal, NamedTuple, TypedDict
+from datetime import date
+from typing import Any, NamedTuple, TypedDict
 
-from monitor.designs.totals import Totals
-from monitor.errors import InputError
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.totals import Totals
 from monitor.records.periods import Period
-
-Blindness = Literal["names", "stopped", "unusable", "denominator", "shortfall", "untested"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +28,7 @@ class Moment:
     """Batches after `since` could not be judged, so what they changed is part of this step."""
 
 
-class Point(NamedTuple):
+class PathPoint(NamedTuple):
     """One period of the path."""
 
     period: Period
@@ -40,7 +37,7 @@ class Point(NamedTuple):
     """JSON data with which the design can go on from here, and tell whether it still holds."""
 
 
-class Saved(TypedDict):
+class SavedPoint(TypedDict):
     """A point that has been judged, as JSON data."""
 
     number: int  # its place on the path, from 1
@@ -49,16 +46,19 @@ class Saved(TypedDict):
     memo: Any  # None if an earlier release judged it, so that nothing can go on from it
 
 
-class Past:
+class JudgedPath:
     """The path as it was judged: its latest point, and a few earlier ones, read on demand."""
 
     def __init__(
-        self, latest: Saved | None, earlier: Sequence[int], read: Callable[[int], Saved | None]
+        self,
+        latest: SavedPoint | None,
+        earlier: Sequence[int],
+        read: Callable[[int], SavedPoint | None],
     ) -> None:
         self.latest, self._earlier, self._read = latest, earlier, read
-        self._found: dict[int, Saved | None] = {}
+        self._found: dict[int, SavedPoint | None] = {}
 
-    def going_back(self) -> Iterator[Saved]:
+    def going_back(self) -> Iterator[SavedPoint]:
         """The points from which a step could go on, the latest first."""
         if not self.latest or self.latest["memo"] is None:
             return
@@ -70,33 +70,16 @@ class Past:
                 yield saved
 
 
-class Doubt(NamedTuple):
-    """Something about the data that stays true from step to step."""
-
-    text: str
-    notice: bool = True
-    """Whether to send it as `data.suspect` when it begins."""
-    caveat: bool = True
-    """Whether it could account for a signal."""
-    blinds: Blindness | None = None
-    """How it could keep a real excess from being seen."""
-
-
-def blind_spot(kind: Blindness, text: str) -> Doubt:
-    """A doubt that only `watch.blind` tells of."""
-    return Doubt(text, notice=False, caveat=False, blinds=kind)
-
-
 @dataclass(frozen=True, slots=True)
-class Advance:
+class PathUpdate:
     """What one moment means for a watch."""
 
-    start: Saved | None
+    start: SavedPoint | None
     """The saved point from which the step goes on. None is the start of the path."""
-    restated: list[Point] | None = None
+    restated: list[PathPoint] | None = None
     """After a revision, the path from there up to the period that had been judged.
     It is empty only if no path is left."""
-    new: list[Point] = field(default_factory=list)
+    new: list[PathPoint] = field(default_factory=list)
     """Later periods, each of which makes a look."""
     state: dict[str, Any] = field(default_factory=dict)
     """Plain JSON data for the next step."""
@@ -104,21 +87,7 @@ class Advance:
     """The first day on which time alone could make a look."""
     waiting: str | None = None
     """Why data that have arrived are not judged yet."""
-    suspect: list[str] = field(default_factory=list)
+    batch_doubts: list[str] = field(default_factory=list)
     """Sentences about this batch's data, each sent as `data.suspect`."""
     doubts: Mapping[str, Doubt] = field(default_factory=dict)
     """Each under a name that stays the same for as long as it is the same doubt."""
-
-
-def settled_on(period: Period, settle: timedelta) -> date:
-    """The first day on which a period has been over for `settle`, in whole days."""
-    if period.unit == "number":
-        raise InputError(
-            f"Period {period} is a number, so `settle` cannot tell how old it is.",
-            "Use dates or ISO weeks as periods, or remove `settle`.",
-        )
-    return period.last_day + timedelta(days=1 + whole_days(settle))
-
-
-def whole_days(settle: timedelta | None) -> int:
-    return ceil(settle / timedelta(days=1)) if settle else 0

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from monitor.designs.advance import Doubt
-from monitor.designs.exposure.dating import DatedBy, Grid, grids_of_exposure
-from monitor.designs.paths import days_of
+from monitor.designs.exposure.dating import DatedBy, grids_of_exposure
+from monitor.designs.shared.calendar import days_of
+from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.exposure_series import ExposureSeries
 from monitor.errors import InputError, quoted
 from monitor.records.cases.blocks import Array
 from monitor.records.periods import Period
@@ -17,26 +17,9 @@ COLLAPSED = 0.5
 """A running total under this share of the two before it is taken for a slip, not a correction."""
 
 
-class Stream(NamedTuple):
-    """The rows of one feed, product and stratum, in order."""
-
-    stratum: str
-    cumulative: bool
-    periods: Sequence[Period]
-    doses: Sequence[float | None]
-    person_time: Sequence[float | None]
-    grid: Grid | None = None
-    """The weeks or months that its dates stand for, if they stand for more than themselves."""
-
-    @property
-    def dates(self) -> Array:
-        """Its rows' ordinals, if they are dated by day."""
-        return np.array([period.ordinal for period in self.periods if period.unit == "day"], int)
-
-
 def dated(
-    streams: Sequence[Stream], dated_by: DatedBy | None, dosed: Array
-) -> tuple[list[Stream], dict[str, Doubt]]:
+    streams: Sequence[ExposureSeries], dated_by: DatedBy | None, dosed: Array
+) -> tuple[list[ExposureSeries], dict[str, Doubt]]:
     """Each with its grid. Running totals need none: they rose over the days since the last."""
     by_day = [n for n, one in enumerate(streams) if len(one.dates) and not one.cumulative]
     grids, doubts = grids_of_exposure([streams[n].dates for n in by_day], dated_by, dosed)
@@ -74,7 +57,7 @@ class Spans:
         return np.bincount(places + np.arange(len(places)), np.repeat(each, lengths), days)
 
 
-def spans_of(stream: Stream, measure: str, dosed: Array) -> Spans:
+def spans_of(stream: ExposureSeries, measure: str, dosed: Array) -> Spans:
     """`measure` names the column. `dosed` has the days on which people are known to have been."""
     values = getattr(stream, measure)
     if None in values:
@@ -98,7 +81,7 @@ def spans_of(stream: Stream, measure: str, dosed: Array) -> Spans:
 
 
 def _from_running_totals(
-    stream: Stream, starts: Array, ends: Array, totals: Array, dosed: Array
+    stream: ExposureSeries, starts: Array, ends: Array, totals: Array, dosed: Array
 ) -> Spans:
     """A rise belongs to all the days since the last total that was believed."""
     totals, again = _carried_on(totals, ends)

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from math import asin, inf, log, sqrt
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from monitor.designs.cases.step import Counted, Step
-from monitor.designs.given import GivenRow
-from monitor.designs.paths import Path
-from monitor.designs.totals import Totals
+from monitor.designs.base.given import GivenRow
+from monitor.designs.cases.at_step import CasesAtStep, CountedCases
+from monitor.designs.shared.paths import TotalsPath
+from monitor.designs.shared.totals import Totals
 from monitor.errors import SettingError
 from monitor.records.periods import Period
 from monitor.records.types import CountRow, RecordKind
@@ -20,7 +20,7 @@ from monitor.stats.staircase import BinomialCounts, Counts, PoissonCounts
 NullModel = Literal["poisson", "binomial", "hypergeometric", "conditional-poisson", "beta-binomial"]
 """How the cases are distributed with no excess risk. A method claims designs by this."""
 
-Estimate = tuple[float, float, float]
+RiskEstimate = tuple[float, float, float]
 """A relative risk and the ends of its 95% interval. Any of them may be infinite."""
 
 PeriodCount = Poisson | Binomials | Hypergeometrics
@@ -28,7 +28,7 @@ PeriodCount = Poisson | Binomials | Hypergeometrics
 SPONTANEOUS = "Spontaneous reports measure reporting, not risk"
 
 
-class Progress(NamedTuple):
+class NullSoFar(NamedTuple):
     null: NullCount
     """The count of cases under the null, for the totals as they are now."""
     increment: Poisson | Binomials | Distribution | None
@@ -132,7 +132,7 @@ class Design(Settings):
     # What totals show
 
     @abstractmethod
-    def estimate(self, totals: Totals) -> Estimate | None:
+    def estimate(self, totals: Totals) -> RiskEstimate | None:
         """The relative risk in these totals, or None if they say nothing of it."""
 
     @abstractmethod
@@ -212,15 +212,15 @@ class Design(Settings):
         """Raise SettingError unless these kinds of record, none of them counts, give totals."""
         raise self._no_cases()
 
-    def path(self, step: Step) -> Path:
+    def path(self, step: CasesAtStep) -> TotalsPath:
         """The totals, period by period, of the case reports as they stand at a step."""
         raise self._no_cases()
 
-    def counted(self, step: Step) -> Counted:
+    def counted(self, step: CasesAtStep) -> CountedCases:
         """The case reports that `path` counts, each with the period from which it does."""
         raise self._no_cases()
 
-    def account(self, step: Step) -> dict[str, Any]:
+    def account(self, step: CasesAtStep) -> dict[str, Any]:
         """How many case reports count, and why others do not, for `aemonitor inspect`."""
         return {}
 
@@ -261,7 +261,7 @@ class Incremental(Design):
     """A design in which each period adds an independent count, whose null is known."""
 
     @abstractmethod
-    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> Progress:
+    def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> NullSoFar:
         """Compare the totals with what earlier looks have `seen`, which is None at the first.
 
         Totals never fall from look to look: revised data are followed again from before the

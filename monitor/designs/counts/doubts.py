@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from monitor.designs.advance import Doubt
-from monitor.designs.count_rows import Entry
+from monitor.designs.counts.own_counts import LedgerRow
+from monitor.designs.shared.doubts import Doubt
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 
@@ -108,7 +108,9 @@ def about_dates(periods: Collection[Period], today: date) -> Iterator[str]:
 
 
 def about_strata(
-    entries: Sequence[Entry], changed: Sequence[Entry], latest: Mapping[str, Mapping[str, int]]
+    entries: Sequence[LedgerRow],
+    changed: Sequence[LedgerRow],
+    latest: Mapping[str, Mapping[str, int]],
 ) -> tuple[dict[str, Mapping[str, int]], list[str]]:
     """Rows under a new stratum add to the old ones, even where they were meant to replace them.
 

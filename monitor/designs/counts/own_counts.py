@@ -17,7 +17,7 @@ Running = Mapping[str, Sequence[float]]
 """The latest value of each running total: as it was given, and as later falls corrected it."""
 
 
-class Entry(NamedTuple):
+class LedgerRow(NamedTuple):
     """A count row as the ledger holds it."""
 
     series: int
@@ -28,7 +28,7 @@ class Entry(NamedTuple):
     row: CountRow
 
 
-class Own(NamedTuple):
+class PeriodCounts(NamedTuple):
     """One period's own counts."""
 
     period: Period
@@ -46,7 +46,7 @@ class _Cell(NamedTuple):
     value: float
 
 
-def by_period(entries: Sequence[Entry], running: Running) -> list[Own] | None:
+def by_period(entries: Sequence[LedgerRow], running: Running) -> list[PeriodCounts] | None:
     """Each period's own counts, in an order that does not depend on how they arrived.
 
     A running total that falls corrects those before it: none is above a later one. Returns None
@@ -56,7 +56,7 @@ def by_period(entries: Sequence[Entry], running: Running) -> list[Own] | None:
     groups = groupby(ordered, key=lambda entry: entry.row.period)
     periods = [(period, *_cells(list(group))) for period, group in groups]
     if not any(cells for _, _, cells in periods) and not running:
-        return [Own(period, rows, running) for period, rows, _ in periods]
+        return [PeriodCounts(period, rows, running) for period, rows, _ in periods]
 
     lowest: dict[str, float] = {}
     corrected: dict[tuple[Period, str], float] = {}
@@ -80,11 +80,11 @@ def by_period(entries: Sequence[Entry], running: Running) -> list[Own] | None:
         for row, own in changes.items():
             rows[row] = rows[row]._replace(**own)
         running = {**running, **latest} if latest else running
-        found.append(Own(period, rows, running, falls))
+        found.append(PeriodCounts(period, rows, running, falls))
     return found
 
 
-def _cells(entries: list[Entry]) -> tuple[list[CountRow], list[_Cell]]:
+def _cells(entries: list[LedgerRow]) -> tuple[list[CountRow], list[_Cell]]:
     """A period's rows, and those of their cells that cannot be taken as they are.
 
     A definition's events each have a row. Their cases add up, but their patients, doses and

@@ -1,0 +1,1 @@
+"""Count rows to totals."""

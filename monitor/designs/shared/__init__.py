@@ -1,0 +1,1 @@
+"""What every kind of record shares on its way to totals."""
