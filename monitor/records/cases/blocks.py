@@ -28,7 +28,7 @@ ROLES: tuple[Role, ...] = get_args(Role)
 SERIOUSNESS = (False, True, None)
 
 
-class Kind(IntEnum):
+class RowKind(IntEnum):
     # What a source or a reviewer stated.
     REPORT = 0
     NULLIFICATION = 1
@@ -65,7 +65,7 @@ EVENT = np.dtype([("label", "<i4"), ("onset", "<i4")])
 class Statement(NamedTuple):
     """One row of a block."""
 
-    kind: Kind
+    kind: RowKind
     report: CaseReport
     set: Label = ()
     ruled_out: int = 0
@@ -100,7 +100,7 @@ class Block(NamedTuple):
                 strata_of(labels[strata]),
                 part,
             )
-            yield Statement(Kind(kind), report, labels[name], counts[2])
+            yield Statement(RowKind(kind), report, labels[name], counts[2])
 
 
 def bare(id_: str, version: int = 0, events: tuple[Event, ...] = ()) -> CaseReport:
@@ -170,7 +170,7 @@ def erased_from(block: Block, id_: str) -> Block:
     own = np.array([one == id_ for one in block.ids])
     rows = block.rows.copy()
     rows[own] = 0
-    rows["kind"][own] = Kind.ERASED
+    rows["kind"][own] = RowKind.ERASED
     rows["strata"][own] = rows["set"][own] = len(block.labels)
     return with_own_labels(
         Block(
