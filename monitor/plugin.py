@@ -15,12 +15,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from monitor.errors import IncompleteError, InputError, SettingError, nearest, quoted
 from monitor.records.archives import unpack
+from monitor.records.cases.blocks import Block
+from monitor.records.dates import DateStyle, parse_date, parse_instant, parse_period
 from monitor.records.documents import Document
 from monitor.records.json_values import JsonValue, read_json
 from monitor.records.names import name_key
+from monitor.records.numbers import parse_amount, parse_count, parse_digits
 from monitor.records.periods import Period
 from monitor.records.tables.layout import TableLayout
-from monitor.records.tables.reading import read_tables
+from monitor.records.tables.reading import read_table_blocks, read_tables
 from monitor.records.text import Encoding, open_text
 from monitor.records.types import (
     CaseReport,
@@ -65,9 +68,11 @@ __all__ = [
     "Alert",
     "Alpha",
     "Batch",
+    "Block",
     "CaseReport",
     "ConfigPath",
     "CountRow",
+    "DateStyle",
     "DeliveryError",
     "Design",
     "Document",
@@ -112,15 +117,22 @@ __all__ = [
     "name_key",
     "nearest",
     "open_text",
+    "parse_amount",
+    "parse_count",
+    "parse_date",
+    "parse_digits",
+    "parse_instant",
+    "parse_period",
     "quoted",
     "read_json",
+    "read_table_blocks",
     "read_tables",
     "unpack",
 ]
 
 
 class Format(Settings):
-    """Turns documents into records."""
+    """Turns documents into records. Write `read`, and `kind` unless they are case reports."""
 
     @property
     def kind(self) -> RecordKind:
@@ -138,6 +150,10 @@ class Format(Settings):
         Raise InputError to reject the batch whole, or IncompleteError to name a file that the
         set still lacks. Nothing is stored until the iterator ends.
         """
+
+    def read_blocks(self, documents: Sequence[Document]) -> Iterator[Reading | Block]:
+        """What the service calls: `read`, unless you can give many case reports as one `Block`."""
+        return self.read(documents)
 
 
 @dataclass(frozen=True)
@@ -190,7 +206,7 @@ class FeedError(Exception):
 
 
 class Feed(Settings):
-    """A source that the service polls."""
+    """A source that the service polls. Write `poll`. `default_format` reads its documents."""
 
     default_format: ClassVar[str] = "table"
 
@@ -211,7 +227,7 @@ class Feed(Settings):
 
 
 class Receiver(Settings):
-    """A source that posts to `/api/feeds/{feed}/records`."""
+    """A source that posts to `/api/feeds/{feed}/records`. Write `accepts`."""
 
     default_format: ClassVar[str] = "table"
 
@@ -257,10 +273,12 @@ class DeliveryError(Exception):
 
 
 class Notifier(Settings):
-    """A channel for alerts."""
+    """A channel for alerts. Write `send`; the service queues, retries and records."""
 
     for_people: ClassVar[bool] = False
     """Whether people read it, so that a flood is better sent as one digest."""
+    is_log: ClassVar[bool] = False
+    """Whether it only keeps a record, so that a signal sent there alone may reach nobody."""
 
     def recipients(self) -> list[str]:
         """Who gets an alert, for the audit trail. It holds no secret."""

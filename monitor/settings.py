@@ -81,10 +81,14 @@ Duration = Annotated[
     BeforeValidator(parse_duration),
     PlainSerializer(lambda time: f"{time.total_seconds():.3f}s", when_used="json"),
 ]
+"""A timedelta, written as 30s, 1h30m or 10d."""
 ConfigPath = Annotated[Path, AfterValidator(_from_config_folder)]
 """A path that, when relative, starts at the folder of the config file that names it."""
 OneOrMany = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
 """A list, of which a single item may be written without the brackets."""
 Text = Annotated[str, Field(min_length=1)]
+"""Text that is not empty."""
 Positive = Annotated[float, Field(gt=0)]
+"""A finite number above zero."""
 Probability = Annotated[float, Field(gt=0, lt=1)]
+"""A number between 0 and 1, and neither of them."""

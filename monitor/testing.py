@@ -55,7 +55,10 @@ class Taken:
 
 
 class FeedDriver:
-    """Polls a feed as the service does: it keeps the cursor and skips keys that it has seen."""
+    """Polls a feed as the service does: it keeps the cursor and skips keys that it has seen.
+
+    A `format` only groups files, and reads none. Leaving a `with` block is a `restart`.
+    """
 
     def __init__(self, feed: Feed, format: Format | None = None) -> None:
         self.feed = feed

@@ -1,8 +1,9 @@
-"""Dates and periods as people write them. A time of day is dropped, never converted."""
+"""Dates and periods, in every format. A day's time and time zone are dropped, never converted."""
 
 import re
-from collections.abc import Iterable
-from datetime import date, timedelta
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
 from typing import Literal
 
 from monitor.records.cells import AmbiguousError, CellError, trimmed
@@ -13,7 +14,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 YEARS = range(1900, 2200)
 MAX_PERIOD_NUMBER = 2**31 - 1
 
-_SERIALS = range(10_000, 73_051)  # 1927 to 2099; anything smaller may be a year or a count
+_LAST_SERIAL = 73_050  # the end of 2099
 _SERIAL_ZERO = date(1899, 12, 30)
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -23,6 +24,44 @@ _MONTHS = {
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for spelling in (name, name[:3])
 } | {"sept": 9}
+
+
+@dataclass(frozen=True)
+class DateStyle:
+    """The ways in which one kind of file writes a day, for `parse_date`."""
+
+    spellings: Sequence[re.Pattern[str]]
+    """Each has the groups `y`, `m` and `d`, or `serial` for a spreadsheet's number of the day.
+    A month is a number, or an English name in lower case. The first that matches decides."""
+    unknown: re.Pattern[str] = re.compile("")
+    """What stands for no date, or for only part of one."""
+    clean: Callable[[str], str] = str.strip
+    """Applied to a cell before it is matched."""
+    years: range = range(1900, 2100)
+    last_short_year: int = 2068
+    """A year of two digits is the latest such year up to this one. The default is POSIX's."""
+
+    def find(self, text: str) -> date | None:
+        """The day that a cleaned cell names, if it names one."""
+        if not (match := _match(self.spellings, text)):
+            return None
+        if "serial" not in match.re.groupindex:
+            return self.day(match["y"], match["m"], match["d"])
+        if (serial := int(match["serial"])) > _LAST_SERIAL:
+            return None
+        found = _SERIAL_ZERO + timedelta(serial)
+        return found if found.year in self.years else None
+
+    def day(self, year: str, month: str, day: str) -> date | None:
+        """The day with these parts, if there is one in its `years`."""
+        number, last = int(year), self.last_short_year
+        if len(year) == 2:
+            number = last - (last - number) % 100
+        try:
+            found = date(number, int(_MONTHS.get(month, month)), int(day))
+        except ValueError:
+            return None
+        return found if number in self.years and len(day) <= 2 else None
 
 
 def _patterns(*patterns: str) -> list[re.Pattern[str]]:
@@ -35,7 +74,7 @@ _TIME, _WEEKDAY, _NUMERIC, _NUMBER, _SERIAL = _patterns(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ",
     r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?",
     r"(\d{1,10})(?:[.,]00?)?",
-    r"(\d{5})(?:[.,]\d+)?",
+    r"(?P<serial>[1-9]\d{4})(?:[.,]\d+)?",  # from 1927: anything less may be a year or a count
 )
 _DAYS = _patterns(
     r"(?P<y>\d{4})([-/. ]) ?(?P<m>\d\d?|[a-z]+)\2 ?(?P<d>\d\d?)\.?",
@@ -53,6 +92,41 @@ _WHOLE_MONTHS = _patterns(
     r"(?P<y>\d{4})(?:[-/ ]|-?m)(?P<m>\d\d?|[a-z]+)", r"(?P<m>\d\d?|[a-z]+)[-/., ]+(?P<y>\d{4})"
 )
 _SET_ORDER = "Set the feed's `date_order` to dmy, mdy or ymd, or write dates as YYYY-MM-DD."
+_HL7_TIME = re.compile(r"(\d{8})(\d{0,6})((?:\.\d+)?(?:[+-]\d{4}|Z)?)")
+
+_IN_TABLES = DateStyle([*_DAYS, _SERIAL], years=YEARS)
+_STANDARD = DateStyle(
+    [re.compile(r"(?P<y>\d{4})-?(?P<m>\d\d)-?(?P<d>\d\d)(?:[\dT ][\d:.+\-Z]*|[+-]\d{4})?")],
+    unknown=re.compile(r"|\d{4}(?:-?\d\d)?"),
+)
+
+
+def parse_date(cell: str, style: DateStyle = _STANDARD, strict: bool = True) -> date | None:
+    """The day in a cell, or None if it is unknown. Nonsense raises ValueError, if `strict`.
+
+    The default style is that of ISO 8601 and HL7, in which a month or a year alone is unknown.
+
+    >>> [str(parse_date(cell)) for cell in ("20091107", "2009-11-07T23:30-05:00", "2009-11")]
+    ['2009-11-07', '2009-11-07', 'None']
+    """
+    text = style.clean(cell)
+    day = style.find(text)
+    if day is None and strict and not style.unknown.fullmatch(text):
+        raise CellError("is not a date")
+    return day
+
+
+def parse_instant(cell: str) -> int | None:
+    """Milliseconds since 1970 of an ISO 8601 or HL7 time, which is UTC unless it has an offset.
+
+    It suits a report's `version`. None and ValueError are as for `parse_date`.
+    """
+    if parse_date(text := cell.strip()) is None:
+        return None
+    if match := _HL7_TIME.fullmatch(text):
+        text = f"{match[1]}T{match[2]:0<6}{match[3]}"
+    time = datetime.fromisoformat(text)
+    return round(time.replace(tzinfo=time.tzinfo or UTC).timestamp() * 1000)
 
 
 def without_time(cell: str) -> str:
@@ -63,19 +137,8 @@ def without_time(cell: str) -> str:
     return _WEEKDAY.sub("", text)
 
 
-def _match(patterns: list[re.Pattern[str]], text: str) -> re.Match[str] | None:
+def _match(patterns: Iterable[re.Pattern[str]], text: str) -> re.Match[str] | None:
     return next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
-
-
-def _day(year: str, month: str, day: str) -> date | None:
-    number = int(year)
-    if len(year) == 2:
-        number += 2000 if number < 69 else 1900  # as POSIX reads them
-    try:
-        found = date(number, int(_MONTHS.get(month, month)), int(day))
-    except ValueError:
-        return None
-    return found if number in YEARS and len(day) <= 2 else None
 
 
 def _readings(text: str) -> dict[DateOrder, date]:
@@ -84,12 +147,8 @@ def _readings(text: str) -> dict[DateOrder, date]:
     if not match:
         return {}
     a, _, b, c = match.groups()
-    days: dict[DateOrder, date | None] = {
-        "dmy": _day(c, b, a),
-        "mdy": _day(c, a, b),
-        "ymd": _day(a, b, c),
-    }
-    return {order: day for order, day in days.items() if day}
+    parts: dict[DateOrder, tuple[str, ...]] = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
+    return {order: day for order, ymd in parts.items() if (day := _IN_TABLES.day(*ymd))}
 
 
 def find_date_order(cells: Iterable[str], delimiter: str | None = None) -> DateOrder | None:
@@ -123,16 +182,14 @@ def find_date_order(cells: Iterable[str], delimiter: str | None = None) -> DateO
     return orders[0]
 
 
-def parse_day(text: str, order: DateOrder | None = None, serials: bool = True) -> date | None:
-    """The day that the result of `without_time` names, if it names one.
+def table_day(text: str, order: DateOrder | None = None, serials: bool = True) -> date | None:
+    """The day that a table's cell names, if it does, once it has been through `without_time`.
 
-    >>> [str(parse_day(text, "dmy")) for text in ("7.11.2009", "nov 7, 2009", "40124")]
+    >>> [str(table_day(text, "dmy")) for text in ("7.11.2009", "nov 7, 2009", "40124")]
     ['2009-11-07', '2009-11-07', '2009-11-07']
     """
-    if match := _match(_DAYS, text):
-        return _day(match["y"], match["m"], match["d"])
-    if serials and (match := _SERIAL.fullmatch(text)) and int(match[1]) in _SERIALS:
-        return _SERIAL_ZERO + timedelta(days=int(match[1]))
+    if day := _IN_TABLES.find(text):
+        return day if serials or not _SERIAL.fullmatch(text) else None
     readings = _readings(text)
     if readings and order not in readings:
         raise CellError(f"is not a date in the order {order}", "Correct it, or `date_order`.")
@@ -140,13 +197,15 @@ def parse_day(text: str, order: DateOrder | None = None, serials: bool = True) -
 
 
 def parse_period(cell: str, order: DateOrder | None = None, serials: bool = False) -> Period:
-    """A day, an ISO week, a month, a quarter or a whole number.
+    """A day, an ISO week, a month, a quarter or a whole number, as tables write them.
+
+    Anything else raises ValueError, as does 01/02/2021 with no `order`: "dmy", "mdy" or "ymd".
 
     >>> [str(parse_period(cell)) for cell in ("7-Nov-09", "2009w45", "Nov 2009", "Q4 2009", "12")]
     ['2009-11-07', '2009-W45', '2009-11', '2009-Q4', '12']
     """
     text = without_time(cell)
-    if day := parse_day(text, order, serials):
+    if day := table_day(text, order, serials):
         return Period.containing(day, "day")
     if (match := _NUMBER.fullmatch(text)) and int(match[1]) <= MAX_PERIOD_NUMBER:
         return Period("number", int(match[1]))
@@ -158,7 +217,8 @@ def parse_period(cell: str, order: DateOrder | None = None, serials: bool = Fals
         return Period.containing(day, "day" if match["d"] else "week")
     if (match := _match(_QUARTERS, text)) and int(match["y"]) in YEARS:
         return Period.containing(date(int(match["y"]), 3 * int(match["n"]), 1), "quarter")
-    if (match := _match(_WHOLE_MONTHS, text)) and (day := _day(match["y"], match["m"], "1")):
+    match = _match(_WHOLE_MONTHS, text)
+    if match and (day := _IN_TABLES.day(match["y"], match["m"], "1")):
         return Period.containing(day, "month")
     raise CellError(
         "is not a date, an ISO week, a month, a quarter or a whole number" if text else "is empty",

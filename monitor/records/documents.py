@@ -4,7 +4,9 @@ import io
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+from monitor.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Document:
         """The first bytes, by which a kind of file is recognised."""
         with self.open() as stream:
             return stream.read(size)
+
+    def error(self, cause: str, remedy: str, **place: Any) -> InputError:
+        """An InputError that names this file, and any `line`, `column` or `unit` that is given."""
+        return InputError(cause, remedy, file=self.name, **place)
 
     @classmethod
     def from_bytes(cls, name: str, content: bytes, media_type: str | None = None) -> "Document":

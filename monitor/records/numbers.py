@@ -17,6 +17,7 @@ _SAME = str.maketrans("\u00a0\u202f\u2009’−０１２３４５６７８９．
 _OTHER: dict[DecimalMark, DecimalMark] = {"point": "comma", "comma": "point"}
 _SUPPRESSED = re.compile(r"[<>≤≥*]")
 _PLAIN = re.compile(r"\d{1,15}\.(\d{1,2}|\d{4,20})", re.ASCII)  # it can only have a decimal point
+_DIGITS = re.compile(r"([0-9]{1,15})(?:[.,]0{1,2})?")
 _TRUE_VALUE = "Give the true number: a missing or suppressed one is never read as zero."
 
 
@@ -112,8 +113,17 @@ def _parse(cell: str, mark: DecimalMark, kind: str, signed: bool = False) -> Dec
     return number if number else number.copy_abs()  # not -0
 
 
+def parse_digits(cell: str) -> int:
+    """An id or a code, such as 0117862, or 117862.0 as a data frame writes it. Else ValueError."""
+    if cell.isdecimal() and len(cell) <= 15:
+        return int(cell)
+    if match := _DIGITS.fullmatch(cell.strip()):
+        return int(match[1])
+    raise CellError("is not a whole number")
+
+
 def parse_count(cell: str, mark: DecimalMark = "point") -> int:
-    """A whole number from 0 to 10^12.
+    """A whole number from 0 to 10^12, or ValueError. The decimal `mark` is "point" or "comma".
 
     >>> parse_count("52 884 356"), parse_count("1.234", "comma")
     (52884356, 1234)
@@ -131,7 +141,7 @@ def parse_count(cell: str, mark: DecimalMark = "point") -> int:
 
 
 def parse_amount(cell: str, mark: DecimalMark = "point", signed: bool = False) -> float:
-    """A number that is zero or more, unless it is `signed`.
+    """A number that is zero or more unless it is `signed`, or ValueError. See `parse_count`.
 
     >>> parse_amount("1.234,5", "comma")
     1234.5

@@ -8,7 +8,7 @@ from typing import Annotated, TextIO
 
 from pydantic import AfterValidator
 
-from monitor.errors import InputError, SettingError, quoted
+from monitor.errors import SettingError, quoted
 from monitor.records.documents import Document
 
 _BYTE_ORDER_MARKS = {
@@ -66,7 +66,8 @@ def open_text(document: Document, encoding: str | None = None) -> TextIO:
 
 def open_as(document: Document, encoding: str) -> TextIO:
     """The text of a document whose encoding `find_encoding` has settled."""
-    return io.TextIOWrapper(document.open(), encoding, _errors(encoding), newline="")
+    errors = "aemonitor.latin-1" if encoding == "cp1252" else "strict"
+    return io.TextIOWrapper(document.open(), encoding, errors, newline="")
 
 
 def find_encoding(document: Document, given: str | None = None) -> str:
@@ -81,11 +82,10 @@ def find_encoding(document: Document, given: str | None = None) -> str:
         charset = _CHARSET.search(document.media_type or "")
         encoding = (charset and _codec_name(charset[1])) or "cp1252"
     if encoding != "cp1252" and (line := _first_bad_line(document, encoding)):
-        raise InputError(
+        raise document.error(
             f"The text is not valid {encoding.removesuffix('-sig')}.",
             "Save the file as UTF-8"
             + ("." if marked else ", or give its encoding as the feed's `encoding`."),
-            file=document.name,
             line=line,
         )
     return encoding
@@ -95,16 +95,11 @@ def check_cp1252(document: Document) -> None:
     """Refuse a file that was taken for cp1252 but has text that this would garble."""
     for chunk in _chunks(document):
         if _OTHER_SCRIPT.search(chunk) or _UTF8_CHARACTER.search(chunk):
-            raise InputError(
+            raise document.error(
                 "This line is not UTF-8, and the file does not look like Windows-1252 either.",
                 "Save the whole file as UTF-8, or give its encoding as the feed's `encoding`.",
-                file=document.name,
                 line=_first_bad_line(document, "utf-8"),
             )
-
-
-def _errors(encoding: str) -> str:
-    return "aemonitor.latin-1" if encoding == "cp1252" else "strict"
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -8,8 +8,11 @@ from monitor.records.periods import Period
 MAX_COUNT = 10**12
 
 RecordKind = Literal["counts", "cases", "exposure"]
+"""What a format yields: each a CountRow, a CaseReport or Nullification, or an ExposureRow."""
 Role = Literal["suspect", "concomitant", "interacting", "not-given", "unknown"]
+"""The part that the reporter gives a product in a case."""
 Sex = Literal["female", "male", "unknown"]
+"""The patient's sex, as a report gives it."""
 
 
 class Place(NamedTuple):
@@ -130,3 +133,4 @@ class RowsRead(NamedTuple):
 
 Record = CountRow | ExposureRow | CaseReport | Nullification
 Reading = Record | Replacement | SetAside | Remark | RowsRead
+"""Anything that `Format.read` may yield."""

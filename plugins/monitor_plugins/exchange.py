@@ -1,9 +1,11 @@
 """One HTTP request and its reply, within a deadline and without following redirects."""
 
+import base64
+import json
 import re
 import ssl
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 from pathlib import Path
@@ -62,6 +64,11 @@ def reveal(headers: Headers) -> dict[str, str]:
     return {name.lower(): value.get_secret_value() for name, value in headers}
 
 
+def basic_login(username: str, password: str) -> str:
+    """The value of the Authorization header."""
+    return f"Basic {base64.b64encode(f'{username}:{password}'.encode()).decode()}"
+
+
 @contextmanager
 def exchange(
     method: str,
@@ -107,6 +114,14 @@ def _client(url: httpx2.URL, ca_file: Path | None, deadline: Deadline) -> httpx2
 def status_line(response: httpx2.Response) -> str:
     """Such as "404 Not Found", in the standard's words and never the server's."""
     return f"{response.status_code} {httpx2.codes.get_reason_phrase(response.status_code)}".strip()
+
+
+def json_object(body: bytes) -> dict[str, Any]:
+    """The JSON object that a server sent, or an empty one if it sent anything else."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(found := json.loads(body), dict):
+            return found
+    return {}
 
 
 def retry_after(response: httpx2.Response) -> float | None:

@@ -20,7 +20,7 @@ from monitor.records.cases.changes import change_by, change_to
 from monitor.records.cases.index import CaseIndex
 from monitor.records.documents import Document
 from monitor.records.tables.layout import TableLayout
-from monitor.records.tables.reading import read_by_column, read_tables
+from monitor.records.tables.reading import read_table_blocks, read_tables
 from monitor.records.types import CaseReport, Event, Nullification, Product, Replacement
 from monitor.service.feeding.case_intake import Arrivals
 
@@ -186,6 +186,13 @@ def test_erasing_leaves_the_others_and_none_of_the_names_that_only_the_case_had(
     assert not np.any([block.rows[1][name] for name in ("version", "received", "age", "sex")])
 
 
+def test_blocks_that_follow_a_replacement_belong_to_its_set():
+    arrivals = Arrivals()
+    for kind, record in (Replacement, Replacement("2021")), (Block, block_of_reports([FULL])):
+        assert list(arrivals.add(kind, iter([record]))) == [1]
+    assert list(arrivals.blocks[0].statements()) == [Statement(RowKind.REPORT, FULL, ("2021",))]
+
+
 def cells(*choices):
     return st.sampled_from(["", *choices])
 
@@ -210,7 +217,7 @@ ROWS = st.tuples(
 
 @settings(max_examples=150)
 @given(st.lists(ROWS, min_size=1, max_size=12))
-def test_a_table_read_by_column_gives_the_same_reports(rows):
+def test_a_table_read_table_blocks_gives_the_same_reports(rows):
     header = (
         "id,version,received,product,role,given,dose,event,onset,age,sex,serious,nullified,site"
     )
@@ -218,6 +225,6 @@ def test_a_table_read_by_column_gives_the_same_reports(rows):
     documents = [Document.from_bytes("cases.csv", text.encode())]
     layout = TableLayout(records="cases", strata=("site",))
     with patch("monitor.records.tables.case_blocks.BLOCK_ROWS", 2):
-        by_column = list(read_by_column(documents, layout))
+        by_column = list(read_table_blocks(documents, layout))
     opened = [[s.report for s in r.statements()] if type(r) is Block else [r] for r in by_column]
     assert list(chain(*opened)) == list(read_tables(documents, layout))

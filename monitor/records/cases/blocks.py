@@ -1,17 +1,17 @@
 """A block: some thousand rows of the case ledger, by column, with the names that they use."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from enum import IntEnum
 from functools import lru_cache
-from itertools import chain, count, islice
+from itertools import chain, islice
 from math import isnan
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.records.numbering import Numbering
 from monitor.records.types import CaseReport, Event, Product, Role, Sex
 
 Array = NDArray[Any]
@@ -61,6 +61,14 @@ ROW = np.dtype(
 PRODUCT = np.dtype([("label", "<i4"), ("role", "u1"), ("given", "<i4"), ("dose", "<i4")])
 EVENT = np.dtype([("label", "<i4"), ("onset", "<i4")])
 
+# None stands for a cell that was refused, too, although no row that is stored has one.
+_AS_STORED: dict[str, Callable[[Any], int]] = {
+    "sex": lambda sex: SEXES.index(sex or "unknown"),
+    "serious": SERIOUSNESS.index,
+    "role": lambda role: ROLES.index(role or "unknown"),
+    "dose": lambda dose: dose if dose and 0 < dose < 2**31 else NO_DOSE,
+} | dict.fromkeys(("received", "given", "onset"), lambda day: day.toordinal() if day else NO_DAY)
+
 
 class Statement(NamedTuple):
     """One row of a block."""
@@ -72,12 +80,24 @@ class Statement(NamedTuple):
 
 
 class Block(NamedTuple):
+    """Many case reports by column, as the ledger stores them. Its fields are internal."""
+
     ids: list[str]
     labels: list[Label]
     rows: Array
     products: Array
     """Those of the first row, then those of the second, and so on. Likewise `events`."""
     events: Array
+
+    def reports(self) -> Iterator[CaseReport]:
+        """Its reports, one by one."""
+        return (statement.report for statement in self.statements())
+
+    def in_set(self, name: Label) -> "Block":
+        """The same rows, as part of the set that a `Replacement` names."""
+        rows = self.rows.copy()
+        rows["set"] = len(self.labels)
+        return self._replace(labels=[*self.labels, name], rows=rows)
 
     def statements(self) -> Iterator[Statement]:
         labels = self.labels
@@ -111,44 +131,44 @@ def bare(id_: str, version: int = 0, events: tuple[Event, ...] = ()) -> CaseRepo
 def block_of(statements: Sequence[Statement]) -> Block:
     kinds, reports, sets, ruled_out = zip(*statements, strict=True)
     block = block_of_reports(reports)
-    labels = _numbering(block.labels)
+    labels = Numbering(block.labels)
     block.rows["kind"], block.rows["ruled_out"] = kinds, ruled_out
-    block.rows["set"] = _coded(labels, sets)
-    return block._replace(labels=list(labels))
+    block.rows["set"] = labels.of(sets)
+    return block._replace(labels=labels.values)
 
 
 def block_of_reports(reports: Sequence[CaseReport], in_set: Label = ()) -> Block:
     """Python code runs for each column here, and not for each report."""
-    ids, versions, received, products, events, ages, sexes, serious, strata, parts = zip(
-        *reports, strict=True
-    )
-    labels = _numbering([in_set])
-    rows = np.zeros(len(ids), ROW)
-    rows["version"], rows["part"], rows["received"] = versions, parts, _days(received)
-    rows["age"] = np.array(ages, float)  # None becomes NaN
-    rows["sex"], rows["serious"] = _chosen(SEXES, sexes), _chosen(SERIOUSNESS, serious)
-    flat = {pairs: labels[tuple(chain.from_iterable(pairs))] for pairs in dict.fromkeys(strata)}
-    rows["strata"] = _coded(flat, strata)
-    rows["products"], rows["events"] = list(map(len, products)), list(map(len, events))
-    return Block(
-        list(ids), *_with_items(labels, rows, chain(*products), chain.from_iterable(events))
-    )
+    fields = dict(zip(CaseReport._fields, zip(*reports, strict=True), strict=True))
+    labels, strata = Numbering([in_set]), Numbering[Any]()
+    rows = np.zeros(len(reports), ROW)
+    for name in "version", "part", "received", "age", "sex", "serious":
+        rows[name] = stored(name, fields[name])
+    codes = strata.of(fields["strata"])
+    rows["strata"] = labels.of(tuple(chain(*pairs)) for pairs in strata.values)[codes]
+    rows["products"], products = _items(PRODUCT, fields["products"], labels)
+    rows["events"], events = _items(EVENT, fields["events"], labels)
+    return Block(list(fields["id"]), labels.values, rows, products, events)
 
 
-def _with_items(
-    labels: dict[Label, int], rows: Array, products: Iterable[Product], events: Iterable[Event]
-) -> tuple[list[Label], Array, Array, Array]:
-    drugs, terms = np.zeros(rows["products"].sum(), PRODUCT), np.zeros(rows["events"].sum(), EVENT)
-    if len(drugs):
-        names, roles, given, doses = zip(*products, strict=True)
-        drugs["label"], drugs["role"] = _coded(labels, names), _chosen(ROLES, roles)
-        drugs["given"] = _days(given)
-        known = {dose: dose if dose and 0 < dose < 2**31 else NO_DOSE for dose in set(doses)}
-        drugs["dose"] = _coded(known, doses)
-    if len(terms):
-        names, onsets = zip(*events, strict=True)
-        terms["label"], terms["onset"] = _coded(labels, names), _days(onsets)
-    return list(labels), rows, drugs, terms
+def _items(
+    layout: np.dtype[Any], of_reports: Sequence[Sequence[Any]], labels: Numbering[Label]
+) -> tuple[list[int], Array]:
+    """How many products or events each report has, and all of them."""
+    counts = list(map(len, of_reports))
+    items = np.zeros(sum(counts), layout)
+    columns = zip(*chain.from_iterable(of_reports), strict=True)
+    for name, values in zip(layout.names or (), columns, strict=False):
+        items[name] = labels.of(values) if name == "label" else stored(name, values)
+    return counts, items
+
+
+def stored(name: str, values: Sequence[Any] | Array) -> Array:
+    """The values of a report's, product's or event's field, as the numbers that a block holds."""
+    if name not in _AS_STORED:
+        return np.array(values, ROW[name])  # an age of None becomes NaN
+    numbers = {value: _AS_STORED[name](value) for value in set(values)}
+    return np.fromiter(map(numbers.__getitem__, values), np.int32, len(values))
 
 
 def with_own_labels(block: Block) -> Block:
@@ -190,19 +210,3 @@ def as_date(day: int) -> date | None:
 
 def strata_of(label: Label) -> tuple[tuple[str, str], ...]:
     return tuple(zip(label[::2], label[1::2], strict=False))
-
-
-def _numbering(first: Sequence[Label]) -> dict[Label, int]:
-    return defaultdict(count(len(first)).__next__, zip(first, count(), strict=False))
-
-
-def _coded(codes: dict[Any, int], values: Sequence[Any]) -> Array:
-    return np.fromiter(map(codes.__getitem__, values), np.int32, len(values))
-
-
-def _chosen(choices: Sequence[Any], values: Sequence[Any]) -> Array:
-    return _coded({choice: code for code, choice in enumerate(choices)}, values)
-
-
-def _days(days: Sequence[date | None]) -> Array:
-    return _coded({day: day.toordinal() if day else NO_DAY for day in set(days)}, days)

@@ -118,13 +118,13 @@ def _change(index: CaseIndex, feed: str, batch: int, start: int, given: Given) -
     ]
     rows["stands"][plain] = True
 
-    doubtful = np.zeros(ids, bool)
-    doubtful[case[concerned[~alone | comes | goes]]] = True
-    doubtful[case[plain]] = False
-    holding = np.flatnonzero(own & (after > 0) & doubtful[case])
+    unsettled = np.zeros(ids, bool)
+    unsettled[case[concerned[~alone | comes | goes]]] = True
+    unsettled[case[plain]] = False
+    holding = np.flatnonzero(own & (after > 0) & unsettled[case])
     holding = holding[np.lexsort((after[holding], case[holding]))]
     outcomes = _Outcomes(index, start)
-    outcomes.resolve(np.flatnonzero(doubtful), holding, index.standing(feed))
+    outcomes.resolve(np.flatnonzero(unsettled), holding, index.standing(feed))
 
     changed = np.zeros(ids, bool)
     changed[case[plain]] = changed[outcomes.cases] = True
@@ -140,7 +140,7 @@ def _change(index: CaseIndex, feed: str, batch: int, start: int, given: Given) -
 
 
 class _Outcomes:
-    """The cases that change, among those that their statements have to be weighed for."""
+    """Puts cases through `resolve`, and notes those that change and the rows to add for them."""
 
     def __init__(self, index: CaseIndex, start: int) -> None:
         self.index, self.start = index, start

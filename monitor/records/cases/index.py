@@ -1,10 +1,8 @@
 """The whole case ledger in memory, by column. Rows are numbered in the order of their batches."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import count, islice
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +18,7 @@ from monitor.records.cases.blocks import (
     with_own_labels,
 )
 from monitor.records.names import name_key
-
-T = TypeVar("T")
+from monitor.records.numbering import Numbering
 
 STILL = 2**62  # the `until` of a row that nothing has superseded
 NO_ROW = -1
@@ -34,23 +31,6 @@ class Given(NamedTuple):
     """In the order of their arrival."""
     replaces: tuple[str, ...] | None = ()
     """The sets whose earlier statements no longer hold. None is all that the feed has given."""
-
-
-class Numbering(Generic[T]):
-    """A number for each distinct value. Numbers differ between processes: never store one."""
-
-    def __init__(self) -> None:
-        self.values: list[T] = []
-        self.numbers: dict[T, int] = defaultdict(count().__next__)
-
-    def of(self, values: Sequence[T]) -> Array:
-        numbers = np.fromiter(map(self.numbers.__getitem__, values), np.int32, len(values))
-        added = list(islice(reversed(self.numbers), len(self.numbers) - len(self.values)))
-        self.values += added[::-1]
-        return numbers
-
-    def one(self, value: T) -> int:
-        return int(self.of([value])[0])
 
 
 class Columns:
@@ -104,6 +84,7 @@ class CaseIndex:
     """Valid as of any batch that it holds: a row is its case from `batch` to before `until`."""
 
     def __init__(self) -> None:
+        # These numbers differ between processes: never store one.
         self.feeds: Numbering[str] = Numbering()
         self.ids: Numbering[str] = Numbering()
         self.labels: Numbering[Label] = Numbering()

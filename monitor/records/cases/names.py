@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from monitor.records.cases.index import CaseIndex, Numbering
+from monitor.records.cases.index import CaseIndex
 from monitor.records.names import name_key
+from monitor.records.numbering import Numbering
 
 Names = dict[str, tuple[str, int]]
 """By `name_key`: the first spelling, and the number of cases that have ever had the name."""

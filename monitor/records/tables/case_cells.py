@@ -9,11 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from monitor.records.cells import MAX_NAME, CellError, parse_text, trimmed
-from monitor.records.dates import YEARS, DateOrder, parse_day, parse_period, without_time
+from monitor.records.dates import YEARS, DateOrder, parse_period, table_day, without_time
 from monitor.records.names import name_key
 from monitor.records.numbers import DecimalMark, parse_amount, parse_count
 from monitor.records.tables.columns import Column, Listed, Parsed, Table, objects
-from monitor.records.tables.conventions import date_order, decimal_mark
 from monitor.records.tables.layout import TableLayout
 
 T = TypeVar("T")
@@ -58,8 +57,8 @@ def parse_case_columns(
     columns = {name: table.columns.get(name, absent) for name in layout.names}
     split = {name: columns[name].split(layout.separator) for name in _LISTED}
     dates = [*columns["received"].cells, *split["given"][0].cells, *split["onset"][0].cells]
-    order = date_order(table, layout, ["received", "given", "onset"], dates)
-    parsers = _parsers(order, decimal_mark(table, layout, [], ["age"]))
+    order = table.date_order(layout.date_order, dates, "received", "given", "onset")
+    parsers = _parsers(order, table.decimal_mark(layout.decimal, [], ["age"]))
     single = {
         name: _ids(column) if name == "id" else column.parsed(parsers.get(name, parse_text))
         for name, column in columns.items()
@@ -132,7 +131,7 @@ def _word(meanings: Mapping[str, T], unknown: T, examples: str, cell: str) -> T:
 
 def _day(text: str, order: DateOrder | None) -> date | None:
     """None if the date is unknown, or known only to the week, month, quarter or year."""
-    if day := parse_day(text, order):
+    if day := table_day(text, order):
         return day
     if text in _UNKNOWN:
         return None

@@ -1,19 +1,19 @@
 """A table held by column, each distinct cell once: small in memory, and parsed only once."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, repeat
-from typing import Any, NamedTuple, TypeVar
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError, quoted
 from monitor.records.cells import ITEM_BREAK, AmbiguousError, CellError
+from monitor.records.dates import DateOrder, find_date_order
+from monitor.records.numbering import Numbering
+from monitor.records.numbers import DecimalMark, find_decimal_mark
 from monitor.records.types import SetAside
-
-T = TypeVar("T")
 
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
@@ -23,13 +23,6 @@ Objects = NDArray[np.object_]
 def objects(values: Iterable[Any]) -> Objects:
     """An array of any values, tuples included, to be indexed by codes."""
     return np.fromiter(values, dtype=object)
-
-
-def factorised(values: Iterable[T]) -> tuple[list[T], Indices]:
-    """The distinct values, and each value's index among them."""
-    distinct: dict[T, int] = defaultdict(count().__next__)
-    codes = np.fromiter(map(distinct.__getitem__, values), np.int32)
-    return list(distinct), codes
 
 
 class Parsed(NamedTuple):
@@ -55,30 +48,33 @@ class Listed(NamedTuple):
     counts: Indices  # the number of items in each distinct cell
     codes: Indices  # each row's cell
 
-    def cell_of_item(self) -> Indices:
+    def _cell_of_item(self) -> Indices:
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def where_any(self, test: Callable[[Any], object]) -> Mask:
         cells = np.zeros(len(self.counts), bool)
-        cells[self.cell_of_item()[self.items.where(test)]] = True
+        cells[self._cell_of_item()[self.items.where(test)]] = True
         return cells[self.codes]
 
     def by_cell(self) -> Parsed:
         """The items' errors, as errors of their cells."""
         refused = self.items.refused()
-        cells, codes = self.cell_of_item()[refused].tolist(), self.items.codes[refused].tolist()
+        cells, codes = self._cell_of_item()[refused].tolist(), self.items.codes[refused].tolist()
         errors = {cell: self.items.errors[code] for cell, code in zip(cells, codes, strict=True)}
         return Parsed(np.empty(len(self.counts), object), self.codes, errors)
 
 
 class Column(NamedTuple):
+    """A column as the file has it."""
+
     header: str
     cells: list[str]  # distinct
     codes: Indices  # for each row, an index into `cells`
 
     @classmethod
     def of(cls, header: str, cells: Iterable[str]) -> "Column":
-        return cls(header, *factorised(cells))
+        distinct: Numbering[str] = Numbering()
+        return cls(header, distinct.values, distinct.of(cells))
 
     @classmethod
     def constant(cls, header: str, cell: str, rows: int) -> "Column":
@@ -161,7 +157,31 @@ class Table:
             unit=self.unit,
         )
 
-    def ambiguity(self, error: AmbiguousError, *names: str) -> InputError:
+    def decimal_mark(
+        self, given: DecimalMark | None, counts: Sequence[str], amounts: Sequence[str]
+    ) -> DecimalMark:
+        """The mark that the feed gives, or else the one that these columns show."""
+        try:
+            mark = given or find_decimal_mark(
+                self.cells(*counts), self.cells(*amounts), self.delimiter
+            )
+        except AmbiguousError as error:
+            raise self._ambiguity(error, *counts, *amounts) from None
+        self.remarks["decimal mark"] = mark
+        return mark
+
+    def date_order(
+        self, given: DateOrder | None, dates: Iterable[str], *names: str
+    ) -> DateOrder | None:
+        """The order that the feed gives, or else the one that the dates of these columns show."""
+        try:
+            order = given or find_date_order(dates, self.delimiter)
+        except AmbiguousError as error:
+            raise self._ambiguity(error, *names) from None
+        self.remarks["date order"] = order or "not needed"
+        return order
+
+    def _ambiguity(self, error: AmbiguousError, *names: str) -> InputError:
         """The error at the first row of these columns that has the ambiguous cell."""
         columns = {name: self.columns[name] for name in names if name in self.columns}
         rows = {name: column.where(error.cell.__eq__) for name, column in columns.items()}

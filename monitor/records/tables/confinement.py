@@ -14,8 +14,8 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import IO, Any
 
 LEAST_MEMORY = 2**30
@@ -36,18 +36,16 @@ Ask = Callable[..., Any]
 """Calls the reader's method of this name, with any arguments."""
 
 
-class OverLimitError(Exception):
-    """The file needs more memory or time than one of its size is given."""
-
-
-class UnreadableError(Exception):
-    """The library refused the file. Its own words are dropped, since they may quote a cell."""
-
-
 @contextmanager
-def confined(module: str, stream: IO[bytes]) -> Iterator[Ask]:
-    """Starts the module's class `Reader` on a copy of the stream."""
-    command = [sys.executable, "-P", "-m", __name__, module, str(LEAST_MEMORY)]
+def confined(
+    reader: str, stream: IO[bytes], too_large: Exception, unreadable: Exception
+) -> Iterator[Ask]:
+    """Starts the class `reader`, named as "module:Class", on a copy of the stream.
+
+    `too_large` is raised if it passes a limit, and `unreadable` if its library refuses the file.
+    The library's own words are dropped, since they may quote a cell.
+    """
+    command = [sys.executable, "-P", "-m", __name__, reader, str(LEAST_MEMORY)]
     process = subprocess.Popen(
         command,
         stdin=subprocess.PIPE,
@@ -56,11 +54,12 @@ def confined(module: str, stream: IO[bytes]) -> Iterator[Ask]:
         env=os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
         start_new_session=True,  # so that Ctrl-C is the service's alone
     )
+    exchange = partial(_exchange, process, {"too large": too_large, "unreadable": unreadable})
     try:
         while piece := stream.read(2**20):
-            _exchange(process, piece)
-        _exchange(process, b"")
-        yield lambda *call: _exchange(process, call)
+            exchange(piece)
+        exchange(b"")
+        yield lambda *call: exchange(call)
     finally:
         process.kill()
         with suppress(OSError), process:  # closes the pipes
@@ -68,7 +67,9 @@ def confined(module: str, stream: IO[bytes]) -> Iterator[Ask]:
         process.wait()
 
 
-def _exchange(process: "subprocess.Popen[bytes]", request: object) -> Any:
+def _exchange(
+    process: "subprocess.Popen[bytes]", errors: dict[str, Exception], request: object
+) -> Any:
     assert process.stdin
     assert process.stdout
     try:
@@ -77,12 +78,12 @@ def _exchange(process: "subprocess.Popen[bytes]", request: object) -> Any:
     except (BrokenPipeError, EOFError, pickle.UnpicklingError):
         status = process.wait()
         if any(number == -status and number.name in _OVERDONE for number in signal.Signals):
-            raise OverLimitError from None
+            raise errors["too large"] from None
         # Such as a signal to stop the whole service. The file is not to blame, and is met again.
         raise OSError(f"The process that reads the file ended with status {status}.") from None
     if outcome == "done":
         return value
-    raise OverLimitError if outcome == "too large" else UnreadableError
+    raise errors[outcome]
 
 
 def _send(pipe: IO[bytes], message: object) -> None:
@@ -90,11 +91,11 @@ def _send(pipe: IO[bytes], message: object) -> None:
     pipe.flush()
 
 
-def _serve(module: str, least_memory: int) -> None:
+def _serve(name: str, least_memory: int) -> None:
     """The reader's side. It ends when the service does, since its input then closes."""
     receive, answer = partial(pickle.load, sys.stdin.buffer), partial(_send, sys.stdout.buffer)
     sys.stdout = sys.stderr  # a library's chatter must not get among the answers
-    reader = import_module(module).Reader()
+    reader = resolve_name(name)()
     with tempfile.SpooledTemporaryFile(2**24) as copy:
         while piece := receive():
             copy.write(piece)
@@ -113,10 +114,10 @@ def _serve(module: str, least_memory: int) -> None:
 
 
 def _limit(size: int, least_memory: int) -> None:
-    if sys.platform == "win32":
+    try:
+        import resource
+    except ImportError:  # only Unix has limits
         return
-    import resource
-
     memory = min(least_memory + _MEMORY_PER_BYTE * size, MOST_MEMORY)
     with suppress(OSError):  # Linux alone has these
         memory += int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()

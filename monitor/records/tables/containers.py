@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from monitor.errors import InputError
 from monitor.records.archives import ZIP
 from monitor.records.documents import Document
 from monitor.records.tables.delimited import delimited_grid
@@ -38,10 +37,9 @@ def open_grid(document: Document, layout: TableLayout) -> AbstractContextManager
         return parquet_grid(document)
     for kind, start in _UNREAD.items():
         if re.match(start, head):
-            raise InputError(
+            raise document.error(
                 f"This is {kind}, which cannot be read.",
                 "Save it as CSV, xlsx, JSON or Parquet. Only zip and gzip are unpacked.",
-                file=document.name,
             )
     return _text_grid(document, layout)
 
@@ -54,10 +52,9 @@ def _text_grid(document: Document, layout: TableLayout) -> Iterator[CellGrid]:
     if encoding == "cp1252" and not layout.encoding and "\0" not in start:
         check_cp1252(document)
     if _MARKUP.match(start):
-        raise InputError(
+        raise document.error(
             "This is HTML or XML, not a table.",
             "Save it as CSV or xlsx, or set the feed's `format`.",
-            file=document.name,
         )
     called_json = "json" in (document.media_type or document.name.rpartition(".")[2]).lower()
     with open_as(document, encoding) as stream:

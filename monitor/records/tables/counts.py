@@ -13,10 +13,11 @@ from monitor.records.dates import parse_period
 from monitor.records.names import name_key
 from monitor.records.numbers import DecimalMark, parse_amount, parse_count
 from monitor.records.tables.columns import Parsed, Table
-from monitor.records.tables.conventions import date_order, decimal_mark
 from monitor.records.tables.layout import TableLayout
 from monitor.records.tables.selection import is_total
 from monitor.records.types import CountRow, ExposureRow, Place
+
+_Parser = Callable[[str], Any]
 
 _COUNTS = ("cases", "controls", "patients")
 _AMOUNTS = ("expected", "person_time", "ratio")
@@ -51,21 +52,23 @@ def count_rows(table: Table, layout: TableLayout) -> Iterator[CountRow | Exposur
 
 def _parse_columns(table: Table, layout: TableLayout) -> dict[str, Parsed]:
     exposure = layout.records == "exposure"
-    mark, doses = (_of_exposure if exposure else _of_counts)(table, layout)
-    order = date_order(table, layout, ["period"], table.cells("period"))
-    parsers: dict[str, Callable[[str], Any]] = {
+    mark = table.decimal_mark(layout.decimal, ["doses"] if exposure else _COUNTS, _AMOUNTS)
+    amount = _optional(partial(parse_amount, signed=exposure), mark)
+    doses = amount if exposure else _doses_beside_counts(table, layout, mark)
+    order = table.date_order(layout.date_order, table.cells("period"), "period")
+    parsers: dict[str, _Parser] = {
         "period": partial(parse_period, order=order, serials=bool(layout.serial_dates)),
         "product": _name,
         "event": _name,
         "stratum": parse_text,
         "cases": partial(parse_count, mark=mark),
         "ratio": _optional(_ratio, mark),
+        "controls": _optional(parse_count, mark),
+        "patients": _optional(parse_count, mark),
+        "expected": amount,
+        "person_time": amount,
         "doses": doses,
     }
-    for name in ("controls", "patients"):
-        parsers[name] = _optional(parse_count, mark)
-    for name in ("expected", "person_time"):
-        parsers[name] = _optional(partial(parse_amount, signed=exposure), mark)
     return {name: column.parsed(parsers[name]) for name, column in table.columns.items()}
 
 
@@ -81,23 +84,16 @@ def _ratio(cell: str, mark: DecimalMark) -> float:
     raise CellError("is not above zero", "Give the controls expected for each case.")
 
 
-def _of_exposure(table: Table, layout: TableLayout) -> tuple[DecimalMark, Callable[[str], Any]]:
-    """The decimal mark, and how to read doses."""
-    mark = decimal_mark(table, layout, ["doses"], _AMOUNTS)
-    return mark, _optional(partial(parse_amount, signed=True), mark)
-
-
-def _of_counts(table: Table, layout: TableLayout) -> tuple[DecimalMark, Callable[[str], Any]]:
-    """The same beside count rows, where few watches use the doses.
+def _doses_beside_counts(table: Table, layout: TableLayout, mark: DecimalMark) -> _Parser:
+    """How to read the doses in count rows, which few watches use.
 
     So that column never decides how the others are read, nor refuses a file. A cell of it that
     cannot be read, or can be in two ways, is None, which a watch that needs it will refuse.
     """
-    mark = decimal_mark(table, layout, _COUNTS, _AMOUNTS)
     marks: list[DecimalMark] = [mark]
     if not any("." in cell or "," in cell for cell in table.cells(*_COUNTS, *_AMOUNTS)):
         try:
-            marks = [decimal_mark(table, layout, ["doses"], ())]
+            marks = [table.decimal_mark(layout.decimal, ["doses"], ())]
         except InputError:
             marks = ["point", "comma"]
 
@@ -108,10 +104,10 @@ def _of_counts(table: Table, layout: TableLayout) -> tuple[DecimalMark, Callable
             return None
         return readings.pop() if len(readings) == 1 else None
 
-    return mark, doses
+    return doses
 
 
-def _optional(parse: Callable[[str, DecimalMark], Any], mark: DecimalMark) -> Callable[[str], Any]:
+def _optional(parse: Callable[[str, DecimalMark], Any], mark: DecimalMark) -> _Parser:
     return lambda cell: parse(cell, mark) if trimmed(cell) else None
 
 

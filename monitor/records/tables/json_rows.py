@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
-from monitor.errors import InputError, quoted
+from monitor.errors import quoted
 from monitor.records.cells import as_cell
 from monitor.records.documents import Document
 from monitor.records.json_values import scan_json
@@ -33,20 +33,18 @@ def json_grid(document: Document, encoding: str, layout: TableLayout, listed: bo
     for number, value in numbered():
         empty = False
         if not isinstance(value, dict):
-            raise InputError(
+            raise document.error(
                 "This is not an object.",
                 'Give each row as an object, such as {"product": "MMR", ...}.',
-                file=document.name,
                 line=number,
                 unit=unit,
             )
         if not value.keys() <= keys.keys():
             keys |= dict.fromkeys(value)
         if len(keys) > MAX_KEYS:
-            raise InputError(
+            raise document.error(
                 f"The rows have more than {MAX_KEYS:,} different keys.",
                 "Give every row the same keys.",
-                file=document.name,
             )
     header = list({header_key(key): key for key in reversed(keys)}.values())[::-1]
     faults: list[SetAside] = []
@@ -103,10 +101,9 @@ def _values(document: Document, encoding: str, path: str | None) -> Iterator[tup
             elif (rows := dict(_lists(value)).get(path)) is not None:
                 yield from ((line, row) for row in rows)
             else:
-                raise InputError(
+                raise document.error(
                     f"There is no list of objects at {quoted(path)}.",
                     "Correct the feed's `json_list`.",
-                    file=document.name,
                     line=line,
                 )
 
@@ -128,10 +125,9 @@ def _find_list(document: Document, encoding: str, layout: TableLayout) -> str | 
     fitting = [path for path, rows in lists.items() if is_header(_keys(rows), layout)]
     candidates = fitting or list(lists)
     if len(candidates) > 1:
-        raise InputError(
+        raise document.error(
             f"The rows may be in {quoted(candidates[0])} or in {quoted(candidates[1])}.",
             "Name the list as the feed's `json_list`.",
-            file=document.name,
         )
     return candidates[0] if candidates else None
 

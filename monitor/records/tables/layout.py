@@ -73,7 +73,7 @@ Mark = Annotated[str, StringConstraints(strip_whitespace=False, min_length=1)]
 
 
 class TableLayout(Settings):
-    """What a table holds, and whatever about it cannot be told from the file itself."""
+    """The settings of the format `table`, for `read_tables`. A format may inherit them."""
 
     records: RecordKind = Field("counts", description="What each row is.")
     columns: Pairs[Text] = Field((), description="Our name for a column, and the file's.")

@@ -11,7 +11,7 @@ _ROWS_AT_ONCE = 2**14
 _CELLS_AT_ONCE = 2**21
 
 
-class Reader:
+class ParquetReader:
     def open(self, stream: IO[bytes]) -> None:
         self._file = pq.ParquetFile(stream, pre_buffer=False)
         rows = min(_ROWS_AT_ONCE, _CELLS_AT_ONCE // (self._file.metadata.num_columns + 1) + 1)

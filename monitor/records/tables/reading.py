@@ -4,9 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from itertools import chain
-from typing import Any
 
-from monitor.errors import InputError
 from monitor.records.archives import unpack
 from monitor.records.cases.blocks import Block
 from monitor.records.documents import Document
@@ -16,22 +14,28 @@ from monitor.records.tables.columns import Table
 from monitor.records.tables.counts import count_rows
 from monitor.records.tables.layout import TableLayout
 from monitor.records.tables.selection import select
-from monitor.records.types import Reading, Remark, RowsRead, SetAside
+from monitor.records.types import Reading, Remark, RowsRead
 
 _DOCUMENTATION = re.compile(r"(readme|licen[cs]e)(\.\w+)?|.*\.(pdf|docx?|md|html?|png|jpe?g)")
 
 
 def read_tables(documents: Iterable[Document], layout: TableLayout) -> Iterator[Reading]:
-    """For each table: remarks, the rows set aside, the records, and last the rows read."""
-    return chain.from_iterable(part for d in documents for part in _parts(d, layout, False))
+    """The records in CSV, workbook, JSON or Parquet files, as the format `table` reads them.
+
+    For each table: remarks, the rows set aside, the records, and last the rows read.
+    """
+    for found in read_table_blocks(documents, layout):
+        yield from found.reports() if isinstance(found, Block) else (found,)
 
 
-def read_by_column(documents: Iterable[Document], layout: TableLayout) -> Iterator[Reading | Block]:
-    """As `read_tables`, with blocks in the place of case reports, which is quicker."""
-    return chain.from_iterable(part for d in documents for part in _parts(d, layout, True))
+def read_table_blocks(
+    documents: Iterable[Document], layout: TableLayout
+) -> Iterator[Reading | Block]:
+    """As `read_tables`, with blocks in place of case reports: for `Format.read_blocks`."""
+    return chain.from_iterable(part for document in documents for part in _parts(document, layout))
 
 
-def _parts(document: Document, layout: TableLayout, by_column: bool) -> Iterator[Iterable[Any]]:
+def _parts(document: Document, layout: TableLayout) -> Iterator[Iterable[Reading | Block]]:
     tables = []
     for member in unpack([document]):
         if member is document or _is_wanted(member, layout):
@@ -39,14 +43,12 @@ def _parts(document: Document, layout: TableLayout, by_column: bool) -> Iterator
         else:
             yield [Remark(member.name, "skipped", "not a table to read")]
     if not tables:
-        raise InputError(
-            "The archive holds no table to read.",
-            "Check what it holds, and the feed's `members`.",
-            file=document.name,
+        raise document.error(
+            "The archive holds no table to read.", "Check what it holds, and the feed's `members`."
         )
     allowance = Allowance(document.name, document.size)
-    for table in tables:
-        yield from _table_parts(select(table, layout, allowance), layout, by_column)
+    for member in tables:
+        yield from _table_parts(select(member, layout, allowance), layout)
 
 
 def _is_wanted(member: Document, layout: TableLayout) -> bool:
@@ -56,15 +58,9 @@ def _is_wanted(member: Document, layout: TableLayout) -> bool:
     return not _DOCUMENTATION.fullmatch(name.rpartition("/")[2])
 
 
-def _table_parts(
-    table: Table, layout: TableLayout, by_column: bool
-) -> Iterator[Iterable[Reading | Block]]:
-    set_aside: list[SetAside] = []
-    records: Iterable[Reading | Block]
-    if layout.records == "cases":
-        set_aside, records = case_rows(table, layout, by_column)
-    else:
-        records = count_rows(table, layout)
+def _table_parts(table: Table, layout: TableLayout) -> Iterator[Iterable[Reading | Block]]:
+    of_cases = layout.records == "cases"
+    set_aside, records = case_rows(table, layout) if of_cases else ([], count_rows(table, layout))
     yield [Remark(table.file, topic, value) for topic, value in table.remarks.items()]
     yield set_aside
     yield records

@@ -20,7 +20,7 @@ from monitor.records.cells import as_cell
 _CELLS_AT_ONCE = 2**16
 
 
-class Reader:
+class WorkbookReader:
     def open(self, stream: IO[bytes]) -> None:
         try:
             self._workbook = CalamineWorkbook.from_filelike(stream)

@@ -13,7 +13,7 @@ from monitor.records.archives import open_seekable
 from monitor.records.documents import Document
 from monitor.records.names import name_key
 from monitor.records.tables.bounds import check_width
-from monitor.records.tables.confinement import Ask, OverLimitError, UnreadableError, confined
+from monitor.records.tables.confinement import Ask, confined
 from monitor.records.tables.grid import CellGrid, in_chunks
 from monitor.records.tables.header import SEARCHED_ROWS, find_header, likeness, refuse_data_above
 from monitor.records.tables.layout import TableLayout
@@ -21,16 +21,31 @@ from monitor.records.tables.layout import TableLayout
 MAX_BYTES = 2**30
 MAX_CELLS = 20_000_000
 
+_READER = "monitor.records.tables.workbook_reader:WorkbookReader"
 _TRIM_IT = "Delete any stray cell far from the table, or save the table as CSV."
 
 
 @contextmanager
 def workbook_grid(document: Document, layout: TableLayout) -> Iterator[CellGrid]:
     file = document.name
-    with open_seekable(document) as stream, _failure_reported(file):
-        _check_size(stream, file)
+    too_large = InputError(
+        f"A sheet spans more than {MAX_CELLS:,} cells, or holds far more than the file's size "
+        "suggests.",
+        _TRIM_IT,
+        file=file,
+    )
+    damaged = InputError(
+        "This is not a workbook, or it is damaged or has a password.",
+        "Save it again as xlsx or CSV, without a password.",
+        file=file,
+    )
+    with open_seekable(document) as stream:
+        try:
+            _check_size(stream, file)
+        except zipfile.BadZipFile:
+            raise damaged from None
         stream.seek(0)
-        with confined("monitor.records.tables.workbook_reader", stream) as ask:
+        with confined(_READER, stream, too_large, damaged) as ask:
             sheet = _choose_sheet(ask, file, layout)
             rows = chain.from_iterable(iter(partial(ask, "more_rows"), []))
             head = list(islice(rows, SEARCHED_ROWS))
@@ -40,25 +55,6 @@ def workbook_grid(document: Document, layout: TableLayout) -> Iterator[CellGrid]
             grid = CellGrid(file, head[index], index + 1, chunks, remarks)
             refuse_data_above(grid, head[:index], layout)
             yield grid
-
-
-@contextmanager
-def _failure_reported(file: str) -> Iterator[None]:
-    try:
-        yield
-    except OverLimitError:
-        raise InputError(
-            f"A sheet spans more than {MAX_CELLS:,} cells, or holds far more than the file's size "
-            "suggests.",
-            _TRIM_IT,
-            file=file,
-        ) from None
-    except (UnreadableError, zipfile.BadZipFile):
-        raise InputError(
-            "This is not a workbook, or it is damaged or has a password.",
-            "Save it again as xlsx or CSV, without a password.",
-            file=file,
-        ) from None
 
 
 def _check_size(stream: BinaryIO, file: str) -> None:

@@ -37,7 +37,7 @@ def _notifiers(view: ServiceView) -> Iterator[Cause]:
     failing, logged = view.open_troubles("delivery.failing"), []
     for entry, watches in by_entry.items():
         names = _for_people(config, notices.about_watch(config, RAISED, entry, "", {}).notifiers)
-        if names and all(config.notifiers[name].settings.type == "log" for name in names):
+        if names and all(config.notifiers[name].channel.is_log for name in names):
             logged += watches
         if not names:
             reason = (
@@ -113,5 +113,5 @@ def _has_arrived(word: DeliveryState) -> bool:
 def _for_people(config: Config, names: Sequence[str]) -> list[str]:
     """The log counts as somebody only where there is no other notifier."""
     known = config.notifiers
-    others = [name for name in names if name not in known or known[name].settings.type != "log"]
+    others = [name for name in names if name not in known or not known[name].channel.is_log]
     return others or list(names)

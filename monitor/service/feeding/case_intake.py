@@ -43,7 +43,7 @@ class Arrivals:
             return 0
         in_set = tuple(self.replaces[-1:])
         if kind is Block:
-            self.blocks += records
+            self.blocks += (block.in_set(in_set) if in_set else block for block in records)
             return sum(len(block.ids) for block in records)
         if kind is Replacement:
             self.replaces += (record.name for record in records)

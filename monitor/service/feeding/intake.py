@@ -1,7 +1,7 @@
 """A batch's way into the ledger: read whole, then stored whole with its feed's cursor."""
 
 import gc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -13,9 +13,8 @@ from sqlalchemy import Connection
 
 from monitor.config import FeedConfig
 from monitor.errors import InputError
-from monitor.plugin import Batch, Document, Format, Reading, TableLayout
+from monitor.plugin import Batch, Format
 from monitor.records.cases.blocks import Block
-from monitor.records.tables.reading import read_by_column
 from monitor.records.types import CaseReport, Nullification, Remark, Replacement, RowsRead, SetAside
 from monitor.service.alerting import notices
 from monitor.service.analysis import case_cache
@@ -75,7 +74,7 @@ def contents_of(reader: Format, batch: Batch) -> Contents:
     }
     meter = progress.meter.get()
     with _collector_paused() if reader.kind == "cases" else nullcontext():
-        yielded = meter.following(_readings(reader, meter.reading(batch)))
+        yielded = meter.following(reader.read_blocks(meter.reading(batch)))
         for kind, readings in groupby(yielded, type):
             if kind in (CaseReport, Block, Nullification, Replacement):
                 for records in contents.cases.add(kind, readings):
@@ -85,13 +84,6 @@ def contents_of(reader: Format, batch: Batch) -> Contents:
                 lists.get(kind, contents.records).extend(readings)
     meter.storing()
     return contents
-
-
-def _readings(reader: Format, documents: Sequence[Document]) -> Iterator[Reading | Block]:
-    """The format `table` can go by column. A subclass may have a `read` of its own."""
-    if isinstance(reader, TableLayout) and vars(type(reader)).get("_is_plain_table"):
-        return read_by_column(documents, reader)
-    return reader.read(documents)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """What the feeds that read from the web have in common."""
 
-import base64
 import math
 import re
 import time
@@ -32,11 +31,6 @@ def next_link(response: httpx2.Response) -> str | None:
         if relations and "next" in (relations[1] or relations[2] or "").lower().split():
             return str(target)
     return None
-
-
-def basic_login(username: str, password: str) -> str:
-    """The value of the Authorization header."""
-    return f"Basic {base64.b64encode(f'{username}:{password}'.encode()).decode()}"
 
 
 def limited_body(response: httpx2.Response, limit: int, remedy: str) -> Iterator[bytes]:

@@ -165,7 +165,7 @@ class FilesFeed(Feed):
         for pattern in self.path:
             watch_folders(find_folders(self._folder, split_pattern(pattern)[:-1]))
             found |= find_files(self._folder, pattern, problems)
-        ignored = self._ignored()
+        ignored = self._matching(self.ignore)
         paths = {
             name: found[name]
             for name in sorted(found, key=natural_order)
@@ -184,16 +184,15 @@ class FilesFeed(Feed):
         return _limit_between_polls(self._folder, self.path, self.timeout).call(self._files)
 
     def _files(self) -> set[Path]:
-        found = (find_files(self._folder, pattern, []) for pattern in self.path)
-        return {absolute(path) for paths in found for path in paths.values()} - self._ignored()
+        return self._matching(self.path) - self._matching(self.ignore)
 
-    def _ignored(self) -> set[Path]:
-        found = (find_files(self._folder, pattern, []) for pattern in self.ignore)
+    def _matching(self, patterns: Sequence[str]) -> set[Path]:
+        found = (find_files(self._folder, pattern, []) for pattern in patterns)
         return {absolute(path) for paths in found for path in paths.values()}
 
     def _files_near(self) -> set[Path]:
         near = (files_near(self._folder, pattern) for pattern in self.path)
-        return {absolute(path) for paths in near for path in paths} - self._ignored()
+        return {absolute(path) for paths in near for path in paths} - self._matching(self.ignore)
 
 
 @cache

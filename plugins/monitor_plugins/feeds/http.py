@@ -31,17 +31,12 @@ from monitor_plugins.exchange import (
     Headers,
     HeaderValue,
     SecretUrl,
+    basic_login,
     exchange,
     parse_url,
     reveal,
 )
-from monitor_plugins.feeds.download import (
-    basic_login,
-    limited_body,
-    next_link,
-    refusal,
-    respect_pause,
-)
+from monitor_plugins.feeds.download import limited_body, next_link, refusal, respect_pause
 from monitor_plugins.feeds.fingerprints import fingerprint
 from monitor_plugins.feeds.time_limit import TimeLimit
 from monitor_plugins.network import CaFile, Timeout

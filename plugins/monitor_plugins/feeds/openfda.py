@@ -1,7 +1,6 @@
 """Adverse-event reports from openFDA's drug/event endpoint (open.fda.gov/apis/drug/event)."""
 
 import hashlib
-import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
@@ -11,8 +10,19 @@ from urllib.parse import unquote_plus
 import httpx2
 from pydantic import Field, SecretStr
 
-from monitor.plugin import Batch, Document, Duration, Feed, FeedError, Poll, Text, quoted, read_json
-from monitor_plugins.exchange import ExchangeError, SecretUrl, exchange, parse_url
+from monitor.plugin import (
+    Batch,
+    Document,
+    Duration,
+    Feed,
+    FeedError,
+    Poll,
+    Text,
+    parse_date,
+    quoted,
+    read_json,
+)
+from monitor_plugins.exchange import ExchangeError, SecretUrl, exchange, json_object, parse_url
 from monitor_plugins.feeds.download import limited_body, next_link, refusal, respect_pause
 from monitor_plugins.feeds.fingerprints import fingerprint
 from monitor_plugins.feeds.time_limit import TimeLimit
@@ -121,7 +131,8 @@ class OpenFdaFeed(Feed):
         reply, body = TimeLimit.of(poll, self.timeout, complaint).call(lambda: self._request(url))
         if reply.status_code == 200:
             return _read_page(body, next_link(reply))
-        problem = _problem(body)
+        error = json_object(body[:_LARGEST_PROBLEM_BYTES]).get("error")
+        problem = error if isinstance(error, dict) else {}
         if reply.status_code == 404 and problem.get("code") == "NOT_FOUND":
             return None
         said = str(problem.get("message", ""))
@@ -150,7 +161,8 @@ def _advanced(cursor: _Cursor, page: _Page | None) -> _Cursor:
         raise FeedError("A page has no reports, yet leads to another. Check base_url.")
     released = page.last_updated.replace("-", "")
     # A mistyped date in the future must not move the next reading past real reports.
-    dates = [day for day in page.receipt_dates if _is_date(day) and day <= released]
+    dates = [day for day in page.receipt_dates if len(day) == 8 and "1901" < day <= released]
+    dates = [day for day in dates if day.isascii() and parse_date(day, strict=False)]
     count = len(page.receipt_dates) + (cursor.count if cursor.after else 0)
     return replace(
         cursor,
@@ -160,13 +172,6 @@ def _advanced(cursor: _Cursor, page: _Page | None) -> _Cursor:
         finished=page.after is None and count >= page.total,
         newest=max([*dates, cursor.newest or ""]) or None,
     )
-
-
-def _is_date(text: str) -> bool:
-    try:
-        return len(text) == 8 and date.fromisoformat(text).year > 1900
-    except ValueError:
-        return False
 
 
 def _read_page(body: bytes, link: str | None) -> _Page:
@@ -191,10 +196,3 @@ def _read_page(body: bytes, link: str | None) -> _Page:
         )
     except (ValueError, LookupError, TypeError, RecursionError):
         raise FeedError("The reply is not a page of openFDA results. Check base_url.") from None
-
-
-def _problem(body: bytes) -> dict[str, Any]:
-    try:
-        return dict(json.loads(body[:_LARGEST_PROBLEM_BYTES])["error"])
-    except (ValueError, LookupError, TypeError, RecursionError):
-        return {}

@@ -14,8 +14,15 @@ import httpx2
 from pydantic import SecretStr
 
 from monitor.plugin import FeedError, InputError, Settings, Text
-from monitor_plugins.exchange import ExchangeError, SecretUrl, exchange, status_line
-from monitor_plugins.feeds.download import basic_login, limited_body
+from monitor_plugins.exchange import (
+    ExchangeError,
+    SecretUrl,
+    basic_login,
+    exchange,
+    json_object,
+    status_line,
+)
+from monitor_plugins.feeds.download import limited_body
 from monitor_plugins.feeds.json_cells import as_json
 from monitor_plugins.feeds.time_limit import TimeLimit
 from monitor_plugins.network import CaFile
@@ -101,11 +108,9 @@ class Unframer:
             raise InputError(f"The schema registry does not have {path}.", remedy)
         if reply.status_code != 200:
             raise FeedError(f"The schema registry answered {status_line(reply)}. {remedy}")
-        try:
-            entry = dict(json.loads(body))
-            return entry | {"schema": str(entry["schema"])}
-        except (ValueError, LookupError, TypeError, RecursionError):
-            raise FeedError(f"The schema registry's reply is not a schema. {remedy}") from None
+        if "schema" not in (entry := json_object(body)):
+            raise FeedError(f"The schema registry's reply is not a schema. {remedy}")
+        return entry | {"schema": str(entry["schema"])}
 
     def _request(self, path: str) -> tuple[httpx2.Response, bytes]:
         registry = self._registry

@@ -38,11 +38,8 @@ class Snapshot:
 
     @cached_property
     def digest(self) -> str:
-        digest = hashlib.sha256()
-        with self.open() as stream:
-            while chunk := stream.read(_BUFFER_BYTES):
-                digest.update(chunk)
-        return digest.hexdigest()
+        with io.BufferedReader(_GuardedFile(self), _BUFFER_BYTES) as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
 
     def document(self) -> Document:
         return Document(self.name, self.open, self.size)

@@ -35,11 +35,11 @@ def watch_folders(folders: Iterable[Path]) -> None:
 
 def _lease_is_refused(path: Path) -> bool | None:
     """The kernel gives a file's owner a read lease unless the file has a writer: see fcntl(2)."""
-    import fcntl
-
     try:
+        import fcntl
+
         descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-    except OSError:
+    except (ImportError, OSError):
         return None
     try:
         if not _is_local(descriptor):

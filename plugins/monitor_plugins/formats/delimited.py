@@ -154,11 +154,8 @@ class DelimitedFile:
         raise self._error(f"There is no header with the column {joining.replace('|', ' or ')}.")
 
     def _error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(
-            cause,
-            "Use the file as its publisher wrote it.",
-            file=self.document.name,
-            line=line or self._header_line,
+        return self.document.error(
+            cause, "Use the file as its publisher wrote it.", line=line or self._header_line
         )
 
 
@@ -193,9 +190,8 @@ def _column_key(name: str) -> str:
 def one_of(documents: Sequence[Document], table: str) -> Document:
     """The only file that holds a table."""
     if len(documents) > 1:
-        raise InputError(
+        raise documents[0].error(
             f"This file and {documents[1].name} both hold {table}.",
             "Keep one of them, or give each download its own folder.",
-            file=documents[0].name,
         )
     return documents[0]

@@ -10,7 +10,7 @@ from monitor.plugin import Document, Format, InputError, Reading, quoted
 from monitor_plugins.formats.e2b_r3 import NAMESPACE, Element, read_message
 from monitor_plugins.formats.paths import data_files, is_paperwork
 from monitor_plugins.formats.safety_report import CaseId, read_safety_report
-from monitor_plugins.formats.tally import BadRowError, Tally
+from monitor_plugins.formats.tally import Tally
 
 MAX_REPORT_BYTES = 32 * 2**20
 MAX_REPORT_TAGS = 1_000_000  # an empty element takes thirty times its text in memory
@@ -35,15 +35,11 @@ class E2bFormat(Format):
         for document in data_files(documents):
             tally = Tally(document.name)
             for report in _reports(document, tally):
-                tally.read += 1
-                tally.line = cast(int, report.sourceline)
-                try:
+                with tally.row(cast(int, report.sourceline)):
                     if report.tag == _R2_REPORT:
                         yield read_safety_report(_as_node(report), tally, self.case_id)
                     else:
                         yield read_message(report, tally, self.case_id)
-                except BadRowError as bad:
-                    tally.set_aside(bad.column, bad.reason)
             yield from tally.close()
 
 
@@ -77,10 +73,9 @@ def _reports(document: Document, tally: Tally) -> Iterator[Element]:
     except etree.XMLSyntaxError as error:
         raise _malformed(error, parser, document) from None
     if root.tag not in _ROOTS and not tally.read:
-        raise InputError(
+        raise document.error(
             f"This is not an E2B safety message: its root element is {quoted(root.tag)}.",
             "Give this feed reports only, and no acknowledgements.",
-            file=document.name,
         )
     tally.remark("standard", _ROOTS.get(root.tag, "E2B reports in another wrapper"))
 
@@ -98,18 +93,16 @@ def _discard(report: Element) -> None:
 def _refuse_entities(report: Element, document: Document) -> None:
     declarations: Any = report.getroottree().docinfo.internalDTD
     if declarations is not None and declarations.entities():
-        raise InputError(
+        raise document.error(
             "The DOCTYPE declares entities, which are never expanded.",
             "Export the file without them.",
-            file=document.name,
         )
 
 
 def _too_large(document: Document) -> InputError:
-    return InputError(
+    return document.error(
         f"No report ends within {MAX_REPORT_BYTES // 2**20} MiB and {MAX_REPORT_TAGS:,} tags.",
         "Check that this is E2B, and export it without its attachments.",
-        file=document.name,
     )
 
 
@@ -119,10 +112,9 @@ def _malformed(
     # The parser's own message may quote a narrative, so only the kind of error is shown.
     fatal = parser.feed_error_log.filter_from_fatals()
     kind = fatal[0].type_name.removeprefix("ERR_").replace("_", " ").lower() if fatal else "empty"
-    return InputError(
+    return document.error(
         f"This is not well-formed XML within the limits on depth and size ({kind}).",
         "Export it again, in the encoding that it declares and without large attachments.",
-        file=document.name,
         line=error.lineno or None,
     )
 

@@ -7,7 +7,15 @@ from typing import cast
 
 from lxml import etree
 
-from monitor.plugin import CaseReport, Event, Nullification, Product, Role
+from monitor.plugin import (
+    CaseReport,
+    Event,
+    Nullification,
+    Product,
+    Role,
+    parse_date,
+    parse_instant,
+)
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.safety_report import ROLES, CaseId
 from monitor_plugins.formats.tally import BadRowError, Tally
@@ -77,7 +85,7 @@ def _version(message: Element, case: Element) -> int | None:
     newest = _text(case, "availabilityTime/@value", "effectiveTime/low/@value")
     created = _text(message, "controlActProcess/effectiveTime/@value", "creationTime/@value")
     try:
-        milliseconds = fields.instant(created) or fields.instant(newest)
+        milliseconds = parse_instant(created) or parse_instant(newest)
     except ValueError:
         raise BadRowError("effectiveTime", "The time of creation is not a time.") from None
     if milliseconds is None:
@@ -117,14 +125,14 @@ def _event(reaction: Element, tally: Tally) -> Event:
 
 
 def _start(element: Element, tally: Tally) -> date | None:
-    return tally.optional("effectiveTime", fields.complete_day, _text(element, *_STARTS))
+    return tally.optional("effectiveTime", parse_date, _text(element, *_STARTS))
 
 
 def _age(case: Element, events: list[Event], tally: Tally) -> float | None:
     if amount := _text(case, f"{_AGE}/@value"):
         return tally.optional("age", fields.age_in_years, (amount, _text(case, f"{_AGE}/@unit")))
     born = _text(case, f"{_PATIENT}/player1/birthTime/@value")
-    birth = tally.optional("birthTime", fields.complete_day, born)
+    birth = tally.optional("birthTime", parse_date, born)
     return tally.optional("birthTime", fields.age_at_onset, (birth, tuple(events)))
 
 

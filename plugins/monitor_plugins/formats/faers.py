@@ -8,14 +8,13 @@ from monitor.plugin import (
     Document,
     Format,
     IncompleteError,
-    InputError,
     Nullification,
     Reading,
     Remark,
     open_text,
+    parse_digits,
     unpack,
 )
-from monitor_plugins.formats import fields
 from monitor_plugins.formats.delimited import bounded_lines, one_of
 from monitor_plugins.formats.faers_quarter import FaersQuarter
 from monitor_plugins.formats.paths import is_litter, is_zip, split_name
@@ -62,11 +61,10 @@ class FaersFormat(Format):
             else:
                 yield Remark(document.name, "not read", "analysis needs nothing from this file")
         if documents and not quarters and not lists:
-            raise InputError(
+            raise documents[0].error(
                 "There is no FAERS ASCII file here.",
                 "Keep the names that FDA gives its files, such as DEMO22Q4.txt. "
                 "For FAERS XML, use the format e2b.",
-                file=documents[0].name,
             )
         whole = [_whole(quarter, files) for quarter, files in sorted(quarters.items())]
         for files in whole:
@@ -107,7 +105,7 @@ def _deletions(document: Document) -> Iterator[Reading]:
                 continue
             tally.read += 1
             try:
-                case = fields.whole_number(line)
+                case = parse_digits(line)
             except ValueError:
                 tally.set_aside(None, "The line is not a case id.")
             else:

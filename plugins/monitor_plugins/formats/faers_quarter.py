@@ -3,9 +3,17 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 from itertools import repeat
-from typing import NamedTuple
 
-from monitor.plugin import CaseReport, Document, IncompleteError, Reading, Role, Sex
+from monitor.plugin import (
+    CaseReport,
+    Document,
+    IncompleteError,
+    Reading,
+    Role,
+    Sex,
+    parse_date,
+    parse_digits,
+)
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.delimited import DelimitedFile, FileLayout
 from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
@@ -38,19 +46,10 @@ _ABOVE_EVERY_ISR = 10**15
 _UNJOINED_ROWS = 200
 _UNJOINED_SHARE = 0.01
 
-
 # A Product's fields. The garbage collector passes over plain tuples, and there are millions.
 _Drug = tuple[Names, Role, date | None, None]
-
-
-class _Demographics(NamedTuple):
-    case: int
-    version: int
-    received: date
-    onset: date | None
-    age: float | None
-    sex: Sex
-    strata: Strata
+# A report's case, version, day received, onset, age, sex and strata.
+_Demographics = tuple[int, int, date, date | None, float | None, Sex, Strata]
 
 
 class FaersQuarter:
@@ -72,17 +71,17 @@ class FaersQuarter:
         products, terms, serious = self._read_products(), self._read_terms(), self._read_outcomes()
         self._check_join("DRUG", len(products))
         self._check_join("REAC", len(terms))
-        for key, row in self._demographics.items():
+        for key, (case, version, received, onset, age, sex, strata) in self._demographics.items():
             yield CaseReport(
-                str(row.case),
-                row.version,
-                row.received,
+                str(case),
+                version,
+                received,
                 tuple(map(as_product, products.pop(key, ()))),
-                tuple(map(as_event, zip(terms.pop(key, ()), repeat(row.onset)))),
-                row.age,
-                row.sex,
+                tuple(map(as_event, zip(terms.pop(key, ()), repeat(onset)))),
+                age,
+                sex,
                 None if serious is None else key in serious,
-                row.strata,
+                strata,
             )
         for table in self._tables.values():
             yield from table.tally.close()
@@ -105,7 +104,7 @@ class FaersQuarter:
         table = self._tables["DEMO"]
         tally, legacy = table.tally, table.has("isr")
         receipts = CellCache(tally, "fda_dt", fields.day_or_none)
-        onsets = CellCache(tally, "event_dt", fields.complete_day)
+        onsets = CellCache(tally, "event_dt", parse_date)
         ages, sexes = (
             CellCache(tally, "age", fields.age_in_years),
             CellCache(tally, "sex", fields.sex),
@@ -118,7 +117,7 @@ class FaersQuarter:
                     raise BadRowError("primaryid", "An earlier row has the same id.")
                 if not (received := receipts[first] or receipts[latest]):
                     raise BadRowError("fda_dt", "The date received is missing or is not a date.")
-                self._demographics[key] = _Demographics(
+                self._demographics[key] = (
                     case,
                     key - _ABOVE_EVERY_ISR if legacy else _version(key, case, version),
                     received,
@@ -150,7 +149,7 @@ class FaersQuarter:
         """The first complete start date of each drug of each report."""
         found: dict[str, date] = {}
         if table := self._tables.get("THER"):
-            days = CellCache(table.tally, "start_dt", fields.complete_day)
+            days = CellCache(table.tally, "start_dt", parse_date)
             for key, (_, sequence, start) in self._joined(table):
                 if day := days[start]:
                     drug = f"{key}${sequence}"
@@ -192,7 +191,7 @@ class FaersQuarter:
 
 def _number(cell: str, column: str) -> int:
     try:
-        return fields.whole_number(cell)
+        return parse_digits(cell)
     except ValueError:
         raise BadRowError(column, "The value is not a whole number.") from None
 

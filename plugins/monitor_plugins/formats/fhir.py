@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from monitor.plugin import CaseReport, Document, Format, InputError, Nullification, Reading
+from monitor.plugin import CaseReport, Document, Format, Nullification, Reading
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.fhir_event import IdSource, case_id, read_adverse_event, version
 from monitor_plugins.formats.fhir_resources import (
@@ -44,13 +44,9 @@ class FhirFormat(Format):
             for entry in entries(document):
                 if text(entry.resource, "resourceType") == "Bundle":
                     continue
-                tally.read += 1
-                tally.line = entry.line
-                try:
+                with tally.row(entry.line):
                     if record := self._record(entry, targets, tally):
                         yield record
-                except BadRowError as bad:
-                    tally.set_aside(bad.column, bad.reason)
             yield from tally.close()
 
     def _record(
@@ -102,9 +98,8 @@ def _find_targets(files: Sequence[Document]) -> Targets:
             kinds.add(text(entry.resource, "resourceType"))
             targets.add(document.name, entry)
         if kinds == {""}:
-            raise InputError(
+            raise document.error(
                 "There is no FHIR resource here.",
                 "Give a resource, a Bundle or NDJSON, in which each has its resourceType.",
-                file=document.name,
             )
     return targets

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Literal
 
-from monitor.plugin import CaseReport, Event, Product
+from monitor.plugin import CaseReport, Event, Product, parse_date, parse_instant
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.fhir_resources import (
     FhirEntry,
@@ -38,7 +38,7 @@ def version(updated: str, version_id: str = "") -> int | None:
     """By the millisecond of the last update, then by the server's version number."""
     number = int(version_id) if version_id.isdecimal() and len(version_id) < 10 else None
     try:
-        milliseconds = fields.instant(updated)
+        milliseconds = parse_instant(updated)
     except ValueError:
         raise BadRowError("lastUpdated", "The time of the last update is not a time.") from None
     return number if milliseconds is None else milliseconds * 1000 + min(number or 0, 999)
@@ -50,10 +50,10 @@ def read_adverse_event(
     """The report. Raises BadRowError."""
     began = next(filter(None, (text(resource, *path) for path in _ONSETS)), "")
     received = _received(resource, began, tally)
-    events = _events(resource, tally.optional("date", fields.complete_day, began), targets)
+    events = _events(resource, tally.optional("date", parse_date, began), targets)
     products = [_product(entity, targets, tally) for entity in nodes(resource, "suspectEntity")]
     patient = resolve(text(resource, "subject", "reference"), targets) or Target()
-    birth = tally.optional("birthDate", fields.complete_day, patient.birth)
+    birth = tally.optional("birthDate", parse_date, patient.birth)
     return CaseReport(
         id_,
         number,
@@ -98,7 +98,7 @@ def _product(entity: Node, targets: Mapping[str, Target], tally: Tally) -> Produ
     return Product(
         fields.names(names),
         "not-given" if use.not_given else "suspect",
-        tally.optional("suspectEntity", fields.complete_day, use.start),
+        tally.optional("suspectEntity", parse_date, use.start),
         use.dose,
     )
 

@@ -5,7 +5,7 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from monitor.plugin import Document, InputError, read_json
+from monitor.plugin import Document, read_json
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.fields import Names
 from monitor_plugins.formats.nested import Node, nodes, text, texts
@@ -58,10 +58,9 @@ def entries(document: Document) -> Iterator[FhirEntry]:
             yield from _opened(line, next(iter(nodes(node, "resource")), {}), node, scope)
             continue
         if text(node, "resourceType") == "OperationOutcome":
-            raise InputError(
+            raise document.error(
                 "This is a FHIR server's OperationOutcome, and no data.",
                 "Mend the request that it answers, and ask again.",
-                file=document.name,
                 line=line,
             )
         yield from _opened(line, node, {}, scope)

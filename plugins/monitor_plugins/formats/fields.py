@@ -1,12 +1,11 @@
 """Values that several formats spell alike. Blank is None; nonsense raises ValueError."""
 
-import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from datetime import UTC, date, datetime
+from datetime import date
 from functools import partial
 
-from monitor.plugin import Event, Product, Sex
+from monitor.plugin import Event, Product, Sex, parse_date
 from monitor_plugins.formats.tally import BadRowError
 
 Names = tuple[str, ...]
@@ -15,7 +14,6 @@ Strata = tuple[tuple[str, str], ...]
 MAX_AGE = 130
 MAX_ID = 200
 MAX_NAME = 500
-YEARS = range(1900, 2100)
 
 _DAYS_A_YEAR = 365.25
 # Units in a year, by the codes of FAERS, E2B(R2) and UCUM.
@@ -36,14 +34,13 @@ _SEXES: dict[str, Sex] = {
     **dict.fromkeys(("f", "2", "female"), "female"),
     **dict.fromkeys(("m", "1", "male"), "male"),
 }
-_WHOLE = re.compile(r"([0-9]{1,15})(?:[.,]0{1,2})?")
-_COMPACT_DAY = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?:[\dT ][\d:.+\-Z]*|[+-]\d{4})?")
-_HL7_TIME = re.compile(r"(\d{8})(\d{0,6})((?:\.\d+)?(?:[+-]\d{4}|Z)?)")
-_PART_OF_A_DATE = re.compile(r"\d{4}(?:-?\d\d)?")
 
 # A record from a plain tuple of all its fields, without the constructor's cost for each row.
 as_product: Callable[[tuple[object, ...]], Product] = partial(tuple.__new__, Product)
 as_event: Callable[[tuple[object, ...]], Event] = partial(tuple.__new__, Event)
+
+day_or_none = partial(parse_date, strict=False)
+"""For a date that has a substitute, or whose absence sets the row aside."""
 
 
 def names(candidates: Iterable[str]) -> Names:
@@ -56,38 +53,11 @@ def term(cell: str) -> Names:
     return names([cell])
 
 
-def whole_number(cell: str) -> int:
-    """A number such as 0117862, or 117862.0 as a data frame writes it."""
-    if cell.isdecimal() and len(cell) <= 15:
-        return int(cell)
-    match = _WHOLE.fullmatch(cell.strip())
-    if not match:
-        raise ValueError("not a whole number")
-    return int(match[1])
-
-
 def case_id(text: str, column: str) -> str:
     """The id, if the ledger can hold it."""
     if not text or len(text) > MAX_ID or not text.isprintable():
         raise BadRowError(column, f"The id is missing, unprintable or over {MAX_ID} characters.")
     return text
-
-
-def plausible_day(year: int, month: int, day: int) -> date:
-    if year not in YEARS:
-        raise ValueError("not a plausible year")
-    return date(year, month, day)
-
-
-def complete_day(cell: str) -> date | None:
-    """The day of YYYYMMDD or YYYY-MM-DD, with or without a time. A month or a year is None."""
-    text = cell.strip()
-    if not text or _PART_OF_A_DATE.fullmatch(text):
-        return None
-    match = _COMPACT_DAY.fullmatch(text)
-    if not match:
-        raise ValueError("not a date")
-    return plausible_day(*map(int, match.groups()))
 
 
 def age_in_years(amount_and_unit: tuple[str, str]) -> float | None:
@@ -131,23 +101,3 @@ def country(candidates: Names) -> Strata:
 def with_parts(ingredients: str) -> list[str]:
     r"""A combination as FDA writes it, "A\B", followed by each of its ingredients."""
     return [ingredients, *ingredients.split("\\")]
-
-
-def day_or_none(cell: str) -> date | None:
-    """For a date that has a substitute, or whose absence sets the row aside."""
-    try:
-        return complete_day(cell)
-    except ValueError:
-        return None
-
-
-def instant(cell: str) -> int | None:
-    """Milliseconds since 1970 of an ISO 8601 or HL7 time. With no offset it is taken as UTC."""
-    text = cell.strip()
-    if not text or _PART_OF_A_DATE.fullmatch(text):
-        return None
-    complete_day(text)
-    if match := _HL7_TIME.fullmatch(text):
-        text = f"{match[1]}T{match[2]:0<6}{match[3]}"
-    time = datetime.fromisoformat(text)
-    return round(time.replace(tzinfo=time.tzinfo or UTC).timestamp() * 1000)

@@ -6,7 +6,7 @@ from monitor.plugin import Document, Format, InputError, Reading, quoted, read_j
 from monitor_plugins.formats.nested import Node, text
 from monitor_plugins.formats.paths import data_files, is_paperwork
 from monitor_plugins.formats.safety_report import read_safety_report
-from monitor_plugins.formats.tally import BadRowError, Tally
+from monitor_plugins.formats.tally import Tally
 
 
 class OpenFdaFormat(Format):
@@ -25,29 +25,24 @@ class OpenFdaFormat(Format):
     def _read_file(self, document: Document) -> Iterator[Reading]:
         tally = Tally(document.name)
         replied = recognised = False
-        for tally.line, value, within in read_json(document, lists=["results"]):
+        for line, value, within in read_json(document, lists=["results"]):
             item = value if isinstance(value, dict) else {}
             if within is None and ("results" in item or "error" in item):
                 _check_reply(item, tally)
                 replied = True
                 continue
             if "count" in item and ("term" in item or "time" in item):
-                raise InputError(
+                raise document.error(
                     "This reply holds counts, and no case reports.",
                     "Ask openFDA again without the parameter count.",
-                    file=document.name,
                 )
-            tally.read += 1
             recognised |= "safetyreportid" in item
-            try:
+            with tally.row(line):
                 yield read_safety_report(item, tally, harmonised=self.harmonised)
-            except BadRowError as bad:
-                tally.set_aside(bad.column, bad.reason)
         if not recognised and (tally.read or not (replied or _is_empty_list(document))):
-            raise InputError(
+            raise document.error(
                 "There is no drug/event report here.",
                 "Use a reply or a download from openFDA's drug/event endpoint.",
-                file=document.name,
             )
         yield from tally.close()
 

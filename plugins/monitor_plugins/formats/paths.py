@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from monitor.plugin import Document, InputError, unpack
+from monitor.plugin import Document, unpack
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -32,5 +32,5 @@ def data_files(documents: Sequence[Document]) -> list[Document]:
     given = {document.name for document in documents}
     found = [d for d in unpack(documents) if d.name in given or not is_paperwork(d.name)]
     if documents and not found:
-        raise InputError("The archive holds no data.", "Download it again.", file=documents[0].name)
+        raise documents[0].error("The archive holds no data.", "Download it again.")
     return found

@@ -4,7 +4,7 @@ import re
 from datetime import date
 from typing import Literal
 
-from monitor.plugin import CaseReport, Event, Nullification, Product, Role
+from monitor.plugin import CaseReport, Event, Nullification, Product, Role, parse_date, parse_digits
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.nested import Node, nodes, text, texts
 from monitor_plugins.formats.tally import BadRowError, Tally
@@ -61,7 +61,7 @@ def _id(report: Node, case_id: CaseId) -> str:
 def _number(report: Node) -> int | None:
     cell = text(report, "safetyreportversion")
     try:
-        return fields.whole_number(cell) if cell else None
+        return parse_digits(cell) if cell else None
     except ValueError:
         raise BadRowError("safetyreportversion", "The version is not a whole number.") from None
 
@@ -106,4 +106,4 @@ def _serious(report: Node) -> bool | None:
 
 
 def _day(node: Node, key: str, tally: Tally) -> date | None:
-    return tally.optional(key, fields.complete_day, text(node, key))
+    return tally.optional(key, parse_date, text(node, key))

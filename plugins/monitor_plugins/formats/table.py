@@ -1,15 +1,21 @@
 """Tables of counts, exposure or case reports: CSV, workbooks, JSON and Parquet."""
 
 from collections.abc import Iterator, Sequence
-from typing import ClassVar
 
-from monitor.plugin import Document, Format, Reading, RecordKind, TableLayout, read_tables
+from monitor.plugin import (
+    Block,
+    Document,
+    Format,
+    Reading,
+    RecordKind,
+    TableLayout,
+    read_table_blocks,
+    read_tables,
+)
 
 
 class TableFormat(Format, TableLayout):
     """The default format. Its settings are those of `TableLayout`."""
-
-    _is_plain_table: ClassVar[bool] = True  # so the service may read its case reports by column
 
     @property
     def kind(self) -> RecordKind:
@@ -17,3 +23,8 @@ class TableFormat(Format, TableLayout):
 
     def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
         return read_tables(documents, self)
+
+    def read_blocks(self, documents: Sequence[Document]) -> Iterator[Reading | Block]:
+        if type(self).read is not TableFormat.read:  # a subclass's own must not be passed by
+            return self.read(documents)
+        return read_table_blocks(documents, self)

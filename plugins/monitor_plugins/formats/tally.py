@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from monitor.plugin import Event, InputError, Product, Reading, Remark, RowsRead, SetAside
@@ -61,6 +62,15 @@ class Tally:
                 column=column,
             )
         self._set_aside.append(SetAside(self.file, self.line, column, reason))
+
+    @contextmanager
+    def row(self, line: int) -> Iterator[None]:
+        """Counts a row, which is set aside if the block raises BadRowError."""
+        self.read, self.line = self.read + 1, line
+        try:
+            yield
+        except BadRowError as bad:
+            self.set_aside(bad.column, bad.reason)
 
     def lines_set_aside(self) -> set[int | None]:
         return {row.line for row in self._set_aside}

@@ -10,7 +10,6 @@ from monitor.plugin import (
     Document,
     Format,
     IncompleteError,
-    InputError,
     Reading,
     Replacement,
     unpack,
@@ -68,10 +67,9 @@ def _sets(documents: Sequence[Document]) -> dict[str, dict[str, Document]]:
         if identity := _identify(document.name):
             found[identity[0]][identity[1]].append(document)
     if documents and not found:
-        raise InputError(
+        raise documents[0].error(
             "There is no VAERS file here.",
             "Keep the names that VAERS gives its files, such as 2021VAERSDATA.csv.",
-            file=documents[0].name,
         )
     for name, files in found.items():
         if missing := [f"{name}VAERS{table}.csv" for table in _TABLES if table not in files]:

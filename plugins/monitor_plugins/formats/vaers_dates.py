@@ -1,22 +1,24 @@
 """VAERS's dates, MM/DD/YYYY, and what spreadsheets make of them."""
 
 import re
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from typing import Literal
 
-from monitor.plugin import InputError
-from monitor_plugins.formats.fields import plausible_day
+from monitor.plugin import DateStyle, InputError, parse_date
 
 DateOrder = Literal["mdy", "dmy"]
 
 _TIME = re.compile(r"[ T]\d{1,2}:\d\d.*")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)")
-_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)")
-_DAY_THEN_NAME = re.compile(r"(?P<day>\d{1,2})[- ]?(?P<month>[a-z]{3})[a-z]*[- ]?(?P<year>\d{2,4})")
-_NAME_THEN_DAY = re.compile(r"(?P<month>[a-z]{3})[a-z]* (?P<day>\d{1,2}),? (?P<year>\d{4})")
-_SERIAL = re.compile(r"\d{5}")
-_SERIAL_ZERO = date(1899, 12, 30)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEAR_LAST = {
+    "mdy": re.compile(r"(?P<m>\d\d?)([-/.])(?P<d>\d\d?)\2(?P<y>\d{4}|\d\d)"),
+    "dmy": re.compile(r"(?P<d>\d\d?)([-/.])(?P<m>\d\d?)\2(?P<y>\d{4}|\d\d)"),
+}
+_IN_ANY_ORDER = (
+    re.compile(r"(?P<y>\d{4})[-/.]?(?P<m>\d\d)[-/.]?(?P<d>\d\d)"),
+    re.compile(r"(?P<d>\d\d?)[- ]?(?P<m>[a-z]{3})[a-z]*[- ]?(?P<y>\d{2,4})"),
+    re.compile(r"(?P<m>[a-z]{3})[a-z]* (?P<d>\d\d?),? (?P<y>\d{4})"),
+    re.compile(r"(?P<serial>\d{5})"),
+)
 
 
 class Dates:
@@ -26,28 +28,20 @@ class Dates:
         self._order = order
         self._shown: set[str] = set()  # the orders that some date could only be in
         self._dotted = False
+        self._style = DateStyle(
+            (_YEAR_LAST[order or "mdy"], *_IN_ANY_ORDER),
+            unknown=re.compile("|n/?a|null"),
+            clean=lambda cell: _TIME.sub("", cell.strip()).lower(),
+            last_short_year=datetime.now(UTC).year,
+        )
 
-    def read(self, cell: str) -> date | None:
-        text = _TIME.sub("", cell.strip()).lower()
-        if text in ("", "na", "n/a", "null"):
-            return None
-        if match := _YEAR_LAST.fullmatch(text):
+    def read(self, cell: str, strict: bool = True) -> date | None:
+        if match := _YEAR_LAST["mdy"].fullmatch(self._style.clean(cell)):
             self._dotted |= match[2] == "."
-            return self._in_order(int(match[1]), int(match[3]), _year(match[4]))
-        if match := _YEAR_FIRST.fullmatch(text):
-            return plausible_day(*map(int, match.groups()))
-        if match := _DAY_THEN_NAME.fullmatch(text) or _NAME_THEN_DAY.fullmatch(text):
-            month = _MONTHS.index(match["month"]) + 1
-            return plausible_day(_year(match["year"]), month, int(match["day"]))
-        if _SERIAL.fullmatch(text):
-            return plausible_day(*(_SERIAL_ZERO + timedelta(int(text))).timetuple()[:3])
-        raise ValueError("not a date")
-
-    def read_or_none(self, cell: str) -> date | None:
-        try:
-            return self.read(cell)
-        except ValueError:
-            return None
+            first, second = int(match["m"]), int(match["d"])
+            if min(first, second) <= 12 < max(first, second) <= 31:
+                self._shown.add("dmy" if first > 12 else "mdy")
+        return parse_date(cell, self._style, strict)
 
     def check_order(self, file: str) -> None:
         """Refuse the file if its dates were probably read the wrong way round."""
@@ -59,17 +53,3 @@ class Dates:
                 "Use the file as VAERS wrote it, or set the feed's `date_order` to dmy or mdy.",
                 file=file,
             )
-
-    def _in_order(self, first: int, second: int, year: int) -> date:
-        if min(first, second) <= 12 < max(first, second) <= 31:
-            self._shown.add("dmy" if first > 12 else "mdy")
-        month, day = (second, first) if self._order == "dmy" else (first, second)
-        return plausible_day(year, month, day)
-
-
-def _year(digits: str) -> int:
-    """A year of two digits is the latest such year that has begun."""
-    if len(digits) != 2:
-        return int(digits)
-    this_year = datetime.now(UTC).year
-    return this_year - (this_year - int(digits)) % 100

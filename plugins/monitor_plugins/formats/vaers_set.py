@@ -1,9 +1,10 @@
 """Joining the three files of one VAERS set into case reports."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import repeat
 
-from monitor.plugin import CaseReport, Document, IncompleteError, Reading
+from monitor.plugin import CaseReport, Document, IncompleteError, Reading, parse_digits
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.delimited import DelimitedFile, FileLayout
 from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
@@ -60,9 +61,7 @@ class VaersSet:
     def _read_vaccines(self) -> dict[int, tuple[Vaccine, ...]]:
         table = self._vax
         first_dose = 1 if table.has("VAX_DOSE_SERIES") else 0
-        doses: CellCache[str, int | None] = CellCache(
-            table.tally, "VAX_DOSE_SERIES", lambda cell: _dose(cell, first_dose)
-        )
+        doses = CellCache(table.tally, "VAX_DOSE_SERIES", partial(_dose, first=first_dose))
         known = CellCache(table.tally, "VAX_TYPE", _as_vaccines)
         found: dict[int, tuple[Vaccine, ...]] = {}
         for id_, vax_type, name, dose, order in table:
@@ -89,7 +88,7 @@ class VaersSet:
         self, vaccines: dict[int, tuple[Vaccine, ...]], terms: dict[int, tuple[Names, ...]]
     ) -> Iterator[CaseReport]:
         table, tally, seen = self._data, self._data.tally, self._seen
-        receipts = CellCache(tally, "RECVDATE", self._dates.read_or_none)
+        receipts = CellCache(tally, "RECVDATE", partial(self._dates.read, strict=False))
         vaccinations = CellCache(tally, "VAX_DATE", self._dates.read)
         onsets = CellCache(tally, "ONSET_DATE", self._dates.read)
         ages, computed_ages = CellCache(tally, "AGE_YRS", _age), CellCache(tally, "CAGE_YR", _age)
@@ -124,9 +123,9 @@ class VaersSet:
     def _key(self, table: DelimitedFile, id_: str, order: str) -> int | None:
         """The row's key, or None once the row is set aside."""
         try:
-            part = 1 if order in ("", "1") else fields.whole_number(order)
+            part = 1 if order in ("", "1") else parse_digits(order)
             if 0 < part < _ORDERS:
-                return fields.whole_number(id_) * _ORDERS + part
+                return parse_digits(id_) * _ORDERS + part
         except ValueError:
             pass
         self._nameless += 1
@@ -154,7 +153,7 @@ class VaersSet:
         for table in (self._data, self._vax, self._symptoms):
             for cell in table.misshapen:
                 try:
-                    self._damaged.add(fields.whole_number(cell))
+                    self._damaged.add(parse_digits(cell))
                 except ValueError:
                     self._nameless += 1
         for table, keys in left_over.items():
@@ -180,7 +179,7 @@ def _dose(cell: str, first: int) -> int | None:
     text = cell.strip().upper()
     if text in ("", "UNK", "N/A", "NA"):
         return None
-    return fields.whole_number(text.removesuffix("+")) + 1 - first or None
+    return parse_digits(text.removesuffix("+")) + 1 - first or None
 
 
 def _age(cell: str) -> float | None:

@@ -14,7 +14,7 @@ from monitor.plugin import Alert, DeliveryError, Notifier, OneOrMany, SettingErr
 from monitor_plugins.network import CaFile, Deadline, Timeout, is_loopback, tls_context
 from monitor_plugins.notifiers.mime import compose, mailbox, with_warning
 from monitor_plugins.notifiers.oauth2 import ClientCredentials
-from monitor_plugins.notifiers.smtp_refusals import Refusal, RefusedError, SmtpStep
+from monitor_plugins.notifiers.smtp_refusals import RefusedError, SmtpStep
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _GO_ON = 334
@@ -99,14 +99,14 @@ class EmailNotifier(Notifier):
                 reached=alert.reached | (set(due) - set(refused)),
             )
 
-    def _submit(self, alert: Alert, due: list[str], deadline: Deadline) -> dict[str, Refusal]:
+    def _submit(self, alert: Alert, due: list[str], deadline: Deadline) -> dict[str, RefusedError]:
         if self.oauth2 is None:
             return self._session(alert, due, deadline, None)
         if kept := self.oauth2.kept_token():
             try:
                 return self._session(alert, due, deadline, kept)
             except RefusedError as error:
-                if error.refusal.step != "token":
+                if error.step != "token":
                     raise
                 # It may have been revoked, or be older than the rights that it needs.
                 self.oauth2.forget_token()
@@ -114,7 +114,7 @@ class EmailNotifier(Notifier):
 
     def _session(
         self, alert: Alert, due: list[str], deadline: Deadline, token: SecretStr | None
-    ) -> dict[str, Refusal]:
+    ) -> dict[str, RefusedError]:
         """Sends to those of `due` that the server takes, and returns why it refused the others."""
         sender, refused = mailbox(self.sender), {}
         with closing(_Connection(self, deadline)) as smtp:
@@ -130,9 +130,9 @@ class EmailNotifier(Notifier):
                 try:
                     _expect_success("recipient", *smtp.rcpt(address))
                 except RefusedError as error:
-                    if error.refusal.ends_session:
+                    if error.ends_session:
                         raise
-                    refused[address] = error.refusal
+                    refused[address] = error
             if len(refused) < len(due):
                 if refused:  # the other recipients may be the only people whom we can tell
                     alert = with_warning(alert, _not_reached(refused))
@@ -210,7 +210,7 @@ def _expect_success(step: SmtpStep, code: int, reply: bytes) -> None:
         raise RefusedError(step, code, reply)
 
 
-def _not_reached(refused: dict[str, Refusal]) -> str:
+def _not_reached(refused: dict[str, RefusedError]) -> str:
     return (
         f"The mail server refused to take this message for {', '.join(refused)}. "
         "Pass it on if it is urgent, and tell whoever runs aemonitor."
@@ -222,9 +222,9 @@ def _session_error(error: OSError, deadline: Deadline, reached: frozenset[str]) 
     if deadline.passed:
         message = deadline.explain(error)
     elif isinstance(error, RefusedError):
-        message, permanent = str(error.refusal), error.refusal.is_final
+        message, permanent = str(error), error.is_final
     elif isinstance(error, smtplib.SMTPResponseException):
-        message = str(Refusal.of("session", error.smtp_code, error.smtp_error))
+        message = str(RefusedError("session", error.smtp_code, error.smtp_error))
     elif type(error) in (smtplib.SMTPNotSupportedError, smtplib.SMTPException):
         message = f"{error} Check port, security and the login."  # fixed wording, with no reply
     else:

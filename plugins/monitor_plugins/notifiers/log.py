@@ -1,5 +1,7 @@
 """Alerts as lines of the service's log."""
 
+from typing import ClassVar
+
 import structlog
 
 from monitor.plugin import Alert, Notifier
@@ -7,6 +9,8 @@ from monitor.plugin import Alert, Notifier
 
 class LogNotifier(Notifier):
     """Logs each alert as a warning, so that a quiet log level does not hide it."""
+
+    is_log: ClassVar[bool] = True
 
     def send(self, alert: Alert) -> None:
         structlog.get_logger("aemonitor.alerts").warning(

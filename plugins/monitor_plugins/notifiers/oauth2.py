@@ -1,10 +1,7 @@
 """Access tokens by the client credentials grant of OAuth 2.0 (RFC 6749, section 4.4)."""
 
-import base64
-import json
 import re
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 from urllib.parse import quote_plus, urlencode
@@ -14,7 +11,15 @@ import httpx2
 from pydantic import SecretStr, field_validator, model_validator
 
 from monitor.plugin import DeliveryError, SettingError, Settings, Text
-from monitor_plugins.exchange import ExchangeError, SecretUrl, exchange, retry_after, status_line
+from monitor_plugins.exchange import (
+    ExchangeError,
+    SecretUrl,
+    basic_login,
+    exchange,
+    json_object,
+    retry_after,
+    status_line,
+)
 from monitor_plugins.network import CaFile, Deadline, is_loopback
 
 _MICROSOFT = "login.microsoftonline.com"
@@ -42,11 +47,6 @@ _REMEDIES = {
 }
 
 
-class _Kept(NamedTuple):
-    token: SecretStr
-    renew_at: float
-
-
 class _Answer(NamedTuple):
     response: httpx2.Response
     fields: dict[str, Any]
@@ -56,8 +56,8 @@ class _Answer(NamedTuple):
         return self.response.status_code == 401 or self.fields.get("error") == "invalid_client"
 
 
-# In memory alone, for as long as the config that holds the credentials.
-_KEPT: "WeakKeyDictionary[ClientCredentials, _Kept]" = WeakKeyDictionary()
+# Each token and when to renew it: in memory alone, while the config holds the credentials.
+_KEPT: "WeakKeyDictionary[ClientCredentials, tuple[SecretStr, float]]" = WeakKeyDictionary()
 
 
 class ClientCredentials(Settings):
@@ -104,8 +104,8 @@ class ClientCredentials(Settings):
 
     def kept_token(self) -> SecretStr | None:
         """The last token, unless it is about to expire."""
-        kept = _KEPT.get(self)
-        return kept.token if kept and time.monotonic() < kept.renew_at else None
+        token, renew_at = _KEPT.get(self, (None, 0))
+        return token if time.monotonic() < renew_at else None
 
     def forget_token(self) -> None:
         _KEPT.pop(self, None)
@@ -117,13 +117,13 @@ class ClientCredentials(Settings):
         in_form = {"client_id": self.client_id, "client_secret": secret}
         answer = self._ask(in_form, {}, deadline, ca_file)
         if answer.refuses_client:
-            basic = base64.b64encode(f"{quote_plus(self.client_id)}:{quote_plus(secret)}".encode())
-            again = self._ask({}, {"authorization": f"Basic {basic.decode()}"}, deadline, ca_file)
+            basic = basic_login(quote_plus(self.client_id), quote_plus(secret))
+            again = self._ask({}, {"authorization": basic}, deadline, ca_file)
             answer = answer if again.refuses_client else again
         if not answer.response.is_success or answer.fields.get("error"):
             raise _refusal(answer)
         token, life = _token(answer.fields), _life(answer.fields)
-        _KEPT[self] = _Kept(token, asked_at + life - min(_RENEW_EARLY, life / 2))
+        _KEPT[self] = token, asked_at + life - min(_RENEW_EARLY, life / 2)
         return token
 
     def _ask(
@@ -160,10 +160,7 @@ def _fields(response: httpx2.Response) -> dict[str, Any]:
         body += chunk
         if len(body) > _LARGEST_ANSWER:
             return {}
-    with suppress(ValueError, RecursionError):
-        if isinstance(fields := json.loads(body), dict):
-            return fields
-    return {}
+    return json_object(body)
 
 
 def _token(fields: dict[str, Any]) -> SecretStr:

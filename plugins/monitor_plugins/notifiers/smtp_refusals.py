@@ -6,7 +6,6 @@ server's words where it gives none.
 """
 
 import re
-from dataclasses import dataclass, field
 from typing import Literal
 
 from monitor.plugin import quoted
@@ -61,16 +60,13 @@ _LOGIN_REMEDIES = {
 }
 
 
-@dataclass(frozen=True)
-class Refusal:
-    step: SmtpStep
-    code: int
-    text: str = field(repr=False)
+class RefusedError(OSError):
+    """A mail server's refusal of one step. As text it is safe to show, and gives a remedy."""
 
-    @classmethod
-    def of(cls, step: SmtpStep, code: int, reply: bytes | str) -> "Refusal":
+    def __init__(self, step: SmtpStep, code: int, reply: bytes | str) -> None:
         text = reply.decode(errors="replace") if isinstance(reply, bytes) else reply
-        return cls(step, code, " ".join(text.split()))
+        self.step, self.code, self.text = step, code, " ".join(text.split())
+        super().__init__(str(self))  # not the reply, which may repeat a secret
 
     @property
     def status(self) -> str:
@@ -119,9 +115,3 @@ class Refusal:
     def _says(self, pattern: str) -> bool:
         words = re.sub(r"\S+@\S+", "", self.text)  # an address such as policy@ is no reason
         return re.search(pattern, words, re.IGNORECASE) is not None
-
-
-class RefusedError(OSError):
-    def __init__(self, step: SmtpStep, code: int, reply: bytes | str) -> None:
-        self.refusal = Refusal.of(step, code, reply)
-        super().__init__(str(self.refusal))

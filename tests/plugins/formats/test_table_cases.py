@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.plugin import CaseReport, Event, InputError, Nullification, Product, RowsRead, SetAside
-from monitor.records.tables import arrow, case_reports, delimited
+from monitor.records.tables import arrow, case_blocks, delimited
 from tests.support import tables
 from tests.support.tables import only
 
@@ -132,8 +132,8 @@ ROWS = st.tuples(
 )
 
 
-@given(st.lists(ROWS, min_size=1, max_size=12), st.sampled_from([0, 1000]))
-def test_reports_are_those_that_adding_row_by_row_gives(rows, most_shared):
+@given(st.lists(ROWS, min_size=1, max_size=12), st.sampled_from([2, 1000]))
+def test_reports_are_those_that_adding_row_by_row_gives(rows, block_rows):
     days, products, events = defaultdict(set), defaultdict(dict), defaultdict(dict)
     lines = ["id,version,received,product,dose,event"]
     for id_, version, day, names, dose, terms in rows:
@@ -143,7 +143,7 @@ def test_reports_are_those_that_adding_row_by_row_gives(rows, most_shared):
             days[key].add(date(2021, 1, day))
             products[key] |= {Product((name,), dose=dose): None for name in names}
             events[key] |= {Event((term,)): None for term in terms}
-    with patch.object(case_reports, "_MOST_SHARED", most_shared):
+    with patch.object(case_blocks, "BLOCK_ROWS", block_rows):
         readings = read("\n".join(lines))
     assert sorted(only(CaseReport, readings)) == sorted(
         CaseReport(*key, min(days[key]), tuple(products[key]), tuple(events[key])) for key in days
