@@ -26,8 +26,9 @@ from monitor.methods.shared.state import Evidence, conclude, resume
 from monitor.stats import conditional_poisson
 from monitor.stats.conditional_poisson import ConditionalArrival, first_signals
 from monitor.stats.distributions import DEPTH, Distribution, Floats, Ints, pack, unpack
+from monitor.stats.maxsprt import conditional_llr
 from monitor.stats.monotone_search import least_count
-from monitor.stats.null_counts import Binomials, least_excess
+from monitor.stats.null_counts import least_excess
 from monitor.stats.staircase import Outcome
 from monitor.stats.tails import negative_binomial_at_least
 
@@ -97,8 +98,8 @@ def step(
             state["closed"], state["mass"] = True, ""
     threshold, details = boundary.critical_value, {"limit_raised": state["raised"]}
     if threshold is None:
-        threshold, details = state["limit"] and _llr(state["limit"], history, time), {}
-    statistic = _llr(totals.cases, history, time) if time > 0 else None
+        threshold, details = state["limit"] and conditional_llr(state["limit"], history, time), {}
+    statistic = conditional_llr(totals.cases, history, time) if time > 0 else None
     judgement, state = conclude(state, totals, Evidence(statistic, threshold, details))
     if state["one_by_one"] and (state["information"] >= SURELY or judgement.decision == "signal"):
         # Each look has come with one case, so the cases time them, and the chain is the plan's.
@@ -138,7 +139,7 @@ def _lowest_limit(boundary: CaseBoundary, history: int, time: float, looks: int)
 
     def is_evidence(count: int) -> bool:
         if value is not None:
-            return _llr(count, history, time) >= value
+            return bool(conditional_llr(count, history, time) >= value)
         # Where most paths have ended, the budget alone would let a slight excess signal.
         return bool(negative_binomial_at_least(count, history, time) <= boundary.budget(count))
 
@@ -174,11 +175,6 @@ def _affordable(
     limit = least_count(holds, lowest)
     assert limit is not None
     return boundary.tested_from(limit)
-
-
-def _llr(cases: int, history_cases: int, time: float) -> float:
-    """Given the cases of both periods, those under surveillance are binomial with odds `time`."""
-    return Binomials(((cases + history_cases, time),)).llr(cases)
 
 
 def lay_out(boundary: CaseBoundary, design: Historical, assumed: Assumed, looks: Looks) -> Layout:

@@ -1,7 +1,15 @@
 """The maximised sequential probability ratio test, with a flat boundary or alpha spending.
 
-Kulldorff et al. (2011), Sequential Analysis 30:58-78, as set out by Silva (2014). This file has
-the rule, and `stats/maxsprt.py` its log-likelihood ratios. On `historical` it is `cmaxsprt.py`.
+Kulldorff et al. (2011), Sequential Analysis 30:58-78, as set out by Silva (2014). The statistic is
+the log-likelihood ratio (LLR) of `stats/maxsprt.py`. With a flat boundary:
+
+- A look signals if the LLR is at least the critical value (CV), there are `min_events` cases
+  (Silva's M), and the information has reached `delay` (D). The watch ends at `horizon` (T).
+- CV is the lowest value at which the exact chance of that, with no excess risk, is within alpha.
+
+Where the real looks would pass alpha, as at one that overshoots the horizon, `Rule` raises the
+limit. With spending there is no CV: each limit is the least count that keeps within `budget`. On
+`historical` the test is the conditional one, whose step is in `cmaxsprt.py`.
 """
 
 from functools import lru_cache
@@ -36,12 +44,12 @@ from monitor.methods.shared.spending import OptionalSpending
 from monitor.methods.shared.state import Evidence
 from monitor.settings import Positive
 from monitor.stats import conditional_poisson, critical_values, flat_boundaries
-from monitor.stats.flat_boundaries import conditional_latest
 from monitor.stats.monotone_search import least_count
 from monitor.stats.null_counts import NullCount, count_with
 from monitor.stats.staircase import Staircase
 
 MOST_FLAT_CASES = 100_000
+_TIE = 1e-12  # an LLR this far under the critical value differs from it by rounding alone
 
 
 class MaxSprt(Rule):
@@ -54,6 +62,10 @@ class MaxSprt(Rule):
     >>> from monitor.designs import Expected
     >>> round(MaxSprt(horizon=10).critical_value_for(Expected()), 6)  # Kulldorff's Table 1
     3.467952
+    >>> from monitor import analyse
+    >>> [look] = analyse("maxsprt", "expected", [{"cases": 5, "expected": 1.0}], horizon=10)
+    >>> round(look.statistic, 4), look.decision  # 1 − 5 + 5 ln 5
+    (4.0472, 'signal')
     """
 
     type: Literal["maxsprt"] = "maxsprt"
@@ -94,19 +106,14 @@ class MaxSprt(Rule):
             )
         return self
 
-    @property
-    def needs_likelihood(self) -> bool:
-        return self.spending is None
-
     def check(self, design: Design) -> None:
         super().check(design)
         if _history(design):
             most = cmaxsprt.MOST_SPENDING_CASES if self.spending else cmaxsprt.MOST_FLAT_CASES
             check_horizon(design, self.horizon, most, "this boundary")
         elif not self.spending and not self.critical_value:
-            check_horizon(
-                design, self.horizon, _most_flat(design), "a flat boundary without spending"
-            )
+            most_flat = MOST_FLAT_CASES / design.overdispersion  # a dispersion lengthens every step
+            check_horizon(design, self.horizon, most_flat, "a flat boundary without spending")
         if design.has_whole_information and self.min_events > ceil(self.horizon):
             raise SettingError(
                 f"{self.min_events} cases cannot come within {self.horizon:g} {design.unit}.",
@@ -133,36 +140,17 @@ class MaxSprt(Rule):
     def promised_alpha(self, design: Design) -> float | None:
         return None if self.critical_value else self.alpha
 
-    def budget(self, design: Design, information: float) -> float | None:
-        if self.spending is None or reached(information, self.horizon):
-            return self.promised_alpha(design)
-        return self.spending.budget(self.alpha, information / self.horizon)
-
     def planned_looks(self, design: Design) -> tuple[float, ...] | None:
         return look_points(self.looks, self.horizon, design.has_whole_information)
 
-    def critical_value_for(self, design: Design) -> float | None:
-        """The height of the flat boundary. None with spending."""
-        if self.spending or self.critical_value:
-            return self.critical_value
-        return _critical_value(self, design)
+    # The statistic
 
-    def case_boundary(self, design: Historical) -> cmaxsprt.CaseBoundary:
-        """On `historical`, the latest time at which each case number signals."""
-        return _case_boundary(self, design.history_cases)
-
-    def boundary(self, design: Design, null: NullCount, information: float) -> Limits:
-        if not reached(information, self.delay):
-            return Limits(None)
-        value = self.critical_value_for(design)
-        if value is None:
-            return Limits(self.min_events)  # the budget alone raises it
-        guess = null.mean + sqrt(2 * value * null.variance) + value / 3
-        least = max(self.min_events, int(null.mean))
-        most = null.most if null.mean else 0
-        return Limits(least_count(lambda x: null.llr(x) >= value - 1e-12, least, most, guess))
+    @property
+    def needs_likelihood(self) -> bool:
+        return self.spending is None
 
     def read(self, design: Design, null: NullCount, cases: int, state: State) -> Evidence:
+        """The LLR, and its threshold: the critical value, or with spending the limit's LLR."""
         if not self.spending:
             details = {"limit_raised": state["raised"]}
             return Evidence(null.llr(cases), self.critical_value_for(design), details)
@@ -174,8 +162,59 @@ class MaxSprt(Rule):
             return cmaxsprt.step(self.case_boundary(history), history, state, totals)
         return super().step(design, state, totals)
 
-    def warnings(self, design: Design) -> list[str]:
-        return list(_warnings(self, design))
+    # The boundary
+
+    def boundary(self, design: Design, null: NullCount, information: float) -> Limits:
+        """The least count whose LLR reaches the critical value."""
+        if not reached(information, self.delay):
+            return Limits(None)
+        value = self.critical_value_for(design)
+        if value is None:
+            return Limits(self.min_events)  # the budget alone raises it
+        guess = null.mean + sqrt(2 * value * null.variance) + value / 3
+        least = max(self.min_events, int(null.mean))
+        most = null.most if null.mean else 0
+        return Limits(least_count(lambda x: null.llr(x) >= value - _TIE, least, most, guess))
+
+    def critical_value_for(self, design: Design) -> float | None:
+        """The height of the flat boundary. None with spending."""
+        if self.spending or self.critical_value:
+            return self.critical_value
+        return _critical_value(self, design)
+
+    def _find_critical_value(self, design: Design) -> float:
+        looks, rate = self.planned_looks(design), design.null_rate
+        horizon, alpha, least, delay = self.horizon, self.alpha, self.min_events, self.delay
+        if history := _history(design):
+            return critical_values.conditional_critical_value(
+                history.history_cases, horizon, alpha, least, delay, looks
+            )
+        if odds := design.null_odds:
+            return critical_values.binomial_critical_value(
+                horizon, alpha, odds, least, delay, looks
+            )
+        if design.needs_margins:
+            # Margins to come are unknown, so allow for every expected count up to the horizon.
+            return critical_values.poisson_critical_value(horizon, alpha, least, 0.0, None)
+        looks, spread = looks and tuple(rate * look for look in looks), design.overdispersion
+        return critical_values.poisson_critical_value(
+            rate * horizon, alpha, least, rate * delay, looks, spread
+        )
+
+    def budget(self, design: Design, information: float) -> float | None:
+        if self.spending is None or reached(information, self.horizon):
+            return self.promised_alpha(design)
+        return self.spending.budget(self.alpha, information / self.horizon)
+
+    def case_boundary(self, design: Historical) -> cmaxsprt.CaseBoundary:
+        """On `historical`, the latest time at which each case number signals."""
+        return _case_boundary(self, design.history_cases)
+
+    # Planning and warnings
+
+    @property
+    def is_flat(self) -> bool:
+        return self.looks == "continuous" and not self.spending
 
     def lay_out(self, design: Design, assumed: Assumed) -> Layout:
         if history := _history(design):
@@ -188,9 +227,9 @@ class MaxSprt(Rule):
         check_every_case(design, end)
         value, rate, least = self.critical_value_for(design), design.null_rate, self.min_events
         assert value is not None
-        if design.null_odds:
-            lattice = flat_boundaries.binomial_continuous(ceil(end), rate, least, self.delay, value)
-            return lattice.at(value - 1e-12)
+        if odds := design.null_odds:
+            lattice = flat_boundaries.binomial_continuous(ceil(end), odds, least, self.delay, value)
+            return lattice.at(value - _TIE)
         steps = flat_boundaries.poisson_continuous(value, rate * end, least, rate * self.delay)
         return Staircase(steps.times / rate, steps.limits, steps.prompt)
 
@@ -199,6 +238,9 @@ class MaxSprt(Rule):
 
     def figures(self, design: Design, boundary: Boundary) -> tuple[float | None, dict[str, Any]]:
         return self.critical_value_for(design), {}
+
+    def fixed_boundary(self, design: Design) -> dict[str, float | None]:
+        return {"critical_value": self.critical_value_for(design)}
 
     def check_plan(self, design: Design, layout: Layout) -> None:
         """In continuous time, any alpha can be had up to the size at which every excess signals."""
@@ -223,42 +265,16 @@ class MaxSprt(Rule):
         usual = super().most_cases_to_try(design, one_by_one)
         return MOST_FLAT_CASES if self.is_flat and one_by_one else usual
 
-    @property
-    def is_flat(self) -> bool:
-        return self.looks == "continuous" and not self.spending
+    def warnings(self, design: Design) -> list[str]:
+        return list(_warnings(self, design))
 
-    def fixed_boundary(self, design: Design) -> dict[str, float | None]:
-        return {"critical_value": self.critical_value_for(design)}
+
+_critical_value = lru_cache(maxsize=4096)(MaxSprt._find_critical_value)
 
 
 def _history(design: Design) -> Historical | None:
     """The design, if it is the one on which the test is conditional."""
     return design if isinstance(design, Historical) else None
-
-
-def _most_flat(design: Design) -> float:
-    """The most variance at the horizon of a flat boundary. A dispersion lengthens every step."""
-    return MOST_FLAT_CASES / design.overdispersion
-
-
-@lru_cache(maxsize=4096)
-def _critical_value(rule: MaxSprt, design: Design) -> float:
-    looks, rate = rule.planned_looks(design), design.null_rate
-    horizon, alpha, least, delay = rule.horizon, rule.alpha, rule.min_events, rule.delay
-    if history := _history(design):
-        cases = history.history_cases
-        return critical_values.conditional_critical_value(
-            cases, horizon, alpha, least, delay, looks
-        )
-    if design.null_odds:
-        return critical_values.binomial_critical_value(horizon, alpha, rate, least, delay, looks)
-    if design.needs_margins:
-        # Margins to come are unknown, so allow for every expected count up to the horizon.
-        return critical_values.poisson_critical_value(horizon, alpha, least, 0.0, None)
-    looks = looks and tuple(rate * look for look in looks)
-    return critical_values.poisson_critical_value(
-        rate * horizon, alpha, least, rate * delay, looks, design.overdispersion
-    )
 
 
 @lru_cache(maxsize=256)
@@ -271,7 +287,7 @@ def _case_boundary(rule: MaxSprt, history_cases: int) -> cmaxsprt.CaseBoundary:
     if value is None:
         latest = conditional_poisson.latest_times(history_cases, cases.tolist(), budgets)
     else:
-        latest = conditional_latest(cases, history_cases, value)
+        latest = flat_boundaries.conditional_latest(cases, history_cases, value)
     held = None if rule.critical_value else budgets
     return cmaxsprt.CaseBoundary(history_cases, cases.tolist(), latest.tolist(), held, value)
 
@@ -279,15 +295,16 @@ def _case_boundary(rule: MaxSprt, history_cases: int) -> cmaxsprt.CaseBoundary:
 @lru_cache(maxsize=1024)
 def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
     found = [_fixed_value_warning(rule, design)] if rule.critical_value else []
+    is_from_alpha = not rule.spending and not rule.critical_value
     if _history(design):
-        if not rule.spending and not rule.critical_value:
+        if is_from_alpha:
             found.append(
                 "A flat boundary is set for cases seen one by one. On batched data it is safe but "
                 "wasteful. Add spending: {type: power, rho: 1} to use the rest of alpha."
             )
         return (*found, warnings.UNKNOWN_RATE)
     if design.needs_margins:
-        if not rule.spending and not rule.critical_value:
+        if is_from_alpha:
             found.append(
                 "A flat boundary on reports must allow for margins that are not known yet, so it "
                 "uses little of alpha. Add spending: {type: power, rho: 1} to signal sooner."
@@ -305,7 +322,7 @@ def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
             )
     value = rule.critical_value_for(design)
     continuous = value is not None and rule.looks == "continuous"
-    if continuous and not rule.critical_value:
+    if continuous and is_from_alpha:
         looks = rule.schedule(design, weekly_looks(design, rule.horizon))
         if looks[-1].false_alarm < 0.9 * rule.alpha:
             found.append(
@@ -314,7 +331,7 @@ def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
                 "Add spending: {type: power, rho: 1} to use the rest."
             )
     known_rate = warnings.takes_rate_as_known(design) and not design.has_whole_information
-    if value and continuous and known_rate and rule.horizon * spread <= _most_flat(design):
+    if value and continuous and known_rate and rule.horizon * spread <= MOST_FLAT_CASES / spread:
         steps = flat_boundaries.poisson_continuous(
             value, rule.horizon, rule.min_events, rule.delay, spread
         )

@@ -1,1 +1,1 @@
-"""Mathematics on numpy and scipy alone: no clock, I/O or config."""
+"""Mathematics on numpy and scipy alone. docs/formulas.md lists the three main papers."""

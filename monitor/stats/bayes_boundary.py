@@ -2,6 +2,8 @@
 
 A `LogFactor` takes cases and information. While the cases exceed their null mean it must fall
 with the first and rise with the second, so each count has a latest time at which it signals.
+The rule is that of Wang and Boukai (2025). Choosing its threshold to hold alpha is our extension,
+which test_enumeration.py checks against a sum over every history.
 """
 
 from collections.abc import Callable
@@ -16,10 +18,9 @@ from monitor.stats.distributions import Floats
 from monitor.stats.monotone_search import least_count, rising_root
 from monitor.stats.null_counts import least_excess
 from monitor.stats.staircase import (
-    NEVER,
     BinomialCounts,
     PoissonCounts,
-    Staircase,
+    binomial_staircase,
     continuous_staircase,
 )
 
@@ -30,7 +31,12 @@ _LOWEST_LEVEL = -700.0
 
 @dataclass(frozen=True)
 class EvidenceBoundary:
-    """Information counts trials that are cases with chance `theta0`, or else expected cases."""
+    """Information counts trials that are cases with chance `theta0`, or else expected cases.
+
+    >>> halving = EvidenceBoundary(lambda cases, n: (n - 2 * cases) * log(2), 3, theta0=0.5)
+    >>> round(halving.size(log(0.2)), 9)  # only three cases in three trials bring B under 0.2
+    0.125
+    """
 
     log_factor: LogFactor
     horizon: float
@@ -60,10 +66,8 @@ class EvidenceBoundary:
         if self.theta0 is None:
             steps = continuous_staircase(latest, self.horizon)
             return steps.power(PoissonCounts(1.0, self.dispersion))
-        ends = np.append(np.maximum.accumulate(latest), ceil(self.horizon))
-        rises = np.diff(ends, prepend=0.0) > 0
-        limits = np.append(np.arange(1, len(latest) + 1), NEVER)
-        return Staircase(ends[rises], limits[rises]).power(BinomialCounts(self.theta0))
+        steps = binomial_staircase(np.arange(1, len(latest) + 1), latest, ceil(self.horizon))
+        return steps.power(BinomialCounts(self.theta0))
 
     def level_for(self, alpha: float) -> float:
         """The log of the highest threshold, at most 1, whose size is within alpha."""

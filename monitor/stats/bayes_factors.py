@@ -1,8 +1,9 @@
 """Bayes factors of no excess to excess, in logs: Wang and Boukai (2025), equations 13 to 17.
 
-With a conjugate prior they are ratios of the posterior to the prior. Otherwise, as when the
-ratio changes or the counts are hypergeometric or overdispersed, the likelihood ratio is integrated
-numerically.
+B is the probability of the cases under the null over that under an excess, each averaged over its
+prior. With a conjugate prior it is a ratio of the posterior to the prior. Our extensions (a
+changing ratio, hypergeometric or overdispersed counts) integrate the likelihood ratio numerically,
+and test_extensions.py checks them against scipy's integrator.
 """
 
 from collections.abc import Callable
@@ -186,7 +187,7 @@ def grade(log_factor: float) -> str:
     >>> grade(np.log(0.2055))
     'substantial'
     """
-    tenth = log_factor / 2.302585092994046 + TIE
+    tenth = log_factor / log(10) + TIE
     grades = ((-2, "decisive"), (-1, "strong"), (-0.5, "substantial"), (0, "bare mention"))
     return next((name for edge, name in grades if tenth < edge), "none")
 

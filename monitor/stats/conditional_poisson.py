@@ -1,8 +1,12 @@
-"""Any boundary on a count whose background rate is known only from historical cases.
+"""A count whose background rate is known only from historical cases: the null of CMaxSPRT.
 
-Time is the ratio of person-time under surveillance to historical person-time. Given j cases by
-time u, the cases that follow by time v are negative binomial, with size `history_cases` + j and
-probability (1 + u) / (1 + v). A relative risk stretches time.
+Time is person-time under surveillance over historical person-time. Given j cases by time u, those
+that follow by time v are negative binomial, with size `history_cases` + j and odds
+(v − u) / (1 + u). A relative risk stretches time.
+
+The model is that of Li and Kulldorff (2010), Statistics in Medicine 29:284-295, who simulate it.
+The exact recursions are our own. test_critical_values.py checks them against mpmath, and
+test_historical.py against simulation and the full transition matrix.
 """
 
 from collections.abc import Sequence
@@ -15,7 +19,7 @@ from scipy import special
 
 from monitor.stats.distributions import ZERO, Distribution, Floats, Ints, negative_binomial_window
 from monitor.stats.monotone_search import rising_root
-from monitor.stats.staircase import Outcome, PoissonCounts
+from monitor.stats.staircase import Outcome, PoissonCounts, reach
 from monitor.stats.tails import beta_quantile, negative_binomial_at_least
 
 _MOST_FOR_A_MATRIX = 300
@@ -44,8 +48,8 @@ def first_signals(history_cases: int, cases: Ints, latest: Floats, rr: float = 1
         counts = np.arange(least, least + len(mass), dtype=float)
         sizes = counts + history_cases
         shift, kernel = kernels[look]
-        reach = len(kernel) * (1 if share < 0.05 else 2)  # a long step has a heavier tail
-        near = slice(max(0, limit - least - shift - reach), None)
+        longest = len(kernel) * (1 if share < 0.05 else 2)  # a long step has a heavier tail
+        near = slice(max(0, limit - least - shift - longest), None)
         signals[look] = mass[near] @ special.betainc(limit - counts[near], sizes[near], share)
         # A negative binomial step is a Poisson step between two reweightings.
         tilt = history_cases + limit
@@ -68,8 +72,8 @@ def power(history_cases: int, cases: Ints, latest: Floats, rr: float = 1.0) -> f
     with exactly `cases[i]` cases at the time `latest[i]`. Given that it stands there, its cases
     are spread evenly, so the chance that it does so for the first time is free of the rate.
     """
-    last = int(cases[-1])
-    if last > _MOST_FOR_A_MATRIX or last - cases[0] >= len(cases) or not _rises(latest):
+    last, rises = int(cases[-1]), latest[0] > 0 and (latest[1:] > latest[:-1]).all()
+    if last > _MOST_FOR_A_MATRIX or last - cases[0] >= len(cases) or not rises:
         return min(1.0, float(first_signals(history_cases, cases, latest, rr).sum()))
     counts = np.arange(last + 1.0)
     log_factorials, log_times = special.gammaln(counts + 1), np.log(latest)
@@ -86,10 +90,6 @@ def power(history_cases: int, cases: Ints, latest: Floats, rr: float = 1.0) -> f
     ends_under = 1 - special.betainc(last - cases[:-1], history_cases + cases[:-1], shares)
     ends_over = special.betainc(last, history_cases, times[-1] / (1 + times[-1]))
     return min(1.0, float(ends_over + (first * standing)[:-1] @ ends_under))
-
-
-def _rises(times: Floats) -> bool:
-    return bool(times[0] > 0 and (times[1:] > times[:-1]).all())
 
 
 def performance(
@@ -109,14 +109,14 @@ def _lowest_that_matter(cases: Ints, times: Floats) -> list[int]:
     """
     slopes = cases / np.maximum(times, 1e-300)
     means = times * np.minimum.accumulate(slopes[::-1])[::-1]
-    lowest: list[int] = (means - 9.5 * np.sqrt(means) - 12).astype(np.int64).tolist()
+    lowest: list[int] = (means - reach(means)).astype(np.int64).tolist()
     return lowest
 
 
 def most_power(history_cases: int, alpha: float, excess: float, cases: float = np.inf) -> float:
     """The power of one test after so many cases, which no rule within alpha can pass.
 
-    With endless new data, only the doubt about the earlier rate is left.
+    With endless new data, only the uncertainty of the earlier rate is left.
 
     >>> round(most_power(5, 0.05, 2), 4), round(most_power(5, 0.05, 2, cases=20), 4)
     (0.5176, 0.4302)

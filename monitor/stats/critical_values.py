@@ -1,8 +1,11 @@
-"""The lowest flat critical value whose exact size is within alpha.
+"""MaxSPRT's critical value: the lowest whose exact size is within alpha.
 
-A look signals when the log-likelihood ratio is at or above the value. `looks` is None for a look
-at every case, else the information at each look. Where even the lowest boundary spends less than
-alpha, the answer is LOWEST; where only a boundary that never signals holds alpha, it is that one.
+Kulldorff et al. (2011), Sequential Analysis 30:58-78. The searches are our own, and
+test_critical_values.py checks them against that paper's Table 1 and against the definition.
+
+`looks` is None for a look at every case, else the information at each look. Where even the lowest
+boundary spends less than alpha, the answer is LOWEST; where only a boundary that never signals
+holds alpha, it is that one.
 """
 
 from collections.abc import Callable
@@ -58,24 +61,25 @@ def poisson_critical_value(
 def binomial_critical_value(
     horizon: float,
     alpha: float,
-    theta0: float,
+    odds: float,
     min_events: int = 1,
     delay: float = 0.0,
     looks: tuple[float, ...] | None = None,
 ) -> float:
-    """The critical value of the binomial MaxSPRT, for events that are cases with chance `theta0`.
+    """The critical value of the binomial MaxSPRT, for events with these null `odds` of a case.
 
-    >>> binomial_critical_value(50, 0.05, 1 / 3, 3)
+    >>> binomial_critical_value(50, 0.05, odds=1 / 2, min_events=3)
     3.295838
     """
+    theta0 = odds / (1 + odds)
     if looks is None:
         highest = log(horizon / alpha) + 5  # each look's size is at most exp(-critical value)
         lattice = flat_boundaries.binomial_continuous(
-            ceil(horizon), theta0, min_events, delay, highest
+            ceil(horizon), odds, min_events, delay, highest
         )
         guess = _guess(alpha, 3 * horizon * min(theta0, 1 - theta0) / min_events**0.5)
     else:
-        lattice = flat_boundaries.binomial_groups(looks, theta0, min_events, delay)
+        lattice = flat_boundaries.binomial_groups(looks, odds, min_events, delay)
         guess = _guess(alpha, len(looks))
     return _lowest_step(lattice, BinomialCounts(theta0), alpha, guess)
 

@@ -1,11 +1,13 @@
-"""The size of the curtailed one-arm test: Wang and Boukai (2025), section 1."""
+"""The size of the curtailed one-arm test: Wang and Boukai (2025), section 1.
+
+With X binomial on N* patients, P(X > k*) is at most alpha under the null, and at least the power.
+"""
 
 from functools import lru_cache
 from math import floor
 
-from scipy.special import cython_special as special
-
 from monitor.stats.monotone_search import least_count
+from monitor.stats.tails import binomial_at_least
 
 MOST_CASES = 50_000
 
@@ -25,16 +27,14 @@ def curtailed_size(
     for k in range(MOST_CASES):
         # More patients only add false alarms, so for each k try the fewest that give the power.
         patients = _fewest_patients(k, raised_risk, power, patients + floor(1 / raised_risk))
-        if _more_than(k, patients, null_risk) <= alpha:
+        if binomial_at_least(k + 1, float(patients), null_risk) <= alpha:
             return patients, k
     return None
 
 
 def _fewest_patients(k: int, risk: float, power: float, guess: int) -> int:
-    patients = least_count(lambda n: _more_than(k, n, risk) >= power, k + 1, guess=guess)
+    patients = least_count(
+        lambda n: binomial_at_least(k + 1, float(n), risk) >= power, k + 1, guess=guess
+    )
     assert patients is not None
     return patients
-
-
-def _more_than(k: int, patients: int, risk: float) -> float:
-    return float(special.betainc(k + 1.0, float(patients - k), risk))

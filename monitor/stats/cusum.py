@@ -6,7 +6,8 @@ same look lie whole cases apart for ever, and make one row of a table. That is e
 
 Each look adds a row. To bound their number, a case's width is cut into `bins` that move with the
 drift, and a row may be raised to meet another of its own bin. No history is ever raised by more
-than one bin, so the chance of a signal is then a close upper bound.
+than one bin, so the chance of a signal is then a close upper bound. The table and its bins are our
+own: test_cusum_run_lengths.py checks them against R's surveillance package.
 """
 
 from math import floor

@@ -1,11 +1,17 @@
-"""The customary measures of two-by-two tables of spontaneous reports."""
+"""The customary measures of two-by-two tables of spontaneous reports.
+
+The PRR is that of Evans, Waller and Davis (2001), Pharmacoepidemiol Drug Saf 10:483-486, and the
+IC that of Norén, Hopstadius and Bate (2013), Stat Methods Med Res 22:57-69.
+"""
 
 from math import exp, log2, sqrt
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import cython_special as special
+
+from monitor.stats.distributions import Floats
 
 _Z = 1.959963984540054  # the normal distribution's 97.5% point
 
@@ -14,7 +20,8 @@ def disproportionality(a: int, b: int, c: int, d: int) -> dict[str, Any]:
     """PRR, ROR and IC, each with its 95% interval. None stands for what is undefined.
 
     `a` reports have the product and the event, `b` the product only, `c` the event only and `d`
-    neither. The two ratios have normal intervals on the log scale. The information component is
+    neither. The proportional reporting ratio is a / (a + b) over c / (c + d), and the reporting
+    odds ratio ad / bc, with normal intervals on the log scale. The information component is
     log2((a + 1/2) / (E + 1/2)), and its interval is that of a Gamma(a + 1/2, E + 1/2) posterior.
 
     >>> round(disproportionality(129, 4632, 478, 16988)["prr"], 2)
@@ -35,7 +42,7 @@ def disproportionality(a: int, b: int, c: int, d: int) -> dict[str, Any]:
 
 def stratum_terms(
     reports: ArrayLike, with_product: ArrayLike, with_event: ArrayLike, cases: ArrayLike
-) -> NDArray[np.float64]:
+) -> Floats:
     """A row for each table. The sum of the rows is all that `stratified` needs."""
     n, a = np.asarray(reports, float), np.asarray(cases, float)
     b, c = with_product - a, with_event - a
@@ -44,7 +51,7 @@ def stratum_terms(
     return np.stack([r, s, p * r, p * s + q * r, q * s, (q + 1 / n) * r + (p + 1 / n) * s], -1)
 
 
-def stratified(sums: NDArray[np.float64]) -> dict[str, Any]:
+def stratified(sums: Floats) -> dict[str, Any]:
     """The odds ratio of Mantel and Haenszel (1959), Σ ad/n over Σ bc/n, and its 95% interval.
 
     The interval is that of Robins, Breslow and Greenland (1986). Where the estimate is zero or

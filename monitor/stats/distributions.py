@@ -1,16 +1,22 @@
-"""Distributions of a count, held over the window of counts that carries any mass."""
+"""Distributions of a count, held over the window of counts that carries any mass.
+
+The textbook distributions, each built from the ratio P(k) / P(k − 1) and scaled to sum to 1.
+test_distributions.py and test_overdispersed.py check them against scipy's.
+"""
 
 from binascii import a2b_base64, b2a_base64
 from collections.abc import Iterable
 from functools import reduce
 from math import ceil, exp, floor, inf, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Numbers = Any
+"""One number, as at a look, or an array of them, as in a plan."""
 
 DEPTH = 60.0
 """A tail under exp(−DEPTH), about 1e-26, is left out unless a caller asks for more."""
@@ -79,8 +85,13 @@ def binomial(trials: int, odds: float, depth: float = DEPTH) -> Distribution:
     """The binomial distribution, by its odds, which keep their precision near certainty."""
     mean = trials * odds / (1 + odds)
     first, last = window(mean, mean / (1 + odds), depth, trials)
-    counts = np.arange(first + 1, last + 1, dtype=np.float64)
-    return from_ratios(first, np.log(odds * (trials + 1 - counts) / counts))
+    return from_ratios(first, binomial_log_ratios(trials, odds, first, last))
+
+
+def binomial_log_ratios(trials: int, odds: float, first: int, last: int) -> Floats:
+    """log P(k) / P(k − 1), for first < k ≤ last."""
+    k = np.arange(first + 1, last + 1, dtype=np.float64)
+    return np.log(odds * (trials + 1 - k) / k)
 
 
 def hypergeometric(
@@ -107,7 +118,7 @@ def table_log_mass(size: int, rows: int, columns: int) -> tuple[int, Floats]:
     least = max(0, rows + columns - size)
     logs = np.append(0.0, table_log_ratios(size, rows, columns, least, min(rows, columns)).cumsum())
     logs -= logs.max()
-    return least, logs - np.log(np.exp(logs).sum())
+    return least, logs - log_sum(logs)
 
 
 def window(mean: float, variance: float, depth: float, most: float = inf) -> tuple[int, int]:
@@ -135,7 +146,7 @@ def from_ratios(first: int, log_ratios: Floats) -> Distribution:
 
 
 def negative_binomial(size: float, odds: float, depth: float = DEPTH) -> Distribution:
-    """The probabilities within `negative_binomial_window`.
+    """The count whose mean is size × odds, and whose variance is 1 + odds times that.
 
     >>> negative_binomial(1, odds=1.0).mass[:3].round(4).tolist()
     [0.5, 0.25, 0.125]

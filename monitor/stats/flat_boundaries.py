@@ -1,4 +1,8 @@
-"""Where a log-likelihood ratio reaches a critical value, as a staircase of counts."""
+"""Where a log-likelihood ratio reaches a critical value, as a staircase of counts.
+
+This solves LLR = critical value for the statistics of `maxsprt.py`. The solutions are our own, and
+test_staircase.py checks them against Lambert's function and against every path of a short watch.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,7 +23,12 @@ def poisson_continuous(
     delay: float = 0.0,
     dispersion: float = 1.0,
 ) -> Staircase:
-    """The Poisson MaxSPRT with a look at every case."""
+    """The Poisson MaxSPRT with a look at every case.
+
+    >>> steps = poisson_continuous(2.853937, horizon=1)
+    >>> steps.limits.tolist(), steps.times.round(3).tolist()  # each limit holds up to its time
+    ([1, 2, 3, 4, 5], [0.022, 0.195, 0.504, 0.904, 1.0])
+    """
     cases = np.arange(1, max(min_events, _poisson_ceiling(horizon, critical_value, dispersion)) + 1)
     latest = poisson_latest(cases, critical_value, dispersion)
     latest[: max(0, min_events - 1)] = 0
@@ -75,37 +84,33 @@ def poisson_groups(
     first = np.maximum(min_events, times.astype(np.int64) + 1)
     last = first + _poisson_ceiling(times[-1], 800.0, dispersion) - floor(times[-1])
     last = np.where(times < delay, first - 1, last)
-    return Lattice(
-        first,
-        last,
-        lambda cases: poisson_llr(cases, times, dispersion),
-        lambda cases: Staircase(times, np.where(cases > last, NEVER, cases)),
-    )
+    return _groups(times, first, last, lambda cases: poisson_llr(cases, times, dispersion))
 
 
 def binomial_groups(
-    looks: Sequence[float], theta0: float, min_events: int = 1, delay: float = 0.0
+    looks: Sequence[float], odds: float, min_events: int = 1, delay: float = 0.0
 ) -> Lattice:
     """The binomial MaxSPRT with looks at these numbers of events. Positions are cases."""
     events = np.unique(np.ceil(np.array(looks, dtype=float) - 1e-9)).astype(np.int64)
+    theta0 = odds / (1 + odds)
     first = np.maximum(min_events, (events * theta0).astype(np.int64) + 1)
     last = np.where(events < delay, first - 1, np.maximum(events, first - 1))
-    return Lattice(
-        first,
-        last,
-        lambda cases: binomial_llr(cases, events, theta0),
-        lambda cases: Staircase(events.astype(float), np.where(cases > last, NEVER, cases)),
-    )
+    return _groups(events.astype(float), first, last, lambda at: binomial_llr(at, events, odds))
+
+
+def _groups(times: Floats, first: Ints, last: Ints, llr: Callable[[Ints], Floats]) -> Lattice:
+    return Lattice(first, last, llr, lambda at: Staircase(times, np.where(at > last, NEVER, at)))
 
 
 def binomial_continuous(
-    horizon: int, theta0: float, min_events: int = 1, delay: float = 0.0, highest: float = 60.0
+    horizon: int, odds: float, min_events: int = 1, delay: float = 0.0, highest: float = 60.0
 ) -> Lattice:
     """The binomial MaxSPRT with a look at every event, for critical values up to `highest`.
 
     A row is a count of cases, and its position is minus the latest event at which it signals. A
     million patients with a rare event then need only as many rows as there can be cases.
     """
+    theta0 = odds / (1 + odds)
     most = min(horizon, max(min_events, _poisson_ceiling(horizon * theta0, highest)))
     cases = np.arange(max(1, min_events), most + 1)
     start = max(1, ceil(delay))
@@ -117,7 +122,9 @@ def binomial_continuous(
         latest = np.where(positions > last, 0, -positions)
         return binomial_staircase(cases, latest, horizon, start)
 
-    return Lattice(first, last, lambda at: binomial_llr(counts, -at, theta0), staircase)
+    return Lattice(
+        first, last, lambda at: binomial_llr(counts, np.maximum(-at, 1), odds), staircase
+    )
 
 
 def poisson_latest(cases: ArrayLike, critical_value: float, dispersion: float = 1.0) -> Floats:

@@ -1,7 +1,8 @@
 """The normal-theory constants of Pocock (1977) and O'Brien and Fleming (1979).
 
 The score is a Brownian motion in the fraction of information. Its density among paths that have
-not signalled is carried from look to look by Gauss-Legendre quadrature.
+not signalled is carried from look to look by quadrature, as in Armitage, McPherson and Rowe (1969),
+JRSS A 132:235-244.
 """
 
 from collections.abc import Sequence
@@ -13,17 +14,17 @@ from scipy import special
 
 from monitor.stats.distributions import Floats
 from monitor.stats.monotone_search import rising_root
+from monitor.stats.quadrature import panels
 
-Looks = int | tuple[float, ...]
+Groups = int | tuple[float, ...]
 """A number of equal groups, or the information at each look, rising, in any unit."""
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TAIL = 8.5
 _MOST_PANELS = 2000
 
 
 @lru_cache(maxsize=1024)
-def pocock_constant(looks: Looks, alpha: float) -> float:
+def pocock_constant(looks: Groups, alpha: float) -> float:
     """The c for which signalling at Z >= c has a one-sided size of alpha.
 
     >>> round(pocock_constant(5, 0.025), 3)
@@ -34,7 +35,7 @@ def pocock_constant(looks: Looks, alpha: float) -> float:
 
 
 @lru_cache(maxsize=1024)
-def obrien_fleming_constant(looks: Looks, alpha: float) -> float:
+def obrien_fleming_constant(looks: Groups, alpha: float) -> float:
     """The c for which signalling at Z >= c / sqrt(fraction) has a one-sided size of alpha.
 
     >>> round(obrien_fleming_constant(5, 0.025), 3)
@@ -44,7 +45,7 @@ def obrien_fleming_constant(looks: Looks, alpha: float) -> float:
     return _constant(times, 1 / np.sqrt(times), alpha)
 
 
-def fractions(looks: Looks) -> Floats:
+def fractions(looks: Groups) -> Floats:
     """The share of the whole information that each look has."""
     times = np.arange(1.0, looks + 1) if isinstance(looks, int) else np.array(looks, dtype=float)
     return np.asarray(times / times[-1])
@@ -66,16 +67,10 @@ def first_crossings(
         bottom, top = -_TAIL * sqrt(time), min(edge, (_TAIL + 2) * sqrt(time))
         if look + 1 == len(spreads) or top <= bottom:
             break
-        nodes, weights = _grid(bottom, top, 2.5 * min(spread, spreads[look + 1]))
+        count = min(_MOST_PANELS, ceil((top - bottom) / (2.5 * min(spread, spreads[look + 1]))))
+        nodes, weights = panels(np.linspace(bottom, top, count + 1), order=8)
         points, mass = nodes, weights * _density(nodes, points, mass, spread)
     return crossings
-
-
-def _grid(bottom: float, top: float, width: float) -> tuple[Floats, Floats]:
-    panels = min(_MOST_PANELS, ceil((top - bottom) / width))
-    half = (top - bottom) / panels / 2
-    centres = bottom + half * (2 * np.arange(panels) + 1)
-    return (centres[:, None] + half * _NODES).ravel(), np.tile(half * _WEIGHTS, panels)
 
 
 def _density(nodes: Floats, points: Floats, mass: Floats, spread: float) -> Floats:

@@ -2,6 +2,7 @@
 
 Pearson's statistic for homogeneity, Σ (x − r·e)² / (r·e) with r = Σx / Σe, kept as running sums.
 Periods are joined until each block expects enough cases for the chi-squared distribution to hold.
+The joining is our own, and test_settling.py shows what it flags.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ FEWEST_BLOCKS = 5
 FEWEST_CASES = 2  # in the average block
 
 
-class Excess(NamedTuple):
+class Overdispersion(NamedTuple):
     times: float
     """The variance seen, over the one allowed."""
     chance: float
@@ -38,7 +39,7 @@ class Variation(NamedTuple):
         top = (x, e) if x * self.top_expected > self.top_cases * e else self[4:]
         return Variation(self.blocks + 1, cases, expected, self.squares + x * x / e, *top)
 
-    def excess(self, allowed: float) -> Excess | None:
+    def excess(self, allowed: float) -> Overdispersion | None:
         """Against a variance of `allowed` times the mean. None if there are too few cases to say.
 
         One block that outweighs all the others is left out: that is a jump, not a spread.
@@ -57,4 +58,4 @@ class Variation(NamedTuple):
         if rest < pearson / 2:
             blocks, pearson = blocks - 1, rest
         pearson = max(pearson, 0.0) / allowed
-        return Excess(pearson / (blocks - 1), special.chdtrc(blocks - 1, pearson))
+        return Overdispersion(pearson / (blocks - 1), special.chdtrc(blocks - 1, pearson))

@@ -1,4 +1,9 @@
-"""Exact 95% intervals for a relative risk. An end that is unbounded is infinite."""
+"""Exact 95% intervals for a relative risk. An end that is unbounded is infinite.
+
+Each end is the value at which the tail from the count seen has the probability 0.025: Garwood
+(1936), Biometrika 28:437-442, and Clopper and Pearson (1934), Biometrika 26:404-413. We extend that
+to sums of binomials, and test_estimates.py checks the tails that the ends leave.
+"""
 
 from math import exp, inf, log, pi, sqrt
 

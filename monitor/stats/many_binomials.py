@@ -1,20 +1,24 @@
-"""A sum of many binomial counts, whose trials may be the fractional weights of `pool`.
+"""Events under any number of ratios, at a cost that does not grow with that number.
 
-Fractional trials cannot be convolved, so probabilities come from the characteristic function.
+A likelihood needs only sums over events of smooth functions of the log ratio. So `pool` replaces a
+crowded band of ratios, within a factor of eight, by its Gauss rule (Golub and Welsch 1969,
+Mathematics of Computation 23:221-230): 12 ratios with positive weights, which give the same sum for
+every polynomial up to degree 23. Pooling again keeps those moments, so only rounding adds up.
+
+Such fractional trials cannot be convolved, so `ManyBinomials` inverts the characteristic function.
 Pooling holds that poorly only near a frequency of π, for trials with odds near 1. Each such trial
-multiplies it by nearly zero there, and a pooled band has enough of them to hide the error.
+multiplies it by nearly zero there, and a pooled band has enough of them to hide the error. This use
+is our own: test_many_binomials.py checks it against mpmath, and against convolving every event.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
-from math import exp, frexp, fsum, log, pi
+from math import exp, frexp, fsum, pi
 
 import numpy as np
-from scipy import special
 
 from monitor.stats.distributions import DEPTH, Distribution, Floats, window
-from monitor.stats.monotone_search import rising_root
 from monitor.stats.null_counts import Binomials
 
 _ROUNDING_DEPTH = 38.0  # exp(−38) is lost when added to 1
@@ -46,25 +50,8 @@ class ManyBinomials(Binomials):
     def tilted(self, t: float) -> "ManyBinomials":
         return ManyBinomials(self._trials, self._odds * exp(t))
 
-    def best_tilt(self, cases: float) -> float:
-        guess = log(cases / (self.most - cases) * (self.most - self.mean) / self.mean)
-        # Match the cases or the controls, whichever are fewer and so keep their precision.
-        sign, fewer = (1, cases) if 2 * cases <= self.most else (-1, self.most - cases)
-        logits, t = sign * np.log(self._odds), sign * guess
-        # Newton's method is quick, but can stray where the odds lie in clusters far apart.
-        for _ in range(8):
-            chances = special.expit(logits + t)
-            mean = float(chances @ self._trials)
-            variance = mean - float(chances**2 @ self._trials)
-            if abs(fewer - mean) >= 2 * variance:
-                break
-            step = (fewer - mean) / variance
-            t += step
-            if abs(step) < 1e-8:  # the error that is left is under its square
-                return sign * t
-        return sign * rising_root(
-            lambda t: float(special.expit(logits + t) @ self._trials) - fewer, t, 0.1
-        )
+    def _columns(self) -> Iterable[Floats]:
+        return self._trials, self._odds
 
     def bulk(self, floor: float) -> Distribution:
         """The counts with over `floor` times the highest probability.

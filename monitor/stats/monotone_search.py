@@ -1,4 +1,8 @@
-"""Searches along a monotone function. Plain Python: scipy.optimize is slow to import and call."""
+"""Searches along a monotone function, in plain Python: scipy.optimize is slow to load and call.
+
+Counts are found by bisection, and roots by the Illinois method of Dowell and Jarratt (1971), BIT
+11:168-174.
+"""
 
 from collections.abc import Callable
 from math import inf
@@ -56,13 +60,7 @@ def rising_root(
     while above < 0:
         low, below, high, stride = high, above, high + stride, 2 * stride
         above = function(high)
-    return _between(function, low, high, below, above)
-
-
-def _between(
-    function: Callable[[float], float], low: float, high: float, below: float, above: float
-) -> float:
-    """False position, halving the value at an end that is kept twice (the Illinois rule)."""
+    # False position, halving the value at an end that is kept twice (the Illinois rule).
     kept = 0
     while below < 0 < above and high - low > 1e-13 * max(1.0, abs(low)):
         middle = low + (high - low) * below / (below - above)

@@ -1,7 +1,8 @@
 """The no-decision region of the modified Bayesian test: Wang and Boukai (2025), equation 22.
 
-F0 and F1 are the distribution functions of B under the two hypotheses. The counts are discrete,
-so their inverses are the generalised ones.
+F0 and F1 are the distribution functions of B under the two hypotheses, and ψ(b) = F0⁻¹(1 − F1(b)).
+If ψ(1) ≥ 1, then r = 1 and a = ψ(1); if not, r = ψ⁻¹(1) and a = 1. The counts are discrete, so the
+inverses are the generalised ones.
 """
 
 from typing import NamedTuple
@@ -22,10 +23,15 @@ class Region(NamedTuple):
 
 
 def no_decision_region(test: BayesTest, null: Poisson | Binomials) -> Region:
-    """The region at one look.
+    """The region at one look, such as the paper's 18th below.
 
     Only the counts that the point null can reach are needed: every sum below is the smaller
     marginal's, over counts where the other is larger, and that is negligible elsewhere.
+
+    >>> from monitor.stats.priors import Beta
+    >>> test = BayesTest(Beta(1, 1, odds=1.0), "two-sided")
+    >>> np.exp(no_decision_region(test, Binomials(((218, 1.0),)))[:2]).round(4).tolist()  # r and a
+    [1.0, 3.9079]
     """
     reachable = null.distribution(depth=100)
     factors, under_null, under_excess = test.log_marginals(null, reachable.counts)

@@ -1,9 +1,15 @@
 """How a count of cases is distributed with no excess risk, and how excess risk tilts that.
 
-In every model the likelihood ratio of x cases is exp(x·t − K(t)), where t is the log of the
-excess (a ratio of rates or of odds) and K is the cumulant function.
+In every model the likelihood ratio of x cases is exp(x·t − K(t)), where t is the log of the excess
+(a ratio of rates or of odds) and K is the cumulant function. Poisson and binomial counts are those
+of `maxsprt.py`. The others are our extensions, which test_extensions.py and test_overdispersed.py
+check against numerical maximisation and integration.
+
+>>> round(Poisson(1.0).llr(5), 4), round(Binomials(((10, 1.0),)).at_least(8) * 1024, 9)
+(4.0472, 56.0)
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import exp, fsum, inf, log, log1p
 
@@ -11,9 +17,10 @@ import numpy as np
 from scipy import special
 
 from monitor.stats import distributions
-from monitor.stats.distributions import DEPTH, Distribution, Floats, log_sum
+from monitor.stats.distributions import DEPTH, Distribution, Floats, log_sum, negative_binomial
+from monitor.stats.maxsprt import binomial_llr, poisson_llr
 from monitor.stats.monotone_search import rising_root
-from monitor.stats.tails import deviance, log_gamma_below, negative_binomial_at_least
+from monitor.stats.tails import binomial_at_least, log_gamma_below, negative_binomial_at_least
 
 
 @dataclass(slots=True, unsafe_hash=True)  # not frozen, which would slow every look
@@ -36,12 +43,46 @@ class Poisson:
         return self.mean * np.expm1(t)
 
     def llr(self, cases: float) -> float:
-        """The log-likelihood ratio, maximised over every excess.
+        """MaxSPRT's statistic: the log-likelihood ratio, maximised over every excess."""
+        return float(poisson_llr(cases, self.mean)) if cases > self.mean > 0 else 0.0
 
-        >>> round(Poisson(1.0).llr(5), 4)
-        4.0472
-        """
-        return deviance(cases, self.mean) if cases > self.mean > 0 else 0.0
+
+@dataclass(slots=True, unsafe_hash=True)
+class Overdispersed(Poisson):
+    """A negative binomial count, whose variance is `dispersion` (above 1) times its mean."""
+
+    dispersion: float
+
+    @property
+    def odds(self) -> float:
+        return self.dispersion - 1
+
+    @property
+    def size(self) -> float:
+        return self.mean / self.odds
+
+    @property
+    def variance(self) -> float:
+        return self.mean * self.dispersion
+
+    def distribution(self, depth: float = DEPTH) -> Distribution:
+        return negative_binomial(self.size, self.odds, depth) if self.mean else distributions.ZERO
+
+    def at_least(self, count: int) -> float:
+        return float(negative_binomial_at_least(count, self.size, self.odds)) if count > 0 else 1.0
+
+    def cumulant(self, t: Floats) -> Floats:
+        """K, which is infinite from t = log(d / (d − 1)) on. Here t is not the log of an excess."""
+        with np.errstate(divide="ignore"):
+            return -self.size * np.log1p(-np.minimum(self.odds * np.expm1(t), 1.0))
+
+    def llr(self, cases: float) -> float:
+        return float(poisson_llr(cases, self.mean, self.dispersion)) if self.mean else 0.0
+
+
+def count_with(mean: float, dispersion: float) -> Poisson:
+    """The count that has this mean, and a variance of `dispersion` times it."""
+    return Poisson(mean) if dispersion == 1 else Overdispersed(mean, dispersion)
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -68,7 +109,7 @@ class Binomials:
         ((trials, odds),) = self.parts
         if not 0 < count <= trials:
             return float(count <= 0)
-        return float(special.betainc(count, trials - count + 1, odds / (1 + odds)))
+        return float(binomial_at_least(count, trials, odds / (1 + odds)))
 
     def cumulant(self, t: Floats) -> Floats:
         rise = np.expm1(t)
@@ -86,21 +127,37 @@ class Binomials:
         guess = log(cases / (self.most - cases) * (self.most - self.mean) / self.mean)
         if len(self.parts) == 1:
             return guess
-        trials, odds = np.array(self.parts).T
-        logits = np.log(odds)
-        return rising_root(
-            lambda t: float((trials * special.expit(logits + t)).sum()) - cases, guess, 0.1
+        trials, odds = self._columns()
+        # Match the cases or the controls, whichever are fewer and so keep their precision.
+        sign, fewer = (1, cases) if 2 * cases <= self.most else (-1, self.most - cases)
+        logits, t = sign * np.log(odds), sign * guess
+        # Newton's method is quick, but can stray where the odds lie in clusters far apart.
+        for _ in range(8):
+            chances = special.expit(logits + t)
+            mean = float(chances @ trials)
+            variance = mean - float(chances**2 @ trials)
+            if abs(fewer - mean) >= 2 * variance:
+                break
+            step = (fewer - mean) / variance
+            t += step
+            if abs(step) < 1e-8:  # the error that is left is under its square
+                return sign * t
+        return sign * rising_root(
+            lambda t: float(special.expit(logits + t) @ trials) - fewer, t, 0.1
         )
+
+    def _columns(self) -> Iterable[Floats]:
+        """The trials and the odds of the parts."""
+        return np.array(self.parts).T
 
     def llr(self, cases: float) -> float:
         """The log-likelihood ratio, maximised over every excess common to the parts."""
         if cases <= self.mean:
             return 0.0
-        if cases >= self.most:
-            return fsum(trials * log1p(1 / odds) for trials, odds in self.parts)
         if len(self.parts) == 1:
-            others = self.most / (1 + self.parts[0][1])
-            return deviance(cases, self.mean) + deviance(self.most - cases, others)
+            return float(binomial_llr(min(cases, self.most), self.most, self.parts[0][1]))
+        if cases >= self.most:  # the limit as t grows without end
+            return fsum(trials * log1p(1 / odds) for trials, odds in self.parts)
         t = self.best_tilt(cases)
         return cases * t - float(self.cumulant(np.array(t)))
 
@@ -200,54 +257,6 @@ def least_excess(mean: float) -> int:
 
 
 NullCount = Poisson | Binomials | Tables
-
-
-@dataclass(slots=True, unsafe_hash=True)
-class Overdispersed(Poisson):
-    """A Poisson count whose own mean is gamma distributed. `dispersion` is above 1."""
-
-    dispersion: float
-
-    @property
-    def odds(self) -> float:
-        return self.dispersion - 1
-
-    @property
-    def size(self) -> float:
-        return self.mean / self.odds
-
-    @property
-    def variance(self) -> float:
-        return self.mean * self.dispersion
-
-    def distribution(self, depth: float = DEPTH) -> Distribution:
-        if not self.mean:
-            return distributions.ZERO
-        return distributions.negative_binomial(self.size, self.odds, depth)
-
-    def at_least(self, count: int) -> float:
-        return float(negative_binomial_at_least(count, self.size, self.odds)) if count > 0 else 1.0
-
-    def cumulant(self, t: Floats) -> Floats:
-        """K, which is infinite from t = log(d / (d − 1)) on. Here t is not the log of an excess."""
-        with np.errstate(divide="ignore"):
-            return -self.size * np.log1p(-np.minimum(self.odds * np.expm1(t), 1.0))
-
-    def llr(self, cases: float) -> float:
-        """The maximum of x·t − K(t). Near the mean it is the Poisson ratio over the dispersion.
-
-        >>> round(Overdispersed(100.0, 2.0).llr(120), 2), round(Poisson(100.0).llr(120), 2)
-        (0.91, 1.88)
-        """
-        if not cases > self.mean > 0:
-            return 0.0
-        rest = (cases + self.size) / self.dispersion
-        return deviance(cases, rest * self.odds) + deviance(self.size, rest)
-
-
-def count_with(mean: float, dispersion: float) -> Poisson:
-    """The count that has this mean, and a variance of `dispersion` times it."""
-    return Poisson(mean) if dispersion == 1 else Overdispersed(mean, dispersion)
 
 
 def tilt(null: NullCount | Hypergeometrics, log_excess: Floats) -> tuple[Floats, Floats]:

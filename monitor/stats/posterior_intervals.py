@@ -1,4 +1,8 @@
-"""95% intervals of highest posterior density."""
+"""95% intervals of highest posterior density (HPD): Wang and Boukai (2025), section 3.3.
+
+The ends have equal density and hold 95% between them. The searches are our own, and
+test_posterior_intervals.py checks both conditions.
+"""
 
 from collections.abc import Callable
 from math import exp, expm1, inf, log, log1p, sqrt

@@ -1,9 +1,11 @@
 """Priors on the excess risk, and the evidence that a count of cases gives under them.
 
-The beta prior is that of Wang and Boukai (2025). The gamma prior is our extension of it.
-Both are written for t, the log of the excess over the null.
+The beta prior is that of Wang and Boukai (2025). The gamma prior is our extension of it, which
+test_extensions.py checks by numerical integration. Both are written for t, the log of the excess
+over the null.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import exp, log
@@ -80,21 +82,18 @@ def informative_beta(odds: float, low: float, high: float, delta: float) -> Beta
     >>> round(informative_beta(1.0, 0.9 / 1.9, 1.1 / 2.1, 0.55).a, 6)
     113.828847
     """
-
-    def surplus(log_a: float) -> float:
-        a = exp(log_a)
-        return float(np.diff(special.betainc(a, a / odds, [low, high]))[0]) - delta
-
-    a = exp(rising_root(surplus))
+    a = _shape_holding(delta, lambda a: special.betainc(a, a / odds, [low, high]), 0.0)
     return Beta(a, a / odds, odds)
 
 
 def informative_gamma(epsilon: float, delta: float) -> Gamma:
     """The gamma prior with mean 1 and probability `delta` within `epsilon` of it."""
-
-    def surplus(log_a: float) -> float:
-        a = exp(log_a)
-        return float(np.diff(special.gammainc(a, [a - a * epsilon, a + a * epsilon]))[0]) - delta
-
-    a = exp(rising_root(surplus, -2 * log(epsilon)))
+    a = _shape_holding(
+        delta, lambda a: special.gammainc(a, [a - a * epsilon, a + a * epsilon]), -2 * log(epsilon)
+    )
     return Gamma(a, a)
+
+
+def _shape_holding(delta: float, ends: Callable[[float], Floats], log_guess: float) -> float:
+    """The shape at which the distribution function, given at two `ends`, rises by `delta`."""
+    return exp(rising_root(lambda log_a: float(np.diff(ends(exp(log_a)))[0]) - delta, log_guess))

@@ -12,10 +12,14 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from monitor.stats import tails
 from monitor.stats.distributions import Floats, window
 from monitor.stats.monotone_search import least_count
 from monitor.stats.quadrature import panels
+from monitor.stats.tails import (
+    binomial_at_least,
+    hypergeometric_at_most,
+    negative_binomial_at_least,
+)
 
 _SPREADS = np.concatenate([-np.geomspace(0.7, 45, 12), [0.0], np.geomspace(0.7, 45, 12)])
 
@@ -41,15 +45,15 @@ class SecondPeriod:
         if patients == 0 or (self.model == "exact" and count > patients):
             return 0.0
         if self.model == "limit":
-            share = self.rr * patients / (self.rr * patients + self.baseline_patients)
-            return float(special.betainc(count, self.baseline_cases + 1, share))
+            odds = self.rr * patients / self.baseline_patients
+            return float(negative_binomial_at_least(count, self.baseline_cases + 1, odds))
         if self.rr == 1:
             # Give each patient of both periods, and one more of the first, a uniform number:
             # Y ≥ count exactly when at most k of the k + count smallest belong to the first period.
             k, first = self.baseline_cases, self.baseline_patients + 1
-            return tails.hypergeometric_at_most(k, first + patients, first, k + count)
+            return hypergeometric_at_most(k, first + patients, first, k + count)
         risks, weights = self.risks((count, patients))
-        return min(float((weights * special.betainc(count, patients - count + 1, risks)).sum()), 1)
+        return min(float((weights * binomial_at_least(count, patients, risks)).sum()), 1)
 
     def exactly(self, count: int, patients: int) -> float:
         """P(Y = count), as in the paper's Tables 1 to 6."""
@@ -75,10 +79,10 @@ class SecondPeriod:
         more, k = patients - earlier, self.baseline_cases
         if self.model == "limit":
             seen = np.arange(first)
-            below = self.rr * earlier + self.baseline_patients
-            tail = np.append(1.0, special.betainc(seen + 1, k + 1, self.rr * earlier / below))
-            share = self.rr * more / (self.rr * more + below)
-            onward = special.betainc(np.maximum(count - seen, 1), k + 1 + seen, share)
+            rr, n = self.rr, self.baseline_patients
+            tail = np.append(1.0, negative_binomial_at_least(seen + 1, k + 1, rr * earlier / n))
+            needed, odds = np.maximum(count - seen, 1), rr * more / (rr * earlier + n)
+            onward = negative_binomial_at_least(needed, k + 1 + seen, odds)
             return float((-np.diff(tail) * np.where(seen < count, onward, 1.0)).sum())
         chance = 0.0
         nodes = np.column_stack(self.risks((first, earlier), (count, patients)))
@@ -114,6 +118,5 @@ def _around(a: float, b: float) -> Floats:
 
 
 def _binomial_tail(counts: Floats, trials: int, risks: Floats) -> Floats:
-    inside = np.clip(counts, 1, trials)
-    tail = special.betainc(inside, trials - inside + 1, risks)
+    tail = binomial_at_least(np.clip(counts, 1, trials), trials, risks)
     return np.where(counts < 1, 1.0, np.where(counts > trials, 0.0, tail))

@@ -2,6 +2,8 @@
 
 Carry the null distribution of the count among the paths that have not stopped, add each look's
 increment, and cut at the look's limits. The mass cut at the top is that look's false alarms.
+This is repeated significance testing as in Armitage, McPherson and Rowe (1969), JRSS A
+132:235-244. test_enumeration.py checks it against a sum over every history.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""How long something that recurs may pause before it has probably stopped."""
+"""How long something that recurs may pause before it has probably stopped.
+
+These are our own rules of thumb, with no error rate. The tests of coverage show them at work.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,6 +1,7 @@
 """Alpha-spending functions: how much of alpha may be gone at a fraction of the horizon.
 
-The Pocock and O'Brien–Fleming types are those of Lan and DeMets, one-sided.
+The Pocock and O'Brien–Fleming types are those of Lan and DeMets (1983), Biometrika 70:659-663,
+one-sided.
 """
 
 from math import e, erfc, log1p, sqrt
@@ -9,7 +10,7 @@ from scipy.special import cython_special as special
 
 
 def power(alpha: float, fraction: float, rho: float) -> float:
-    """alpha · t^rho.
+    """alpha · t^rho: Silva (2014), equation 6.
 
     >>> power(0.05, 0.5, rho=2)
     0.0125

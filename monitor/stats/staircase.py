@@ -2,7 +2,9 @@
 
 Any boundary on a count is a staircase: a limit that holds until some time, then the next. The
 distribution of the count among paths that have not stopped is convolved with each step's
-increment, and cut at the step's limit.
+increment, and cut at the step's limit. This is the Markov chain of Kulldorff et al. (2011),
+Sequential Analysis 30:58-78. The shortcuts are our own: test_staircase.py checks them against
+plain convolution and against every path of a short watch.
 """
 
 from collections.abc import Sequence
@@ -13,7 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.stats.distributions import Distribution, Floats, Ints, binomial
+from monitor.stats.distributions import Distribution, Floats, Ints, Numbers, binomial
 from monitor.stats.null_counts import count_with
 
 NEVER = 2**60
@@ -65,14 +67,12 @@ class PoissonCounts:
         means = self.rate * spans[:, None]
         most = float(means.max())
         if most < 2 and self.dispersion == 1:  # many short steps: all at once is quicker
-            ratios = means / np.arange(int(most + _reach(most)))[::-1].clip(1)
+            ratios = means / np.arange(int(most + reach(most)))[::-1].clip(1)
             ratios[:, -1:] = np.exp(-means)
             rows = np.ascontiguousarray(ratios[:, ::-1].cumprod(axis=1)[:, ::-1])
             return [(0, row) for row in rows]
-        return [self._kernel(mean) for mean in means[:, 0].tolist()]
-
-    def _kernel(self, mean: float) -> Kernel:
-        return _as_kernel(count_with(mean, self.dispersion).distribution(_DEPTH))
+        increments = (count_with(mean, self.dispersion) for mean in means[:, 0].tolist())
+        return [_as_kernel(increment.distribution(_DEPTH)) for increment in increments]
 
 
 @dataclass(frozen=True)
@@ -96,9 +96,9 @@ def _as_kernel(increment: Distribution) -> Kernel:
     return increment.offset, increment.mass[::-1].copy()
 
 
-def _reach(variance: float) -> float:
+def reach(variance: Numbers) -> Numbers:
     """How far from its mean a Poisson or binomial count has any probability that matters."""
-    return float(9.5 * variance**0.5 + 12)
+    return 9.5 * variance**0.5 + 12
 
 
 class _Walk(NamedTuple):
@@ -115,6 +115,10 @@ class Staircase:
 
     Where `prompt[i]` is set, the limit also holds since the time before, so the signal comes
     with the case that reaches it. Such a limit is never below the one before it.
+
+    >>> two_looks = Staircase(np.array([200.0, 500.0]), limits=np.array([8, 16]))
+    >>> round(two_looks.power(BinomialCounts(0.02)), 4)  # Silva's equation 1
+    0.0792
     """
 
     times: Floats
@@ -220,8 +224,10 @@ def _added(*parts: _Part) -> _Part:
 def continuous_staircase(
     latest: ArrayLike, horizon: float, *, delay: float = 0.0, accept_from: ArrayLike | None = None
 ) -> Staircase:
-    """The steps of a continuous boundary, with no signal before `delay`.
+    """The steps of a boundary that is watched without pause, with no signal before `delay`.
 
+    `latest[n - 1]` is the latest time at which n cases signal, or 0 if they never do. It may stop
+    at the first count that signals up to the horizon.
     `accept_from[n]`, if given, is the time at which surveillance stops with no signal if there
     have been only n cases.
     """
@@ -240,7 +246,9 @@ def continuous_staircase(
     return Staircase(times, limits, times > delay, floors)
 
 
-def binomial_staircase(cases: Ints, latest: Ints, horizon: int, start: int = 1) -> Staircase:
+def binomial_staircase(
+    cases: Ints, latest: Ints | Floats, horizon: int, start: int = 1
+) -> Staircase:
     """The steps of a rule under which `cases[i]` signal from event `start` to event `latest[i]`."""
     times = np.maximum.accumulate(np.concatenate([[0], latest, [horizon]]))
     rises = times[1:] > times[:-1]

@@ -1,8 +1,14 @@
-"""The systematic error that negative controls show, by maximum likelihood.
+"""Systematic error: fitting it from negative controls, and a null that allows for it.
 
-Each control's true log relative risk is taken as a draw from one normal distribution, as in OHDSI's
-EmpiricalCalibration. Its count keeps its exact Poisson or binomial likelihood, so controls with
-few cases, or none, count for what they are worth.
+Each control's true log relative risk t is a draw from one normal distribution, as in Schuemie et
+al. (2014), Statistics in Medicine 33:209-218. Its count keeps its exact Poisson or binomial
+likelihood, so controls with few cases, or none, count for what they are worth.
+test_systematic_error.py checks the fit against OHDSI's EmpiricalCalibration.
+
+In a watch, one such draw tilts the count at every look. Given t, a path that ends at x cases is
+exp(x·t − K(t)) times as likely as with no error, whatever its earlier looks were. So one recursion
+serves every t, and `mixed` averages that ratio over t. It works in logs, since the counts that
+matter lie far in the tail. This part is our own, and test_calibrated.py checks it by simulation.
 """
 
 from collections.abc import Sequence
@@ -12,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from monitor.stats.distributions import Floats, log_sum
+from monitor.stats.distributions import Floats, binomial_log_ratios, log_sum
 from monitor.stats.null_counts import Binomials, Poisson
 
 MOST_MEAN, MOST_SD = 5.0, 3.0
@@ -153,7 +159,6 @@ def _log_masses(count: Poisson | Binomials, size: int) -> list[Floats]:
         return [special.xlogy(k, count.mean) - count.mean - special.gammaln(k + 1)]
     parts = []
     for trials, odds in count.parts:
-        k = np.arange(1, min(size, trials + 1))
-        ratios = np.log(odds * (trials + 1 - k) / k)
+        ratios = binomial_log_ratios(trials, odds, 0, min(size - 1, trials))
         parts.append(np.append(0.0, ratios.cumsum()) - trials * np.log1p(odds))
     return parts

@@ -1,7 +1,8 @@
-"""Beta and gamma densities and tails in logs, sound from one event to 10^12.
+"""Tails of the beta and gamma distributions, and of the counts that they give, up to 10^12 events.
 
 scipy's own functions serve where they are right. Beyond that, the densities take the saddle-point
-form, which has no cancellation, and the tails are the usual continued fractions.
+form of Loader (2000), "Fast and accurate computation of binomial probabilities", and the tails are
+the usual continued fractions. test_tails.py checks them against mpmath.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,8 @@ from numpy.typing import ArrayLike
 from scipy.special import betainc, betaincc
 from scipy.special import cython_special as special
 
-from monitor.stats.distributions import Floats, table_log_ratios
+from monitor.stats.distributions import Floats, Numbers, table_log_ratios
+from monitor.stats.maxsprt import deviance
 from monitor.stats.monotone_search import rising_root
 
 _HALF_LOG_2PI = 0.5 * log(2 * pi)
@@ -23,7 +25,7 @@ def log_gamma_kernel(a: float, x: float) -> float:
     """log(x^a e^-x / Γ(a)): the log density of log X at X = x, for X ~ Gamma(a)."""
     if a < 1000:
         return a * log(x) - x - lgamma(a)
-    return 0.5 * log(a) - _HALF_LOG_2PI - _stirling_error(a) - deviance(a, x)
+    return 0.5 * log(a) - _HALF_LOG_2PI - _stirling_error(a) - float(deviance(a, x))
 
 
 def log_beta_kernel(a: float, b: float, x: float) -> float:
@@ -33,7 +35,7 @@ def log_beta_kernel(a: float, b: float, x: float) -> float:
         return a * log(x) + b * log1p(-x) + lgamma(n) - lgamma(a) - lgamma(b)
     scale = 0.5 * log(a * b / n) - _HALF_LOG_2PI
     errors = _stirling_error(n) - _stirling_error(a) - _stirling_error(b)
-    return scale + errors - deviance(a, n * x) - deviance(b, n * (1 - x))
+    return float(scale + errors - deviance(a, n * x) - deviance(b, n * (1 - x)))
 
 
 def log_beta_below(a: float, b: float, x: float) -> float:
@@ -90,14 +92,6 @@ def beta_quantile(a: float, b: float, chance: float) -> float:
     return float(special.expit(logit))
 
 
-def deviance(count: float, mean: float) -> float:
-    """count·log(count / mean) − count + mean, without cancellation when the two are close."""
-    if count == 0:
-        return mean
-    gap = count - mean
-    return count * (log1p(gap / mean) if abs(gap) < mean / 2 else log(count) - log(mean)) - gap
-
-
 def _in_weak_spot(a: float, x: float) -> bool:
     """Here scipy sums a series that it cuts short: at a = 10^12 it is 100 times too small."""
     return a > 10_000 and x < a - 4 * sqrt(a)
@@ -133,8 +127,13 @@ def _continued_fraction(first: float, term: Callable[[int], tuple[float, float]]
     return value
 
 
+def binomial_at_least(count: Numbers, trials: Numbers, chance: Numbers) -> Numbers:
+    """P(X ≥ count), for a count from 1 to `trials`."""
+    return betainc(count, trials - count + 1, chance)
+
+
 def negative_binomial_at_least(count: ArrayLike, size: ArrayLike, odds: float) -> Floats:
-    """P(X ≥ count), for a positive count.
+    """P(X ≥ count), for a positive count, where X has the mean size × odds.
 
     >>> float(negative_binomial_at_least(3, 1, odds=1.0))
     0.125

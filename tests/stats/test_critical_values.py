@@ -61,14 +61,14 @@ def test_poisson_critical_values_match_the_published_table(row):
     assert found == pytest.approx(row[1:], rel=1e-5, abs=1e-5)
 
 
-def binomial_size(value, horizon, theta0, min_events, delay, looks):
+def binomial_size(value, horizon, odds, min_events, delay, looks):
     """The size by the plainest recursion: one event at a time, nothing left out."""
     alive, size = np.ones(1), 0.0
     for events in range(1, horizon + 1):
-        alive = np.convolve(alive, [1 - theta0, theta0])
+        alive = np.convolve(alive, [1 / (1 + odds), odds / (1 + odds)])
         if events >= delay and (looks is None or events in looks):
             cases = np.arange(events + 1)
-            signals = (binomial_llr(cases, events, theta0) >= value) & (cases >= min_events)
+            signals = (binomial_llr(cases, events, odds) >= value) & (cases >= min_events)
             size += alive[signals].sum()
             alive[signals] = 0
     return size
@@ -86,10 +86,10 @@ def binomial_size(value, horizon, theta0, min_events, delay, looks):
 def test_the_binomial_value_is_the_lowest_that_holds_alpha(
     horizon, alpha, ratio, min_events, delay, every
 ):
-    theta0 = 1 / (1 + ratio)
+    odds = 1 / ratio
     looks = every and (*range(every, horizon, every), horizon)
-    rule = horizon, theta0, min_events, delay, looks
-    value = binomial_critical_value(horizon, alpha, theta0, min_events, delay, looks)
+    rule = horizon, odds, min_events, delay, looks
+    value = binomial_critical_value(horizon, alpha, odds, min_events, delay, looks)
     size = binomial_size(value, *rule)
     assert size <= alpha * (1 + 1e-9)
     assert binomial_size(value - 1e-10, *rule) == size
@@ -111,8 +111,8 @@ def test_group_poisson_limits_are_the_least_counts_that_reach_the_value():
     looks = (0.01, 3.3, 250.0, 1e6)
     value = poisson_critical_value(1e6, 1e-7, 1, 0, looks)
     limits = flat_boundaries.poisson_groups(looks).at(value).limits
-    assert (poisson_llr(limits, looks) >= value).all()
-    assert (poisson_llr(limits - 1, looks) < value).all()
+    assert (poisson_llr(limits, np.array(looks)) >= value).all()
+    assert (poisson_llr(limits - 1, np.array(looks)) < value).all()
 
 
 def test_an_alpha_that_no_boundary_uses_up_gives_the_lowest_value():
@@ -141,8 +141,9 @@ def test_poisson_sizes_are_right_at_extreme_alphas(horizon, alpha):
 @pytest.mark.parametrize("ratio", [0.01, 1, 100])
 def test_one_look_at_a_million_events_has_the_exact_binomial_limit(ratio):
     events, theta0, looks = 10**6, 1 / (1 + ratio), (10**6,)
-    value = binomial_critical_value(events, 1e-6, theta0, looks=looks)
-    steps = flat_boundaries.binomial_groups(looks, theta0).at(value)
+    odds = theta0 / (1 - theta0)
+    value = binomial_critical_value(events, 1e-6, odds, looks=looks)
+    steps = flat_boundaries.binomial_groups(looks, odds).at(value)
     limit = int(steps.limits[0])
     with mpmath.workdps(30):
         theta = mpmath.mpf(theta0)

@@ -33,13 +33,14 @@ def every_path(events, theta, decide):
 
 @pytest.mark.parametrize(("theta0", "min_events", "delay"), [(0.5, 1, 0), (0.1, 3, 0), (0.2, 1, 5)])
 def test_a_binomial_boundary_agrees_with_every_path(theta0, min_events, delay):
+    odds = theta0 / (1 - theta0)
     signals = {
         (n, x): "signal"
         for n in range(max(1, delay), 12)
         for x in range(min_events, n + 1)
-        if binomial_llr(x, n, theta0) >= 1.3
+        if binomial_llr(x, n, odds) >= 1.3
     }
-    steps = flat_boundaries.binomial_continuous(11, theta0, min_events, delay).at(1.3)
+    steps = flat_boundaries.binomial_continuous(11, odds, min_events, delay).at(1.3)
     expected = every_path(11, 0.6, lambda n, x: signals.get((n, x)))
     assert steps.outcome(BinomialCounts(0.6)) == pytest.approx(expected, rel=1e-12)
 

@@ -1,6 +1,6 @@
 import mpmath as mp
 import pytest
-from scipy import special
+from scipy import special, stats
 
 from monitor.stats import tails
 
@@ -31,3 +31,10 @@ def test_beta_tails_match_mpmath_in_logs(a, b, x):
 def test_the_beta_quantile_is_right_where_scipys_is_not():
     limit = special.gammaincinv(1000, 0.025) / 1e9
     assert tails.beta_quantile(1000, 1e9, 0.025) == pytest.approx(limit, rel=1e-5)
+
+
+@pytest.mark.parametrize("margins", [(8, 4, 4), (10, 7, 6), (5, 0, 3), (5, 5, 5), (900, 60, 400)])
+def test_fishers_tail_matches_scipy_within_its_range_and_beyond(margins):
+    counts = range(-1, 62)
+    ours = [tails.hypergeometric_at_most(count, *margins) for count in counts]
+    assert ours == pytest.approx(stats.hypergeom.cdf(counts, *margins), rel=1e-10, abs=0)
