@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from monitor.designs.base.design import Incremental, NullSoFar, RiskEstimate
+from monitor.designs.base.design import Incremental, NullSoFar
 from monitor.designs.counts.patients import PatientDesign
-from monitor.designs.shared.totals import Totals
+from monitor.designs.shared.totals import RiskEstimate, Totals
 from monitor.errors import SettingError
 from monitor.settings import Probability
 from monitor.stats import intervals

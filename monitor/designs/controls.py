@@ -8,18 +8,11 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from monitor.designs.base.design import (
-    SPONTANEOUS,
-    CountDesign,
-    Incremental,
-    NullSoFar,
-    PeriodCount,
-    RiskEstimate,
-)
+from monitor.designs.base.design import SPONTANEOUS, CountDesign, Incremental, NullSoFar
 from monitor.designs.cases import self_controlled
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.shared.paths import TotalsPath
-from monitor.designs.shared.totals import Totals
+from monitor.designs.shared.totals import RiskEstimate, Totals
 from monitor.designs.shared.windows import RiskWindow, Window, days_in
 from monitor.errors import SettingError
 from monitor.records.types import CountRow, RecordKind
@@ -31,6 +24,7 @@ from monitor.stats.null_counts import Binomials
 FEW_RATIOS = 32
 """With more than this, ratios that are no longer in use are pooled, so that looks stay cheap."""
 _LATEST_RATIOS = 8  # these are never pooled, even in a period that does not use them
+_ByRatio = Sequence[tuple[float, int]]
 
 
 class Controls(CountDesign, Incremental):
@@ -46,7 +40,9 @@ class Controls(CountDesign, Incremental):
     ratio: Positive = 1.0
     """Controls expected for each case with no excess risk, for rows with no ratio of their own."""
     risk_window: RiskWindow | None = None
+    """For case reports: the first and last day after a dose on which an onset is a case."""
     control_window: Window | None = None
+    """The same for a control. The two windows' lengths set `ratio`."""
 
     title = "A comparison window"
     example: ClassVar = {"horizon": "200"}
@@ -54,6 +50,7 @@ class Controls(CountDesign, Incremental):
     null_model = "binomial"
     background = "concurrent"
     expected_means = "Expected is their share of the events in both windows, with no excess risk."
+    case_feeds = ("cases",)
     case_settings = ("risk_window", "control_window")
 
     @model_validator(mode="after")
@@ -72,7 +69,7 @@ class Controls(CountDesign, Incremental):
         return self
 
     def check_case_feeds(self, kinds: set[RecordKind]) -> None:
-        self._needs(kinds, {"cases"})
+        super().check_case_feeds(kinds)
         if not (self.risk_window and self.control_window):
             raise SettingError(
                 "On case reports, the design controls needs its two windows, in days.",
@@ -132,17 +129,15 @@ class Controls(CountDesign, Incremental):
         return ManyBinomials(np.array(trials, float), rr / np.array(ratios))
 
     def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> NullSoFar:
-        """`seen` holds the events under each ratio, or just their number once some are pooled."""
-        unseen, seen = (_unseen_in_period if totals.pooled_events else _unseen)(seen, totals)
-        parts = tuple((new, self.null_rr / ratio) for ratio, new in sorted(unseen) if new > 0)
-        added = Binomials(parts) if parts else None
-        return NullSoFar(self.cases_at(totals, self.null_rr), added, seen)
+        seen, unseen = _catch_up(seen, totals)
+        added = self._null_of(unseen)
+        return NullSoFar(self.cases_at(totals, self.null_rr), added if added.parts else None, seen)
 
-    def period_count(self, before: Totals, totals: Totals) -> PeriodCount | None:
-        if totals.information <= before.information:
-            return None
-        new = sorted(pair for pair in totals.new_events if pair[1] > 0)
-        return Binomials(tuple((events, self.null_rr / ratio) for ratio, events in new))
+    def period_count(self, before: Totals, totals: Totals) -> Binomials | None:
+        return self._null_of(totals.new_events) if totals.information > before.information else None
+
+    def _null_of(self, events: _ByRatio) -> Binomials:
+        return Binomials(tuple((n, self.null_rr / ratio) for ratio, n in sorted(events) if n > 0))
 
     def estimate(self, totals: Totals) -> RiskEstimate | None:
         cases = totals.cases
@@ -163,7 +158,7 @@ class Controls(CountDesign, Incremental):
         return self.cases_at(totals)
 
     def with_more_cases(self, totals: Totals, more: int) -> Totals:
-        """Under the ratio that came into use last. One that returns after pooling is new."""
+        """The totals after more cases, under the ratio that last came into use, or back into it."""
         *earlier, (ratio, events) = totals.events_by_ratio or ((self.ratio, 0),)
         return replace(
             totals,
@@ -211,23 +206,23 @@ class Controls(CountDesign, Incremental):
         return [order, reporting] if records == "cases" else [order]
 
 
-def _unseen(seen: Any, totals: Totals) -> tuple[Sequence[tuple[float, int]], Any]:
-    """The events by ratio that earlier looks have not seen, and what this one has."""
-    covered: dict[float, int] = dict(seen or ())
-    unseen = [(ratio, events - covered.get(ratio, 0)) for ratio, events in totals.events_by_ratio]
-    return unseen, [list(pair) for pair in totals.events_by_ratio]
+def _catch_up(seen: Any, totals: Totals) -> tuple[Any, _ByRatio]:
+    """What this look has seen, and the events in it that earlier looks had not.
 
-
-def _unseen_in_period(seen: Any, totals: Totals) -> tuple[Sequence[tuple[float, int]], Any]:
-    """The same for pooled totals, which know the exact ratios of their own period alone."""
+    `seen` holds the events under each ratio, or just their number once some are pooled.
+    """
+    if not totals.pooled_events:
+        pairs, earlier = totals.events_by_ratio, dict(seen or ())
+        return list(map(list, pairs)), [(ratio, n - earlier.get(ratio, 0)) for ratio, n in pairs]
+    # Pooled totals know the exact ratios of their own period alone.
     covered = seen if isinstance(seen, int) else sum(events for _, events in seen or ())
     now = int(totals.information)
     if now == covered:
-        return (), now
+        return now, ()
     before = now - sum(events for _, events in totals.new_events)
     if before != covered:
         raise ValueError(
             f"Pooled totals must be followed period by period: {covered} events have been seen, "
             f"but period {totals.period} starts from {before}."
         )
-    return totals.new_events, now
+    return now, totals.new_events

@@ -6,19 +6,13 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from monitor.designs.base.design import (
-    SPONTANEOUS,
-    Incremental,
-    NullSoFar,
-    PeriodCount,
-    RiskEstimate,
-)
+from monitor.designs.base.design import SPONTANEOUS, Incremental, NullSoFar
 from monitor.designs.exposure.exposed import CountedBy
 from monitor.designs.exposure.rates import Rate, Rates, daily_rates
 from monitor.designs.exposure.with_cases import ExposedCases
 from monitor.designs.shared.calendar import days_of
 from monitor.designs.shared.exposure_series import ExposureSeries
-from monitor.designs.shared.totals import Totals
+from monitor.designs.shared.totals import RiskEstimate, Totals
 from monitor.designs.shared.windows import Completeness, days_in, within
 from monitor.errors import InputError, SettingError, quoted
 from monitor.records.cases.blocks import Array
@@ -27,7 +21,7 @@ from monitor.records.periods import Period
 from monitor.records.types import CountRow, RecordKind
 from monitor.settings import Positive
 from monitor.stats.intervals import mean_reaching, poisson_mean
-from monitor.stats.null_counts import count_with
+from monitor.stats.null_counts import Poisson, count_with
 
 DAYS_IN_A_YEAR = 365.25
 
@@ -46,12 +40,13 @@ class Expected(ExposedCases, Incremental):
     rate: Rate | None = None
     """Events for each unit of person-time, or as `rate_unit` says, where no `expected` is given."""
     rates: Rates = ()
-    """By the stratum of a row. `rate` serves the other strata."""
+    """A rate for each stratum, as a mapping or the name of a CSV file. `rate` serves the rest."""
     per: Positive = 1.0
     """How many units the rates are for, such as 100000."""
     rate_unit: Literal["person-year", "person-day", "dose"] | None = None
-    """Set for doses. Person-time is taken in whatever unit it comes."""
+    """What a rate is per, where the denominator is doses. Leave it out for person-time."""
     completeness: Completeness = ()
+    """For case reports: the share reported by so many days after onset, as {7: 0.5, 28: 0.9}."""
     counted_by: Literal["dose", "onset"] = "dose"
     """Whether a count row's period is that of its cases' doses, or of their onsets."""
     dispersion: float = Field(1.0, ge=1, le=100)
@@ -71,7 +66,7 @@ class Expected(ExposedCases, Incremental):
         return self
 
     def check_case_feeds(self, kinds: set[RecordKind]) -> None:
-        self._needs(kinds, {"cases", "exposure"})
+        super().check_case_feeds(kinds)
         self._check_rates(needs_window=True)
         if self.counted_by != "dose":
             raise SettingError(
@@ -148,7 +143,7 @@ class Expected(ExposedCases, Incremental):
             return NullSoFar(null, None, before)
         return NullSoFar(null, count_with((now - before) * self.null_rr, self.dispersion), now)
 
-    def period_count(self, before: Totals, totals: Totals) -> PeriodCount | None:
+    def period_count(self, before: Totals, totals: Totals) -> Poisson | None:
         if totals.information <= before.information * (1 + 1e-12):
             return None
         return count_with((totals.information - before.information) * self.null_rr, self.dispersion)
@@ -187,17 +182,6 @@ class Expected(ExposedCases, Incremental):
     def counts_by_dose(self) -> bool:
         return self.counted_by == "dose"
 
-    @property
-    def reach(self) -> int:
-        return len(self._onsets()) - 1
-
-    @property
-    def longest_delay(self) -> int:
-        return len(self._delays()) - 1
-
-    def variance_ratio(self, totals: Totals) -> float:
-        return self.dispersion
-
     def variation_remedy(self, dispersion: float) -> str:
         return (
             "Allow for a season with rates by month, or start a new version with "
@@ -211,13 +195,9 @@ class Expected(ExposedCases, Incremental):
         onsets = self._onsets()
         rates = daily_rates(weight, first, len(daily) + len(onsets) - 1) / self.per
         if by == "dose":
-            whole: Array = daily * np.correlate(rates, onsets)
-            return whole
+            return np.asarray(daily * np.correlate(rates, onsets))
         events = np.convolve(daily, onsets) * rates
         return events if by == "onset" else np.convolve(events, self._delays())
-
-    def reaching(self, days: Array) -> Array:
-        return np.convolve(days, self._onsets() > 0)[: len(days)]
 
     def check_period(self, period: Period) -> None:
         rates = self.rate, *dict(self.rates).values()
@@ -230,7 +210,6 @@ class Expected(ExposedCases, Incremental):
             )
 
     def _onsets(self) -> Array:
-        """The time at risk, in the rate's unit, that one unit of exposure gives on each day."""
         if not self.rate_unit:
             return np.ones(1)
         window = self.risk_window or (0, 0)
@@ -238,7 +217,6 @@ class Expected(ExposedCases, Incremental):
         return within(np.arange(window[1] + 1), window) / days[self.rate_unit]
 
     def _delays(self) -> Array:
-        """The share of a day's events that is reported on each day from then on."""
         curve = dict(sorted(({0: 0.0} | dict(self.completeness or ((0, 1.0),))).items()))
         shares = np.interp(np.arange(max(curve) + 1), list(curve), list(curve.values()))
         return np.diff(shares, prepend=0.0)

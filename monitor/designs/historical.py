@@ -5,10 +5,10 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from monitor.designs.base.design import SPONTANEOUS, PeriodCount, RiskEstimate
+from monitor.designs.base.design import SPONTANEOUS
 from monitor.designs.exposure.with_cases import ExposedCases
-from monitor.designs.shared.totals import Totals
-from monitor.records.types import CountRow, RecordKind
+from monitor.designs.shared.totals import RiskEstimate, Totals
+from monitor.records.types import CountRow
 from monitor.settings import Positive
 from monitor.stats.intervals import odds_reaching, poisson_mean, rate_ratio
 from monitor.stats.null_counts import Poisson
@@ -26,7 +26,9 @@ class Historical(ExposedCases):
 
     type: Literal["historical"] = "historical"
     history_cases: int = Field(gt=0)
+    """The cases in the earlier period."""
     history_person_time: Positive
+    """The person-time in which they occurred, in the same unit as the rows'."""
 
     title = "Historical data"
     example: ClassVar = {"history_cases": "50", "history_person_time": "100000", "horizon": "40"}
@@ -36,9 +38,6 @@ class Historical(ExposedCases):
     information_is_cases = True
     unplanned: ClassVar = {"history_person_time": 1.0}
     case_settings = ("risk_window", "count_undated")
-
-    def check_case_feeds(self, kinds: set[RecordKind]) -> None:
-        self._needs(kinds, {"cases", "exposure"})
 
     def missing_column(self, row: CountRow) -> str | None:
         return "person_time" if row.person_time is None else None
@@ -57,7 +56,7 @@ class Historical(ExposedCases):
             return None
         return f"{totals.cases} cases so far, but the person-time is still zero."
 
-    def period_count(self, before: Totals, totals: Totals) -> PeriodCount | None:
+    def period_count(self, before: Totals, totals: Totals) -> Poisson | None:
         earlier, now = self.baseline(before), self.baseline(totals)
         if now <= earlier * (1 + 1e-12):
             return None

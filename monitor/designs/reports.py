@@ -3,30 +3,22 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from math import fsum
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from monitor.designs.base.design import (
-    SPONTANEOUS,
-    Incremental,
-    NullSoFar,
-    PeriodCount,
-    RiskEstimate,
-)
+from monitor.designs.base.design import SPONTANEOUS, Incremental, NullSoFar
 from monitor.designs.base.given import GivenRow
 from monitor.designs.cases import spontaneous
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.cases.filters import Strata
 from monitor.designs.shared.paths import TotalsPath
-from monitor.designs.shared.totals import Margins, Totals
+from monitor.designs.shared.totals import Margins, RiskEstimate, Totals
 from monitor.errors import InputError, SettingError
-from monitor.records.types import RecordKind
-from monitor.stats import distributions, intervals
+from monitor.stats import distributions
 from monitor.stats.disproportionality import stratified, stratum_terms
 from monitor.stats.distributions import pack, unpack
-from monitor.stats.intervals import mean_reaching
+from monitor.stats.intervals import mean_reaching, poisson_mean
 from monitor.stats.null_counts import Hypergeometrics, Tables, table_cumulant
 
 MOST_IN_A_TABLE = 200_000
@@ -45,6 +37,7 @@ class Reports(Incremental):
 
     type: Literal["reports"] = "reports"
     strata: Strata = Strata()
+    """What reports must have in common to be compared: `age` bands, `sex`, `serious`, `named`."""
 
     title = "All other reports"
     example: ClassVar = {"horizon": "200"}
@@ -56,11 +49,9 @@ class Reports(Incremental):
     # Cases over expected counts the product's own reports on both sides, so it leads only in the
     # looks of the first release, which have no odds ratio.
     estimates: ClassVar = {"odds_ratio": "stratified odds ratio", "rr": "reporting ratio"}
+    case_feeds = ("cases",)
     case_settings = ("strata",)
     expects_its_cases = False  # many an event is reported far less with one product than the rest
-
-    def check_case_feeds(self, kinds: set[RecordKind]) -> None:
-        self._needs(kinds, {"cases"})
 
     def path(self, step: CasesAtStep) -> TotalsPath:
         return spontaneous.path(self.strata, step)
@@ -98,7 +89,7 @@ class Reports(Incremental):
         seen = [totals.information, null.mean, null.variance, null.least, null.most, grid]
         return NullSoFar(null, distributions.total(parts, depth) if parts else None, seen)
 
-    def period_count(self, before: Totals, totals: Totals) -> PeriodCount | None:
+    def period_count(self, before: Totals, totals: Totals) -> Hypergeometrics | None:
         if totals.information <= before.information:
             return None
         for _, rows, columns in totals.margins:
@@ -107,7 +98,7 @@ class Reports(Incremental):
 
     def estimate(self, totals: Totals) -> RiskEstimate | None:
         cases, expected = totals.cases, totals.expected
-        low, high = intervals.poisson_mean(cases)
+        low, high = poisson_mean(cases)
         return (cases / expected, low / expected, high / expected) if expected else None
 
     def rr_reaching(self, totals: Totals, cases: int, chance: float) -> float | None:
@@ -149,17 +140,13 @@ class Reports(Incremental):
             )
 
     def totals_of_given(self, periods: Iterable[tuple[str, list[GivenRow]]]) -> Iterator[Totals]:
-        cases, events, expected, terms = 0, 0, 0.0, stratum_terms([], [], [], []).sum(axis=0)
+        totals, terms = None, stratum_terms([], [], [], []).sum(axis=0)
         for period, rows in periods:
-            tables = [one for one in map(_margins, rows) if one.with_product and one.with_event]
-            cases += sum(row.cases for row in rows)
-            events += sum(one.with_event for one in tables)
-            expected += fsum(one.with_product * one.with_event / one.reports for one in tables)
-            counts = [(*_margins(row), row.cases) for row in rows if row.reports]
-            terms += stratum_terms(*np.reshape(counts, (-1, 4)).T).sum(axis=0)
-            if events:
-                own = Totals(period, cases, events, expected=expected, margins=tuple(tables))
-                yield replace(own, details=stratified(terms))
+            tables = [(*_margins(row), row.cases) for row in rows if row.reports]
+            terms += stratum_terms(*np.reshape(tables, (-1, 4)).T).sum(axis=0)
+            totals = spontaneous.add_tables(totals, period, [one for one in tables if all(one[:3])])
+            if totals.information:
+                yield replace(totals, details=stratified(terms))
 
 
 def _margins(row: GivenRow) -> Margins:

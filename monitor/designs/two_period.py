@@ -4,9 +4,8 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitor.designs.base.design import RiskEstimate
 from monitor.designs.counts.patients import PatientDesign
-from monitor.designs.shared.totals import Totals
+from monitor.designs.shared.totals import RiskEstimate, Totals
 from monitor.errors import SettingError
 from monitor.records.types import MAX_COUNT
 from monitor.stats.intervals import binomial_odds, odds_reaching, rate_ratio
@@ -23,7 +22,9 @@ class TwoPeriod(PatientDesign):
 
     type: Literal["two-period"] = "two-period"
     baseline_cases: int = Field(ge=0)
+    """The patients of the earlier study who had the event."""
     baseline_patients: int = Field(gt=0, le=MAX_COUNT)
+    """All the patients of that study."""
 
     title = "An earlier study"
     example: ClassVar = {"baseline_cases": "1", "baseline_patients": "3000"}

@@ -1,4 +1,4 @@
-"""What every design says of itself. Nothing else asks which design it has been given."""
+"""The classes that a design derives from, with every fact that it has to declare."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 from monitor.designs.base.given import GivenRow
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.shared.paths import TotalsPath
-from monitor.designs.shared.totals import Totals
+from monitor.designs.shared.totals import RiskEstimate, Totals
 from monitor.errors import SettingError
 from monitor.records.periods import Period
 from monitor.records.types import CountRow, RecordKind
@@ -20,15 +20,14 @@ from monitor.stats.staircase import BinomialCounts, Counts, PoissonCounts
 NullModel = Literal["poisson", "binomial", "hypergeometric", "conditional-poisson", "beta-binomial"]
 """How the cases are distributed with no excess risk. A method claims designs by this."""
 
-RiskEstimate = tuple[float, float, float]
-"""A relative risk and the ends of its 95% interval. Any of them may be infinite."""
-
 PeriodCount = Poisson | Binomials | Hypergeometrics
 
 SPONTANEOUS = "Spontaneous reports measure reporting, not risk"
 
 
 class NullSoFar(NamedTuple):
+    """What `Incremental.follow` tells a method at a look."""
+
     null: NullCount
     """The count of cases under the null, for the totals as they are now."""
     increment: Poisson | Binomials | Distribution | None
@@ -44,6 +43,7 @@ class Design(Settings):
     """
 
     type: str
+    """Its name in a config, and in `DESIGNS`."""
     null_rr: Positive = 1.0
     """The relative risk that still counts as no excess."""
 
@@ -62,6 +62,8 @@ class Design(Settings):
     """The fields of a look that estimate the risk, with their names. The first it has leads."""
     expected_means: ClassVar[str] = ""
     """A sentence for charts, where "expected" needs one."""
+    case_feeds: ClassVar[tuple[RecordKind, ...]] = ()
+    """The kinds of record that it needs to run on case reports. Empty if it cannot."""
     case_settings: ClassVar[tuple[str, ...]] = ()
     """The settings that only say how case reports become totals."""
     unplanned: ClassVar[Mapping[str, float]] = {}
@@ -210,10 +212,22 @@ class Design(Settings):
 
     def check_case_feeds(self, kinds: set[RecordKind]) -> None:
         """Raise SettingError unless these kinds of record, none of them counts, give totals."""
-        raise self._no_cases()
+        if not self.case_feeds:
+            raise self._no_cases()
+        if "cases" not in kinds:
+            raise SettingError(
+                "The watch has no feed of case reports.", "Add one to its `feed` list."
+            )
+        if set(self.case_feeds) - kinds:
+            raise SettingError(
+                f"On case reports, the design {self.type} also needs doses or person-time.",
+                "Add a feed with `records: exposure` to the watch's `feed` list.",
+            )
+        if kinds - set(self.case_feeds):
+            raise self._no_exposure()
 
     def path(self, step: CasesAtStep) -> TotalsPath:
-        """The totals, period by period, of the case reports as they stand at a step."""
+        """The totals, period by period, of the case reports as they stand as of one batch."""
         raise self._no_cases()
 
     def counted(self, step: CasesAtStep) -> CountedCases:
@@ -236,19 +250,6 @@ class Design(Settings):
             f"The design {self.type} needs count rows.",
             "For case reports, choose reports, controls, expected or historical.",
         )
-
-    def _needs(self, kinds: set[RecordKind], needed: set[RecordKind]) -> None:
-        if "cases" not in kinds:
-            raise SettingError(
-                "The watch has no feed of case reports.", "Add one to its `feed` list."
-            )
-        if needed - kinds:
-            raise SettingError(
-                f"On case reports, the design {self.type} also needs doses or person-time.",
-                "Add a feed with `records: exposure` to the watch's `feed` list.",
-            )
-        if kinds - needed:
-            raise self._no_exposure()
 
     def _no_exposure(self) -> SettingError:
         return SettingError(
@@ -300,7 +301,7 @@ class CountDesign(Design):
     """A design that can run on count rows."""
 
     def check_count_feeds(self, with_exposure: bool) -> None:
-        if with_exposure:
+        if with_exposure and "exposure" not in self.case_feeds:
             raise self._no_exposure()
         for key in self.case_settings:
             if getattr(self, key) != type(self).model_fields[key].default:

@@ -1,30 +1,27 @@
-"""What one watch asks of the cases at one moment."""
+"""What a design is given of the case reports, at one step of one watch."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.designs.cases.population import Population, among, distinct
+from monitor.designs.cases.population import Matches, Population, among
 from monitor.designs.shared.calendar import Calendar, periods_of
 from monitor.designs.shared.exposure_series import ExposureSeries
 from monitor.designs.shared.terms import Terms
 from monitor.designs.shared.windows import within
 from monitor.records.cases.blocks import NO_DAY, Array
-from monitor.records.periods import PeriodUnit
 
 _NEVER = 2**31 - 1
 
 
 class CountedCases(NamedTuple):
-    """A watch's cases, each once."""
+    """A watch's cases, each once: its place, the period from which it counts, and its dates."""
 
     places: Array
     periods: Array
-    """From which it counts."""
     given: Array
     onset: Array
     control: Array
@@ -40,6 +37,8 @@ class CountedCases(NamedTuple):
 
 @dataclass(frozen=True)
 class CasesAtStep:
+    """`with_product`, `with_event` and `with_both` give cases by their places in `population`."""
+
     population: Population
     product: Terms
     event: Terms
@@ -50,58 +49,53 @@ class CasesAtStep:
     with_ruled_out: bool = False
 
     @property
-    def unit(self) -> PeriodUnit:
-        return self.calendar.unit
+    def newest(self) -> int:
+        return self.population.newest(self.calendar.today)
 
     @property
-    def today(self) -> date:
-        return self.calendar.today
-
-    @cached_property
     def with_product(self) -> Array:
-        return self.population.shared(
-            ("with product", self.product),
-            lambda: distinct(self.population.products(self.product).places),
-        )
+        return self.population.having("product", self.product)
 
-    @cached_property
+    @property
     def with_event(self) -> Array:
-        return self.population.shared(
-            ("with event", self.event, self.with_ruled_out),
-            lambda: distinct(self.population.events(self.event, self.with_ruled_out).places),
+        return self.population.having("event", self.event, self.with_ruled_out)
+
+    def doses(self, any_number: bool = False) -> Matches:
+        """Those of the product. With `any_number`, even those that the filter's `dose` omits."""
+        return self.population.products(
+            self.product, () if any_number else self.population.filter.dose
         )
 
     @cached_property
     def with_both(self) -> Array:
         fewer, more = sorted((self.with_product, self.with_event), key=len)
-        both: Array = fewer[among(fewer, more)]
-        return both
+        return fewer[among(fewer, more)]
 
     def dated(self, *windows: tuple[int, int]) -> CountedCases:
         """The cases with both, each with its first onset and one exposure.
 
-        That is the first which has the onset in one of the windows; else the last before the
-        onset; else the first.
+        The exposure is the first that puts the onset in one of the windows; else the last before
+        the onset; else the first.
         """
         both = self.with_both
         onset = np.full(len(both), _NEVER)
         owners, days = self.dates_in(*self.population.events(self.event, self.with_ruled_out))
         np.minimum.at(onset, owners, days)
-        owners, days = self.dates_in(*self.population.products(self.product))
+        owners, days = self.dates_in(*self.doses())
         delay = onset[owners] - days
         fits = np.zeros(len(days), bool)
         for window in windows:
             fits |= within(delay, window)
         earlier = ~fits & (delay >= 0)
         order = np.lexsort((np.where(earlier, -days, days), ~earlier, ~fits, owners))
-        best = order[np.diff(owners[order], prepend=-1) > 0]
+        best = order[np.diff(owners[order], prepend=-1) > 0]  # the first of each case
         given = np.full(len(both), NO_DAY)
         given[owners[best]] = days[best]
         onset[onset == _NEVER] = NO_DAY
-        periods = periods_of(self.population.received[both], self.unit)
+        periods = periods_of(self.population.received[both], self.calendar.unit)
         return CountedCases(both, periods, given, onset, np.zeros(len(both), bool))
 
     def dates_in(self, places: Array, days: Array) -> tuple[Array, Array]:
-        """Of the cases with both: for each known day, its case's index among them, and the day."""
+        """The known days of the cases with both, each after its owner's index in `with_both`."""
         own = among(places, self.with_both) & (days != NO_DAY)
         return np.searchsorted(self.with_both, places[own]), days[own].astype(np.int64)

@@ -7,28 +7,28 @@ from typing import Any
 import numpy as np
 
 from monitor.designs.cases.at_step import CasesAtStep
-from monitor.designs.cases.population import Population, among, distinct
+from monitor.designs.cases.occurrence import LISTED
+from monitor.designs.cases.population import Population, What, among, distinct, once_per_population
 from monitor.designs.shared.terms import Terms
 from monitor.errors import InputError
-
-LISTED = 20
 
 
 def breakdown(
     step: CasesAtStep, account: Callable[[CasesAtStep], dict[str, Any]]
 ) -> dict[str, Any]:
+    """`account` is the design's, which knows the cases that it leaves out."""
     population = step.population
     found: dict[str, Any] = {
-        "reports": len(population.all_rows),
-        "filtered_out": len(population.all_rows) - len(population),
+        "reports": len(population.unfiltered),
+        "filtered_out": len(population.unfiltered) - len(population),
         "with_product": len(step.with_product),
         "with_event": len(step.with_event),
         "with_both": len(step.with_both),
         "cases": len(step.with_both),
         "controls": None,
         "left_out": {},
-        "product_terms": _terms(population, "products", step.product),
-        "event_terms": _terms(population, "events", step.event),
+        "product_terms": _terms(population, "product", step.product),
+        "event_terms": _terms(population, "event", step.event),
         "notes": [],
     }
     try:
@@ -39,16 +39,12 @@ def breakdown(
     return found
 
 
-def _terms(population: Population, name: str, terms: Terms) -> dict[str, int]:
+@once_per_population
+def _terms(population: Population, what: What, terms: Terms) -> dict[str, int]:
     """The commonest terms that match, each with its reports."""
-
-    def count() -> dict[str, int]:
-        items = getattr(population.index, name)
-        matching = population.items(items, terms)
-        reports: Counter[str] = Counter()
-        for key in population.keys(terms):
-            own = matching[np.isin(items["label"][matching], population.index.labels_by_key[key])]
-            reports[key] = int(among(distinct(items["row"][own]), population.rows).sum())
-        return dict((+reports).most_common(LISTED))
-
-    return population.shared(("terms", name, terms), count)
+    items, matching = population.items(what), population.matching(what, terms)
+    reports: Counter[str] = Counter()
+    for key in population.keys(terms):
+        own = matching[np.isin(items["label"][matching], population.index.labels_by_key[key])]
+        reports[key] = int(among(distinct(items["row"][own]), population.rows).sum())
+    return dict((+reports).most_common(LISTED))

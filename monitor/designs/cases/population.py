@@ -1,9 +1,14 @@
-"""The cases that stand as of one batch and pass one filter. Many watches share each."""
+"""The case reports that a watch can see: those of its feeds, as of one batch, after its filter.
+
+In the `CaseIndex`, each version of each report is a *row*. A population lists the rows that count,
+and a case's *place* is its position in that list. Watches with the same feeds and filter share one
+population, and with it whatever has been worked out `once_per_population`.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -13,100 +18,112 @@ from monitor.records.cases.blocks import NO_DAY, ROLES, SERIOUSNESS, SEXES, Arra
 from monitor.records.cases.index import CaseIndex, Items
 
 T = TypeVar("T")
+Work = TypeVar("Work", bound=Callable[..., Any])
+What = Literal["product", "event"]
+
+
+def once_per_population(work: Work) -> Work:
+    """Keep the results of a function of a population, and of further positional arguments."""
+
+    def remembered(population: "Population", *arguments: Hashable) -> Any:
+        return population.once((work, *arguments), lambda: work(population, *arguments))
+
+    return cast(Work, remembered)
 
 
 class Matches(NamedTuple):
-    """The products, or the events, that match some terms."""
+    """The products, or the events, that match some terms. A case may have several."""
 
     places: Array
-    """Each one's case, by its place in the population. They never fall, and may repeat."""
+    """Each one's case, in order."""
     days: Array
     """The day of exposure or of onset."""
 
 
 class Population:
     def __init__(
-        self, index: CaseIndex, feeds: Sequence[str], chosen: CaseFilter, batch: int
+        self, index: CaseIndex, feeds: Sequence[str], filter: CaseFilter, batch: int
     ) -> None:
-        self.index, self.feeds, self.chosen, self.batch = index, feeds, chosen, batch
-        self._shared: dict[Hashable, Any] = {}
-        self.ever = ever = index.cases_through(feeds, batch).astype(np.int32)
-        """The rows that have stood for a case at any time so far."""
-        stands = index.rows["until"][ever] > batch
+        self.index, self.filter = index, filter
+        self._results: dict[Hashable, Any] = {}
+        self.ever = index.cases_through(feeds, batch).astype(np.int32)
+        """The rows that have stood for a case at any time, even if since revised or withdrawn."""
+        current = index.rows["until"][self.ever] > batch
+        self.unfiltered = self.ever[current]
+        """The rows that stand now, one for each case."""
         if len(feeds) > 1:
-            stands = _one_for_each_person(index, ever, _people(index, ever, chosen.same_id), stands)
-        self.all_rows = ever[stands]
-        """The rows of the cases, before the filter."""
-        self.rows = self.all_rows[_passes(index, self.all_rows, chosen)]
+            persons = _persons(index, self.ever, filter.same_id)[current]
+            duplicates = _duplicates(index, self.unfiltered, persons)
+            self.unfiltered = np.delete(self.unfiltered, duplicates)
+        self.rows = self.unfiltered[_passes(index, self.unfiltered, filter)]
         self.received = index.rows["received"][self.rows]
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def shared(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Something that is the same for every watch that asks with this key."""
-        if key not in self._shared:
-            self._shared[key] = make()
-        value: T = self._shared[key]
-        return value
+    def once(self, key: Hashable, work: Callable[[], T]) -> T:
+        """Do some work for the first watch that asks with this key, and keep it for the others."""
+        if key not in self._results:
+            self._results[key] = work()
+        return cast(T, self._results[key])
 
     @cached_property
     def days_received(self) -> Array:
         """The days on which the cases were received, filtered out or not, in order."""
-        return np.sort(self.index.rows["received"][self.all_rows])
+        return np.sort(self.index.rows["received"][self.unfiltered])
 
     def newest(self, today: date) -> int:
         """The last day on which a case was received, dates in the future apart; else NO_DAY."""
         past = int(np.searchsorted(self.days_received, today.toordinal() + 1, "right"))
         return int(self.days_received[past - 1]) if past else NO_DAY
 
-    def column(self, name: str, places: Array) -> Array:
-        values: Array = self.index.rows[name][self.rows[places]]
-        return values
+    def items(self, what: What) -> Items:
+        return self.index.products if what == "product" else self.index.events
 
-    def products(self, terms: Terms, any_dose: bool = False) -> Matches:
-        """With `any_dose`, the doses that the filter leaves out are among them."""
-        by_dose = bool(self.chosen.dose) and not any_dose
-        return self.shared(("products", terms, by_dose), lambda: self._products(terms, by_dose))
+    def item_column(self, what: What, column: str, rows: Array) -> Array:
+        """One column of all the products, or all the events, that these rows report."""
+        return self.items(what)[column][self.index.items_of(f"{what}s", rows)]
 
-    def events(self, terms: Terms, ruled_out: bool = False) -> Matches:
-        """With `ruled_out`, those that chart review has ruled out are among them."""
-        return self.shared(("events", terms, ruled_out), lambda: self._events(terms, ruled_out))
-
+    @once_per_population
     def keys(self, terms: Terms) -> list[str]:
         """The names in the ledger that are among these terms."""
         known = self.index.labels_by_key
-        return self.shared(
-            ("keys", terms),
-            lambda: sorted(
-                filter(terms.matches, known if terms.patterns else known.keys() & terms.names)
-            ),
+        return sorted(
+            filter(terms.matches, known if terms.patterns else known.keys() & terms.names)
         )
 
-    def items(self, items: Items, terms: Terms) -> Array:
-        """Those that have a name among the terms, and none that the terms exclude."""
+    def matching(self, what: What, terms: Terms) -> Array:
+        """The items of the whole index that have a name among the terms, and none excluded."""
         known = self.index.labels_by_key
         labels = {label for key in self.keys(terms) for label in known[key]}
         labels -= {label for key in terms.exclude for label in known.get(key, ())}
-        return items.labelled(sorted(labels))
+        return self.items(what).labelled(sorted(labels))
 
-    def _products(self, terms: Terms, by_dose: bool) -> Matches:
-        products, chosen = self.index.products, self.chosen
-        found = self.items(products, terms)
-        if by_dose:
-            found = found[np.isin(products["dose"][found], chosen.dose)]
-        if chosen.role:
-            found = found[np.isin(products["role"][found], [ROLES.index(r) for r in chosen.role])]
-        return self._matches(products["row"][found], products["given"][found])
+    @once_per_population
+    def products(self, terms: Terms, doses: tuple[int, ...]) -> Matches:
+        """Those in one of the filter's roles, and with one of these dose numbers, if any."""
+        products, found = self.index.products, self.matching("product", terms)
+        if doses:
+            found = found[np.isin(products["dose"][found], doses)]
+        if roles := [ROLES.index(role) for role in self.filter.role]:
+            found = found[np.isin(products["role"][found], roles)]
+        return self._placed(products["row"][found], products["given"][found])
 
-    def _events(self, terms: Terms, ruled_out: bool) -> Matches:
-        events = self.index.events
-        found = self.items(events, terms)
-        if not ruled_out:
+    @once_per_population
+    def events(self, terms: Terms, with_ruled_out: bool) -> Matches:
+        events, found = self.index.events, self.matching("event", terms)
+        if not with_ruled_out:
             found = found[~events["ruled_out"][found]]
-        return self._matches(events["row"][found], events["onset"][found])
+        return self._placed(events["row"][found], events["onset"][found])
 
-    def _matches(self, rows: Array, days: Array) -> Matches:
+    @once_per_population
+    def having(self, what: What, terms: Terms, with_ruled_out: bool = False) -> Array:
+        """The places of the cases that have this product or event."""
+        if what == "product":
+            return distinct(self.products(terms, self.filter.dose).places)
+        return distinct(self.events(terms, with_ruled_out).places)
+
+    def _placed(self, rows: Array, days: Array) -> Matches:
         own = among(rows, self.rows)
         return Matches(np.searchsorted(self.rows, rows[own]), days[own])
 
@@ -115,47 +132,51 @@ def among(values: Array, ordered: Array) -> Array:
     """Whether each value is in a sorted array, at a cost that hardly grows with that array."""
     if not len(ordered):
         return np.zeros(len(values), bool)
-    found: Array = ordered.take(np.searchsorted(ordered, values), mode="clip") == values
-    return found
+    return np.asarray(ordered.take(np.searchsorted(ordered, values), mode="clip") == values)
 
 
 def distinct(ordered: Array) -> Array:
+    """`np.unique` for values that are sorted already."""
     return ordered[np.append(True, ordered[1:] != ordered[:-1])] if len(ordered) else ordered
 
 
-def _people(index: CaseIndex, rows: Array, same_id: str) -> Array:
-    cases: Array = index.rows["case"][rows]
-    feeds = index.rows["feed"][rows]
+def _persons(index: CaseIndex, rows: Array, same_id: str) -> Array:
+    """A number for each row. Rows of two feeds share one if `same_id` takes them for one case."""
+    ids, feeds = index.rows["case"][rows], index.rows["feed"][rows]
     if same_id == "always" or not len(rows) or feeds.min() == feeds.max():
-        return cases
-    _, firsts, own = np.unique(cases.astype(np.int64) << 32 | feeds, True, True)
+        return ids
+    reports = _number_pairs(ids, feeds)
     if same_id == "never":
-        return own.astype(np.int32)
-    latest = firsts.copy()
-    np.maximum.at(latest, own, np.arange(len(rows)))
-    days = index.rows["received"][rows[latest]][own]
-    return np.unique(cases.astype(np.int64) << 32 | days, return_inverse=True)[1].astype(np.int32)
+        return reports
+    # The same id and the same day of receipt, as each feed's last version of the report has it.
+    last_version = np.zeros(reports.max() + 1, rows.dtype)
+    np.maximum.at(last_version, reports, rows)
+    return _number_pairs(ids, index.rows["received"][last_version[reports]])
 
 
-def _one_for_each_person(index: CaseIndex, rows: Array, people: Array, stands: Array) -> Array:
-    """Where two feeds have a case: the highest version, then the feed that is last by name."""
-    twice = np.flatnonzero(stands & (np.bincount(people, stands)[people] > 1))
-    by_name = np.argsort(np.argsort(index.feeds.values))[index.rows["feed"][rows[twice]]]
-    twice = twice[np.lexsort((by_name, index.rows["version"][rows[twice]], people[twice]))]
-    stands[twice[:-1][np.diff(people[twice]) == 0]] = False
-    return stands
+def _number_pairs(first: Array, second: Array) -> Array:
+    return np.unique(first.astype(np.int64) << 32 | second, return_inverse=True)[1]
 
 
-def _passes(index: CaseIndex, rows: Array, chosen: CaseFilter) -> Array:
+def _duplicates(index: CaseIndex, rows: Array, persons: Array) -> Array:
+    """All but one of each person's rows. The highest version stays, or the feed last by name."""
+    repeated = np.flatnonzero(np.bincount(persons)[persons] > 1)
+    by_name = np.argsort(np.argsort(index.feeds.values))[index.rows["feed"][rows[repeated]]]
+    order = np.lexsort((by_name, index.rows["version"][rows[repeated]], persons[repeated]))
+    best_last: Array = repeated[order]
+    return best_last[np.flatnonzero(np.diff(persons[best_last]) == 0)]
+
+
+def _passes(index: CaseIndex, rows: Array, filter: CaseFilter) -> Array:
     passes = np.ones(len(rows), bool)
-    if chosen.age:
+    if filter.age:
         age = index.rows["age"][rows]
-        within = (age >= chosen.age.at_least) & (age < chosen.age.under)
-        passes &= within | (np.isnan(age) & chosen.age.unknown)
-    if chosen.sex:
-        passes &= np.isin(index.rows["sex"][rows], [SEXES.index(sex) for sex in chosen.sex])
-    if chosen.serious is not None:
-        passes &= index.rows["serious"][rows] == SERIOUSNESS.index(chosen.serious)
-    if chosen.received_from:
-        passes &= index.rows["received"][rows] >= chosen.received_from.toordinal()
+        within = (age >= filter.age.at_least) & (age < filter.age.under)
+        passes &= within | (np.isnan(age) & filter.age.unknown)
+    if filter.sex:
+        passes &= np.isin(index.rows["sex"][rows], [SEXES.index(sex) for sex in filter.sex])
+    if filter.serious is not None:
+        passes &= index.rows["serious"][rows] == SERIOUSNESS.index(filter.serious)
+    if filter.received_from:
+        passes &= index.rows["received"][rows] >= filter.received_from.toordinal()
     return passes

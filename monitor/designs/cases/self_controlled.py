@@ -10,15 +10,13 @@ import numpy as np
 
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.shared.calendar import periods_of, whole_days
-from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.doubts import Doubt, Doubts, rough_share
 from monitor.designs.shared.paths import TotalsPath, digest, sums_by_look
 from monitor.designs.shared.totals import Totals
-from monitor.designs.shared.windows import days_in, within
+from monitor.designs.shared.windows import Window, days_in, within
 from monitor.records.cases.blocks import Array
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
-
-Window = tuple[int, int]
 
 # What is late or undated matters from this share, and is sent as a notice from so many events.
 MATERIAL, FEWEST = 0.05, 5
@@ -35,13 +33,13 @@ class People(NamedTuple):
 
 
 def people(step: CasesAtStep, risk: Window, control: Window) -> People:
-    """Each counts from the period in which all its windows have elapsed, whichever has the onset.
+    """A person counts once all their windows have elapsed, whichever of them has the onset.
 
     Counting from the day received would let in the earlier window's events first.
     """
     cases, size = step.dated(risk, control), len(step.with_both)
-    owners, days = step.dates_in(*step.population.products(step.product))
-    any_owners, any_days = step.dates_in(*step.population.products(step.product, any_dose=True))
+    owners, days = step.dates_in(*step.doses())
+    any_owners, any_days = step.dates_in(*step.doses(any_number=True))
 
     def has(owners: Array, days: Array, window: Window) -> Array:
         return np.bincount(owners, within(cases.onset[owners] - days, window), size) > 0
@@ -55,11 +53,15 @@ def people(step: CasesAtStep, risk: Window, control: Window) -> People:
     ends = np.zeros(size, np.int64)
     np.maximum.at(ends, owners, days + max(risk[1], control[1]))
     received = step.population.received[cases.places]
-    admitted = np.where(received > step.today.toordinal(), np.maximum(received, ends), ends)
+    admitted = np.where(
+        received > step.calendar.today.toordinal(), np.maximum(received, ends), ends
+    )
 
     # With no control day, a person would be a case whatever the risk.
     kept = cases.dated & (has(owners, days, risk) | in_control) & (control_days > 0)
-    cases = cases._replace(periods=periods_of(admitted.clip(1), step.unit), control=in_control)
+    cases = cases._replace(
+        periods=periods_of(admitted.clip(1), step.calendar.unit), control=in_control
+    )
     return People(cases.only(kept), risk_days[kept], control_days[kept], ends[kept])
 
 
@@ -96,12 +98,12 @@ def path(
     undated = np.searchsorted(np.sort(every.periods[~every.dated]), looks, "right")
 
     def totals(index: int, before: Totals | None) -> Totals:
-        period, own = Period(step.unit, int(looks[index])), slice(*ends[index : index + 2])
-        distinct, which, events = np.unique(ratios[own], False, True, True)
+        period, own = Period(step.calendar.unit, int(looks[index])), slice(*ends[index : index + 2])
+        each, which, events = np.unique(ratios[own], return_inverse=True, return_counts=True)
         controls = np.bincount(which, control[own]).astype(int)
         rows = [
             CountRow("", "", period, "", number - others, others, ratio=ratio)
-            for ratio, number, others in np.array([distinct, events, controls], object).T.tolist()
+            for ratio, number, others in np.array([each, events, controls], object).T.tolist()
         ]
         details = {"undated": int(undated[index])}
         return replace(add(before, str(period), rows), details=details)
@@ -133,12 +135,12 @@ def account(step: CasesAtStep, counted: CountedCases) -> dict[str, Any]:
     return {"cases": len(counted.places) - controls, "controls": controls, "left_out": left_out}
 
 
-def _about_delay(found: People, step: CasesAtStep) -> dict[str, Doubt]:
+def _about_delay(found: People, step: CasesAtStep) -> Doubts:
     """Whether controls, more than cases, were received only after their period had been judged."""
     cases = found.cases
     received = step.population.received[cases.places]
     settle = whole_days(step.calendar.settle)
-    late = periods_of((received - settle).clip(1), step.unit) > cases.periods
+    late = periods_of((received - settle).clip(1), step.calendar.unit) > cases.periods
     controls, others = late[cases.control], late[~cases.control]
     if controls.sum() < 2 or controls.mean() - (others.mean() if len(others) else 0) < MATERIAL:
         return {}
@@ -151,13 +153,13 @@ def _about_delay(found: People, step: CasesAtStep) -> dict[str, Doubt]:
     return {"delay": Doubt(text, notice=bool(controls.sum() >= FEWEST))}
 
 
-def _about_undated(every: CountedCases) -> dict[str, Doubt]:
+def _about_undated(every: CountedCases) -> Doubts:
     undated = int((~every.dated).sum())
     if not undated or undated < MATERIAL * len(every.places):
         return {}
     text = (
-        f"About {max(round(20 * undated / len(every.places)), 1) * 5}% of the reports are undated: "
-        "they lack a date of exposure or onset, and are left out. If late onsets are the more "
-        "often undated, that favours a signal. Send the dates."
+        f"About {rough_share(undated, len(every.places))} of the reports are undated: they lack a "
+        "date of exposure or onset, and are left out. If late onsets are the more often undated, "
+        "that favours a signal. Send the dates."
     )
     return {"undated": Doubt(text, notice=undated >= FEWEST)}

@@ -1,6 +1,7 @@
 """The `reports` design: a two-by-two table for each period and stratum."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from math import fsum
 
@@ -20,7 +21,7 @@ from monitor.stats.disproportionality import disproportionality, stratified, str
 
 
 class _Tables:
-    """Each report's table, numbered in the order of their periods. Watches share it."""
+    """Which table each report is in. Tables are numbered in the order of their periods."""
 
     def __init__(self, population: Population, strata: Strata, unit: PeriodUnit) -> None:
         periods = periods_of(population.received, unit).astype(np.int64)
@@ -35,12 +36,21 @@ class _Tables:
         return np.bincount(self.of_report[places], minlength=len(self.sizes))
 
 
+def add_tables(before: Totals | None, period: str, tables: Sequence[Sequence[int]]) -> Totals:
+    """The totals after a period's tables. Each is its `Margins`, followed by its cases."""
+    before, margins = before or Totals("", 0, 0), tuple(Margins(*table[:3]) for table in tables)
+    cases = before.cases + sum(table[3] for table in tables)
+    events = before.information + sum(one.with_event for one in margins)
+    added = fsum(one.with_product * one.with_event / one.reports for one in margins)
+    return Totals(period, cases, events, expected=(before.expected or 0.0) + added, margins=margins)
+
+
 def path(strata: Strata, step: CasesAtStep) -> TotalsPath:
     """A look for each period in which the product was reported, once a case could have been."""
-    population, key = step.population, (strata, step.unit)
-    tables = population.shared(key, lambda: _Tables(population, *key))
-    products = population.shared((key, 0, step.product), lambda: tables.counts(step.with_product))
-    events = population.shared((key, 1, step.event), lambda: tables.counts(step.with_event))
+    population, unit, once = step.population, step.calendar.unit, step.population.once
+    tables = once((strata, unit), lambda: _Tables(population, strata, unit))
+    products = once((tables, "product", step.product), lambda: tables.counts(step.with_product))
+    events = once((tables, "event", step.event), lambda: tables.counts(step.with_event))
     own = np.flatnonzero((products > 0) & (events > 0))
     periods = tables.periods[own]
     columns = [one[own] for one in (tables.sizes, products, events, tables.counts(step.with_both))]
@@ -54,23 +64,12 @@ def path(strata: Strata, step: CasesAtStep) -> TotalsPath:
         return stratum_terms(*columns).cumsum(axis=0)
 
     def totals(index: int, before: Totals | None) -> Totals:
-        before = before or Totals("", 0, 0, expected=0.0)
         rows = np.array([one[ends[index] : ends[index + 1]] for one in columns]).T.tolist()
-        a = before.cases + sum(row[3] for row in rows)
-        reports, with_product, with_event = (int(one[index]) for one in crude)
+        found = add_tables(before, step.calendar.name(int(looks[index])), rows)
+        a, (reports, with_product, with_event) = found.cases, (int(one[index]) for one in crude)
         cells = a, with_product - a, with_event - a, reports - with_product - with_event + a
-        return Totals(
-            step.calendar.name(int(looks[index])),
-            a,
-            before.information + sum(row[2] for row in rows),
-            expected=(before.expected or 0.0) + fsum(row[1] * row[2] / row[0] for row in rows),
-            margins=tuple(Margins(*row[:3]) for row in rows),
-            details={
-                **stratified(terms()[ends[index + 1] - 1]),
-                "two_by_two": list(cells),
-                **disproportionality(*cells),
-            },
-        )
+        details = {"two_by_two": list(cells), **disproportionality(*cells)}
+        return replace(found, details={**stratified(terms()[ends[index + 1] - 1]), **details})
 
     hashes = np.diff(sums_by_look(digest(*columns), periods, looks), prepend=np.uint64(0))
     waiting = None
@@ -80,25 +79,24 @@ def path(strata: Strata, step: CasesAtStep) -> TotalsPath:
 
 
 def _numbered(keys: Array) -> Array:
-    """Each key's rank among the distinct ones."""
+    """Each key's rank among the distinct ones. Keys that lie close together need no sorting."""
     if not len(keys) or np.ptp(keys) > 4 * len(keys) + 100_000:
         return np.unique(keys, return_inverse=True)[1]
     keys = keys - keys.min()
-    ranks: Array = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
-    return ranks
+    return np.asarray(np.cumsum(np.bincount(keys) > 0)[keys] - 1)
 
 
 def _strata_codes(population: Population, strata: Strata) -> Iterator[Array]:
     """Codes that sort alike in every process, so that sums are taken in one order."""
-    places = np.arange(len(population))
+    columns, rows = population.index.rows, population.rows
     if strata.age:
-        ages = population.column("age", places)
+        ages = columns["age"][rows]
         yield np.where(np.isnan(ages), 0, 1 + np.searchsorted(strata.age, ages, "right"))
     for name in ("sex", "serious"):
         if getattr(strata, name):
-            yield population.column(name, places)
+            yield columns[name][rows]
     for name in strata.named:
-        labels, own = np.unique(population.column("strata", places), return_inverse=True)
+        labels, own = np.unique(columns["strata"][rows], return_inverse=True)
         values = [_values(population, label).get(name_key(name), "") for label in labels.tolist()]
         if not any(values):
             _check_is_known(population, name)
@@ -112,7 +110,7 @@ def _values(population: Population, label: int) -> dict[str, str]:
 
 def _check_is_known(population: Population, name: str) -> None:
     """A mistyped name would leave the watch unstratified, and nobody would know."""
-    labels = np.unique(population.index.rows["strata"][population.all_rows]).tolist()
+    labels = np.unique(population.index.rows["strata"][population.unfiltered]).tolist()
     known = {key for label in labels for key in _values(population, label)}
     if name_key(name) not in known:
         hint = f"Did you mean {quoted(nearest(name, known))}?" if known else ""

@@ -7,9 +7,10 @@ are judged together, and no look rests on half of a new release.
 from dataclasses import replace
 from typing import Any
 
-from monitor.designs.cases import doubts, missing_fields
+from monitor.designs.cases import doubts
 from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.blind_spots import blind_spots
+from monitor.designs.cases.filters import CaseFilter
 from monitor.designs.shared.doubts import blind_spot
 from monitor.designs.shared.paths import TotalsPath, update_along
 from monitor.designs.shared.updates import JudgedPath, PathUpdate
@@ -22,23 +23,33 @@ def update_from_cases(
     past: JudgedPath,
     step: CasesAtStep,
 ) -> PathUpdate:
-    silent, lacked = (state or {}).get("silent", []), (state or {}).get("lacking", [])
-    advance = update_along(path, past, step.calendar)
-    suspect = doubts.future_dates(step)
+    """`path` and `needed` are the design's `path` and `needed_fields`."""
+    told = state or {}
+    update, stopped = update_along(path, past, step.calendar), told.get("silent", [])
+    batch_doubts = doubts.future_dates(step)
     if step.calendar.judging:
-        before, silent = silent, doubts.stopped_terms(step.population, step.product, step.event)
-        suspect += [doubts.has_stopped(term) for term in silent if term not in before]
-    waiting = advance.waiting
-    if not (advance.start or advance.restated or advance.new):
-        waiting = doubts.nothing_matches(step) or waiting
-    gaps = {
-        field: missing_fields.is_missing(field) for field in missing_fields.lacking(needed, step)
-    }
-    suspect += [text for field, text in gaps.items() if field not in lacked]
-    waiting = " ".join(filter(None, [waiting, *gaps.values()])) or None
-    next_state = {"silent": silent, "lacking": list(gaps)}
-    lacking = {f"no {field}": blind_spot("unusable", text) for field, text in gaps.items()}
-    standing = {**advance.doubts, **lacking, **blind_spots(step)}
+        before, stopped = stopped, doubts.stopped_terms(step.population, step.product, step.event)
+        batch_doubts += [doubts.has_stopped(term) for term in stopped if term not in before]
+    missing = doubts.missing_fields(step.population, needed)
+    batch_doubts += [missing[field] for field in missing if field not in told.get("lacking", ())]
+    unusable = {f"no {field}": blind_spot("unusable", text) for field, text in missing.items()}
+    waiting = update.waiting
+    if not (update.start or update.restated or update.new):
+        waiting = _nothing_matches(step) or waiting
     return replace(
-        advance, state=next_state, batch_doubts=suspect, waiting=waiting, doubts=standing
+        update,
+        state={"silent": stopped, "lacking": list(missing)},
+        waiting=" ".join(filter(None, [waiting, *missing.values()])) or None,
+        batch_doubts=batch_doubts,
+        doubts={**update.doubts, **unusable, **blind_spots(step)},
     )
+
+
+def _nothing_matches(step: CasesAtStep) -> str | None:
+    if not len(step.population):
+        return "No report passes the filter." if len(step.population.unfiltered) else None
+    for what, places in ("product", step.with_product), ("event", step.with_event):
+        if not len(places):
+            filtered = step.population.filter != CaseFilter()
+            return f"No report {'that passes the filter ' * filtered}has the {what}."
+    return None

@@ -1,12 +1,12 @@
-"""Why count rows look wrong. The sentences give no counts, which may have to be masked."""
+"""Doubts about count rows. The sentences give no counts, which may have to be masked."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
 from monitor.designs.counts.own_counts import LedgerRow
-from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.doubts import Doubt, Doubts
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 
@@ -61,7 +61,7 @@ class Omissions(NamedTuple):
         skips = self.skips + (longer > 1.5 * shorter) + len({*strata} ^ {*self.strata})
         return Omissions(min(self.fewest, fewest), period.ordinal, strata, shorter, skips)
 
-    def doubts(self) -> dict[str, Doubt]:
+    def doubts(self) -> Doubts:
         if not (self.skips and self.fewest and self.fewest <= FEW):
             return {}
         text = (
@@ -98,8 +98,8 @@ def has_shrunk(period: object) -> str:
     )
 
 
-def about_dates(periods: Collection[Period], today: date) -> Iterator[str]:
-    last = max(periods, default=None)
+def about_dates(changed: Sequence[LedgerRow], today: date) -> Iterator[str]:
+    last = max((one.row.period for one in changed), default=None)
     if last and last.unit != "number" and last.first_day - today > FAR_AHEAD:
         yield (
             f"Period {last} is in the future. Once it is judged, every period before it "
@@ -108,7 +108,7 @@ def about_dates(periods: Collection[Period], today: date) -> Iterator[str]:
 
 
 def about_strata(
-    entries: Sequence[LedgerRow],
+    read: Sequence[LedgerRow],
     changed: Sequence[LedgerRow],
     latest: Mapping[str, Mapping[str, int]],
 ) -> tuple[dict[str, Mapping[str, int]], list[str]]:
@@ -118,13 +118,13 @@ def about_strata(
     returned, brought up to date, with the sentences.
     """
     found, latest = [], dict(latest)
-    if not any(entry.row.stratum or entry.cumulative for entry in entries):
+    if not any(one.row.stratum or one.cumulative for one in read):
         return latest, []
     strata: dict[tuple[int, Period], set[str]] = defaultdict(set)
     fresh: dict[tuple[int, Period], set[str]] = defaultdict(set)
-    for some, sets in (entries, strata), (changed, fresh):
-        for entry in some:
-            sets[entry.series, entry.row.period].add(entry.row.stratum)
+    for some, sets in (read, strata), (changed, fresh):
+        for one in some:
+            sets[one.series, one.row.period].add(one.row.stratum)
     resplit = [
         period
         for (series, period), new in fresh.items()
@@ -135,7 +135,7 @@ def about_strata(
             f"Period {min(resplit)} has come both whole and by stratum, and the rows add up."
         )
 
-    cumulative = {entry.series for entry in changed if entry.cumulative}
+    cumulative = {one.series for one in changed if one.cumulative}
     for series, period in sorted(key for key in fresh if key[0] in cumulative):
         seen, now = latest.get(str(series), {}), strata[series, period]
         last = max(seen.values(), default=None)

@@ -1,4 +1,8 @@
-"""The ledger's count rows as each period's own counts, with nothing counted twice."""
+"""The ledger's count rows as each period's own counts, with nothing counted twice.
+
+Two things would be. A cumulative feed repeats earlier periods in its running totals, and the rows
+for a definition's several events each repeat the same people.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,83 +38,82 @@ class PeriodCounts(NamedTuple):
     period: Period
     rows: list[CountRow]
     running: Running
-    falls: bool = False
+    falls: bool
     """Whether one of its running totals was given lower than the one before."""
 
 
-class _Cell(NamedTuple):
+class _Reading(NamedTuple):
+    """A running total as one cell gives it."""
+
     row: int
     column: str
-    total: str | None
-    """The name of the running total that it is a value of."""
-    value: float
+    name: str
+    given: float
 
 
-def by_period(entries: Sequence[LedgerRow], running: Running) -> list[PeriodCounts] | None:
+def by_period(stored: Sequence[LedgerRow], running: Running) -> list[PeriodCounts] | None:
     """Each period's own counts, in an order that does not depend on how they arrived.
 
-    A running total that falls corrects those before it: none is above a later one. Returns None
-    if that reaches further back than these entries, and so changes `running`.
+    `running` is as the periods before these rows left it. A running total that falls corrects the
+    earlier ones, so that none is above a later one. Returns None if that would change `running`.
     """
-    ordered = sorted(entries, key=lambda e: (e.row.period, e.row.stratum, e.row.ratio or 0.0))
-    groups = groupby(ordered, key=lambda entry: entry.row.period)
-    periods = [(period, *_cells(list(group))) for period, group in groups]
-    if not any(cells for _, _, cells in periods) and not running:
-        return [PeriodCounts(period, rows, running) for period, rows, _ in periods]
+    ordered = sorted(stored, key=lambda e: (e.row.period, e.row.stratum, e.row.ratio or 0.0))
+    groups = groupby(ordered, key=lambda one: one.row.period)
+    periods = [(period, *_people_once(list(group))) for period, group in groups]
 
+    # Backwards, to find the lowest that each running total is from each period on.
     lowest: dict[str, float] = {}
     corrected: dict[tuple[Period, str], float] = {}
-    for period, _, cells in reversed(periods):
-        for _, _, total, value in cells:
-            if total:
-                corrected[period, total] = lowest[total] = min(value, lowest.get(total, inf))
-    if any(min(given, lowest.get(total, inf)) != was for total, (given, was) in running.items()):
+    for period, _, readings in reversed(periods):
+        for _, _, name, given in readings:
+            corrected[period, name] = lowest[name] = min(given, lowest.get(name, inf))
+    if any(min(given, lowest.get(name, inf)) != was for name, (given, was) in running.items()):
         return None
 
+    # Forwards, to put each period's rise in the place of its running total.
     found = []
-    for period, rows, cells in periods:
-        changes: dict[int, dict[str, Any]] = defaultdict(dict)
+    for period, rows, readings in periods:
         latest, falls = {}, False
-        for row, column, total, value in cells:
-            if total:
-                given, before = running.get(total, (0, 0))
-                latest[total] = value, corrected[period, total]
-                falls, value = falls or value < given, corrected[period, total] - before
-            changes[row][column] = value
-        for row, own in changes.items():
-            rows[row] = rows[row]._replace(**own)
+        for row, column, name, given in readings:
+            given_before, corrected_before = running.get(name, (0, 0))
+            latest[name], falls = (given, corrected[period, name]), falls or given < given_before
+            rows[row] = _with(rows[row], column, corrected[period, name] - corrected_before)
         running = {**running, **latest} if latest else running
         found.append(PeriodCounts(period, rows, running, falls))
     return found
 
 
-def _cells(entries: list[LedgerRow]) -> tuple[list[CountRow], list[_Cell]]:
-    """A period's rows, and those of their cells that cannot be taken as they are.
+def _people_once(stored: list[LedgerRow]) -> tuple[list[CountRow], list[_Reading]]:
+    """One period's rows, and the running totals in them.
 
     A definition's events each have a row. Their cases add up, but their patients, doses and
-    person-time are the same people's, so the largest counts.
+    person-time are the same people's, so the largest counts and the others become zero.
     """
-    if len(entries) == 1 and not entries[0].cumulative:
-        return [entries[0].row], []
+    if len(stored) == 1 and not stored[0].cumulative:
+        return [stored[0].row], []
     same_people = defaultdict(list)
-    for entry in entries:
-        same_people[entry.people, entry.row.stratum].append(entry)
+    for one in stored:
+        same_people[one.people, one.row.stratum].append(one)
     rows: list[CountRow] = []
-    cells = []
+    readings = []
     for (people, stratum), alike in same_people.items():
-        cumulative = alike[0].cumulative
+        first, cumulative = len(rows), alike[0].cumulative
+        rows += (one.row for one in alike)
         for column in (*_OF_THE_EVENT, *_OF_THE_PEOPLE) if cumulative or len(alike) > 1 else ():
-            values = (getattr(entry.row, column) for entry in alike)
+            values = (getattr(one.row, column) for one in alike)
             given = {n: value for n, value in enumerate(values) if value is not None}
             for n, value in given.items():
-                shared = column in _OF_THE_PEOPLE
-                if shared and n != max(given, key=given.__getitem__):
-                    cells.append(_Cell(len(rows) + n, column, None, 0))
+                if column in _OF_THE_PEOPLE and n != max(given, key=given.__getitem__):
+                    rows[first + n] = _with(rows[first + n], column, 0)
                 elif cumulative:
-                    total = repr((people if shared else alike[n].series, stratum, column))
-                    cells.append(_Cell(len(rows) + n, column, total, value))
-        rows += (entry.row for entry in alike)
-    return rows, cells
+                    whose = people if column in _OF_THE_PEOPLE else alike[n].series
+                    name = repr((whose, stratum, column))  # saved points have these names
+                    readings.append(_Reading(first + n, column, name, value))
+    return rows, readings
+
+
+def _with(row: CountRow, column: str, value: Any) -> CountRow:
+    return row._replace(**{column: value})
 
 
 def check_one_unit(periods: Iterable[Period]) -> None:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 
-from monitor.designs.base.design import CountDesign, PeriodCount
+from monitor.designs.base.design import CountDesign
 from monitor.designs.shared.totals import Totals
 from monitor.records.types import CountRow
 from monitor.stats.null_counts import Binomials
@@ -19,7 +19,7 @@ class PatientDesign(CountDesign):
     def period_risk(self) -> float:
         """A patient's chance of the event, in `period_count`."""
 
-    def period_count(self, before: Totals, totals: Totals) -> PeriodCount | None:
+    def period_count(self, before: Totals, totals: Totals) -> Binomials | None:
         patients, risk = int(totals.information - before.information), self.period_risk()
         return Binomials(((patients, risk / (1 - risk)),)) if patients > 0 else None
 

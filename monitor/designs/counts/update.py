@@ -1,23 +1,23 @@
 """Count rows that carry their own denominators, to totals.
 
-Only the rows after the last saved point that still holds are read, so a step's cost does not grow
-with the periods before it.
+A step does not add up all the periods again. It goes on from the latest saved point that the
+batch leaves untouched, and reads only the rows after it. The point's `memo` has what else must be
+carried on: the sizes of earlier periods, the running totals, and signs of rows left out.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 from monitor.designs.base.design import CountDesign
 from monitor.designs.counts import doubts
-from monitor.designs.counts.doubts import Omissions, Sizes
-from monitor.designs.counts.own_counts import LedgerRow, Running, by_period, check_one_unit
+from monitor.designs.counts.own_counts import LedgerRow, PeriodCounts, by_period, check_one_unit
 from monitor.designs.shared.calendar import settled_on
 from monitor.designs.shared.totals import Totals, restore_totals
 from monitor.designs.shared.updates import JudgedPath, PathPoint, PathUpdate, SavedPoint
 from monitor.errors import InputError, quoted
 from monitor.records.periods import Period
-from monitor.records.types import CountRow
 
 
 class WatchRows(NamedTuple):
@@ -38,13 +38,24 @@ def update_from_counts(
 ) -> PathUpdate:
     """Each new period is a look, and a change to the periods that were judged is one more."""
     for start in starting_points(past, rows.touched):
-        if made := _advance_from(start, design, state, past.latest, rows):
-            return made
-    raise AssertionError("A step can always be made from the start of the path.")
+        after, running = (Period(*start["period"]), start["memo"][1]) if start else (None, {})
+        read = rows.after(after) if reads_the_ledger(state, past.latest, start) else rows.changed
+        check_one_unit([*(one.row.period for one in read), *filter(None, [after])])
+        periods = by_period(read, running)
+        if periods is None:  # a running total has fallen, which corrects `start` too
+            continue
+        update = _add_up(design, periods, start, past.latest, rows)
+        # A restated look needs at least one period to be judged again.
+        if start is None or update.restated != []:
+            break
+    strata, found = doubts.about_strata(read, rows.changed, (state or {}).get("strata", {}))
+    found += [*doubts.about_dates(rows.changed, rows.today), *update.batch_doubts]
+    held = update.waiting is not None  # so the next step must read these rows again
+    return replace(update, state={"held": held, "strata": strata}, batch_doubts=found)
 
 
 def starting_points(past: JudgedPath, touched: Collection[Period]) -> Iterator[SavedPoint | None]:
-    """The saved points that come before all the periods touched, the best first, and then none."""
+    """The saved points that come before all the periods touched, the latest first, then None."""
     earliest = min(touched, default=None)
     for saved in past.going_back():
         unit, ordinal = saved["period"]
@@ -60,77 +71,49 @@ def reads_the_ledger(
     return start is not latest or bool(state and state["held"])
 
 
-def _advance_from(
-    start: SavedPoint | None,
+def _add_up(
     design: CountDesign,
-    state: dict[str, Any] | None,
+    periods: Sequence[PeriodCounts],
+    start: SavedPoint | None,
     latest: SavedPoint | None,
     rows: WatchRows,
-) -> PathUpdate | None:
-    """None if the step has to go back to an earlier point."""
-    after, totals, sizes, omissions = None, None, Sizes(), Omissions()
-    running: Running = {}
+) -> PathUpdate:
+    """Add the periods to the totals at `start`. Those up to `latest` have been judged before."""
+    totals, sizes, omissions = None, doubts.Sizes(), doubts.Omissions()
     if start:
-        after, totals = Period(*start["period"]), restore_totals(start["totals"])
-        sizes, running = Sizes(*start["memo"][0]), start["memo"][1]
-        omissions = Omissions(*start["memo"][2])
-    entries = rows.after(after) if reads_the_ledger(state, latest, start) else rows.changed
-    check_one_unit([*(entry.row.period for entry in entries), *filter(None, [after])])
-    periods = by_period(entries, running)
-    if periods is None:
-        return None
-
-    strata = state.get("strata", {}) if state else {}
-    strata, suspect = doubts.about_strata(entries, rows.changed, strata)
-    suspect += doubts.about_dates([entry.row.period for entry in rows.changed], rows.today)
-    through = Period(*latest["period"]) if latest else None
-    restated: list[PathPoint] = []
-    new: list[PathPoint] = []
+        totals = restore_totals(start["totals"])
+        sizes, omissions = doubts.Sizes(*start["memo"][0]), doubts.Omissions(*start["memo"][2])
+    judged = Period(*latest["period"]) if latest else None
+    restated, new, found = list[PathPoint](), list[PathPoint](), list[str]()
     waiting = wake = None
     for period, own, running, falls in periods:
-        is_new = through is None or period.unit != through.unit or period > through
+        is_new = judged is None or period.unit != judged.unit or period > judged
         if falls and period in rows.touched:
-            suspect.append(doubts.has_fallen(period))
+            found.append(doubts.has_fallen(period))
         if is_new and rows.settle and (due := settled_on(period, rows.settle)) > rows.today:
             waiting, wake = f"Period {period} settles on {due}.", due
             break
-        check_rows(design, own)
+        if column := next(filter(None, map(design.missing_column, own)), None):
+            raise InputError(
+                f"The stored row for period {period} has no {quoted(column)}, "
+                f"which the design {design.type} needs.",
+                "Send the row again with that column.",
+            )
         before, totals = totals, design.add(totals, str(period), own)
-        cases, exposure = _own(before, totals)
+        cases, exposure = _added(before, totals)
         waiting = design.waiting(totals)
         if not waiting and (is_new or period in rows.touched):
-            suspect += doubts.about_size(period, cases, exposure, sizes)
+            found += doubts.about_size(period, cases, exposure, sizes)
         sizes, omissions = sizes.with_period(cases, exposure), omissions.with_period(period, own)
         if not waiting:
             memo = tuple(sizes), running, tuple(omissions)
             (new if is_new else restated).append(PathPoint(period, totals, memo))
-
-    revised = start is not latest
-    if revised and start and not restated:
-        return None  # the restated look is made by judging a period again
-    return PathUpdate(
-        start,
-        restated if revised else None,
-        new,
-        {"held": waiting is not None, "strata": strata},
-        wake,
-        waiting,
-        suspect,
-        omissions.doubts() if totals and totals.controls is None else {},
-    )
+    lasting = omissions.doubts() if totals and totals.controls is None else {}
+    revised = None if start is latest else restated
+    return PathUpdate(start, revised, new, {}, wake, waiting, found, lasting)
 
 
-def check_rows(design: CountDesign, rows: Sequence[CountRow]) -> None:
-    for row in rows:
-        if column := design.missing_column(row):
-            raise InputError(
-                f"The stored row for period {row.period} has no {quoted(column)}, "
-                f"which the design {design.type} needs.",
-                "Send the row again with that column.",
-            )
-
-
-def _own(before: Totals | None, totals: Totals) -> tuple[int, float]:
+def _added(before: Totals | None, totals: Totals) -> tuple[int, float]:
     """A period's own cases and exposure: its person-time, or else its information."""
     earlier = before or Totals("", 0, 0.0, person_time=0.0)
     if totals.person_time is not None:

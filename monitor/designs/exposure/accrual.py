@@ -1,16 +1,16 @@
-"""What case reports and count rows share once they are held against a register of exposure."""
+"""What case reports and count rows share once they are held against exposure."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.designs.counts.doubts import EARLIER, TIMES
 from monitor.designs.exposure.exposed import Exposed
-from monitor.designs.shared.calendar import Calendar, periods_of
-from monitor.designs.shared.doubts import Doubt
-from monitor.designs.shared.paths import TotalsPath, digest
+from monitor.designs.shared.calendar import Calendar
+from monitor.designs.shared.doubts import Doubt, Doubts
+from monitor.designs.shared.paths import TotalsPath, digest, sums_by_look
 from monitor.designs.shared.totals import Totals
 from monitor.records.cases.blocks import Array
 
@@ -30,15 +30,8 @@ class ByPeriod(NamedTuple):
         distinct, own = np.unique(periods[values != 0], return_inverse=True)
         return cls(distinct.astype(np.int64), np.bincount(own, values[values != 0], len(distinct)))
 
-    @classmethod
-    def of_days(cls, first: int, daily: Array, calendar: Calendar) -> "ByPeriod":
-        return cls.of(periods_of(first + np.arange(len(daily)), calendar.unit), daily)
-
-    def by(self, looks: Array) -> Array:
-        """The sum up to each of these periods."""
-        running = np.append(0.0, self.values.cumsum())
-        sums: Array = running[np.searchsorted(self.periods, looks, "right")]
-        return sums
+    def through(self, looks: Array) -> Array:
+        return sums_by_look(self.values, self.periods, looks)
 
 
 def path_against(
@@ -51,15 +44,14 @@ def path_against(
 ) -> TotalsPath:
     """A look for each period up to `frontier` in which the cases or their denominator grow."""
     periods = np.union1d(amounts.periods, cases.periods)
-    periods = periods[(periods <= frontier) & (amounts.by(periods) > 0)]
-    running, counts = amounts.by(periods), cases.by(periods).astype(np.int64)
-    details = {name: one.by(periods).astype(np.int64) for name, one in shown.items()}
+    periods = periods[(periods <= frontier) & (amounts.through(periods) > 0)]
+    running, counts = amounts.through(periods), cases.through(periods).astype(np.int64)
+    details = {name: one.through(periods).astype(np.int64) for name, one in shown.items()}
 
     def totals(index: int, _: Totals | None) -> Totals:
         name = calendar.name(int(periods[index]))
         found = design.totals_of(name, int(counts[index]), float(running[index]))
-        own: dict[str, Any] = {key: int(values[index]) for key, values in details.items()}
-        return replace(found, details=own)
+        return replace(found, details={key: int(own[index]) for key, own in details.items()})
 
     return TotalsPath(
         periods,
@@ -76,7 +68,7 @@ def begins_late(share_before: float, records: int) -> bool:
     return share_before > 0 and (1 - share_before) ** records < IMPLAUSIBLE
 
 
-def _out_of_line(amounts: ByPeriod, calendar: Calendar) -> dict[str, Doubt]:
+def _out_of_line(amounts: ByPeriod, calendar: Calendar) -> Doubts:
     largest = np.maximum.accumulate(amounts.values)[EARLIER - 1 : -1]
     jumps = amounts.periods[EARLIER:][amounts.values[EARLIER:] > TIMES * largest]
     text = f"has a denominator over {TIMES} times that of any earlier one."

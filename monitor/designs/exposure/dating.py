@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.designs.shared.doubts import Doubt
-from monitor.designs.shared.exposure_series import MONTHS, Grid
+from monitor.designs.shared.doubts import Doubt, Doubts
+from monitor.designs.shared.exposure_series import MONTHS, ExposureSeries, Grid
 from monitor.errors import InputError
 from monitor.records.cases.blocks import Array
 
@@ -20,7 +20,7 @@ _CHOICES = "`dated_by: first-day`, `last-day` or `day` in the design, and raise 
 
 
 def grid_of(dates: Array, fewest: int, last: bool) -> Grid | None:
-    """The grid that distinct dates lie on. Months show by themselves which end dates them."""
+    """The grid that distinct dates lie on. Weeks need `fewest` dates, and go by `last`."""
     if len(dates) > 1:
         for grid in Grid(0, MONTHS, False), Grid(0, MONTHS, True):
             if np.array_equal(grid.dates(dates), dates):
@@ -31,32 +31,39 @@ def grid_of(dates: Array, fewest: int, last: bool) -> Grid | None:
     return Grid(int(dates[0]), step if len(dates) >= REGULAR else WEEK, last)
 
 
-def grids_of_exposure(
-    each: Sequence[Array], dated_by: DatedBy | None, dosed: Array
-) -> tuple[list[Grid | None], dict[str, Doubt]]:
-    """For the dates of each stream. `dosed` has the days on which people are known to have been."""
+def on_grids(
+    all_series: Sequence[ExposureSeries], dated_by: DatedBy | None, dosed: Array
+) -> tuple[list[ExposureSeries], Doubts]:
+    """Each series with its grid. `dosed` has the days on which the cases had their doses.
+
+    Running totals need no grid: each rose over the days since the last.
+    """
+    each = [np.empty(0, int) if one.cumulative else one.dates for one in all_series]
     dates = np.unique(np.concatenate([np.empty(0, int), *each]))
     if dated_by == "day" or not len(dates):
-        return [None] * len(each), {}
+        return list(all_series), {}
     dosed = dosed[(dosed > dates[0] - WEEK) & (dosed < dates[-1] + WEEK)]
-    if dated_by is None and len(dosed) and np.isin(dosed, dates).all():  # clinic days
-        return [None] * len(each), {}
+    if dated_by is None and len(dosed) and np.isin(dosed, dates).all():  # a weekly clinic
+        return list(all_series), {}
     # Taking a first day for a last only delays a signal. The reverse mistake could raise one.
     is_iso = dates[0] % WEEK == _MONDAY and not (dosed < dates[0]).any()
     last = dated_by == "last-day" if dated_by else not is_iso
     common = grid_of(dates, 1 if dated_by else 2, last)
-    grids = [common or grid_of(own, REGULAR, last) for own in each]
-    if dated_by or all(grid is None or grid.step == MONTHS for grid in grids):
-        return grids, {}
+    found = [
+        one._replace(grid=common or grid_of(own, REGULAR, last)) if len(own) else one
+        for one, own in zip(all_series, each, strict=True)
+    ]
+    if dated_by or all(one.grid is None or one.grid.step == MONTHS for one in found):
+        return found, {}
     text = (
         "Exposure rows are dated a week apart, and each date is taken for the "
         f"{'last' if last else 'first'} day of its week. If that is wrong, it "
         f"{'delays' if last else 'favours'} a signal. Set {_CHOICES}."
     )
-    return grids, {"dated": Doubt(text, notice=last, caveat=not last)}
+    return found, {"dated": Doubt(text, notice=last, caveat=not last)}
 
 
-def grid_of_rows(dates: Array, dated_by: DatedBy | None) -> tuple[Grid | None, dict[str, Doubt]]:
+def grid_of_rows(dates: Array, dated_by: DatedBy | None) -> tuple[Grid | None, Doubts]:
     """For count rows whose exposure is not dated as they are."""
     if dated_by == "day":
         return None, {}

@@ -17,13 +17,16 @@ CountedBy = Literal["dose", "onset", "report"]
 
 
 class Exposed(CountDesign):
-    """As it stands, this is a design on person-time, which needs no window to become events."""
+    """The defaults suit person-time, which needs no risk window to say when its events come."""
 
     risk_window: RiskWindow | None = None
+    """The first and last day after a dose on which an onset counts. The dose is on day 0."""
     count_undated: bool = True
     """Whether a case counts when a missing date hides whether it is in the risk window."""
     dated_by: DatedBy | None = None
     """What rows dated a week apart stand for: the week from each date, the week to it, or a day."""
+
+    case_feeds = ("cases", "exposure")
 
     @property
     def measure(self) -> str:
@@ -38,18 +41,18 @@ class Exposed(CountDesign):
     @property
     def reach(self) -> int:
         """The most days by which an event follows its exposure."""
-        return 0
+        return len(self._onsets()) - 1
 
     @property
     def longest_delay(self) -> int:
         """The most days by which a report is taken to follow its event."""
-        return 0
+        return len(self._delays()) - 1
 
     def variance_ratio(self, totals: Totals) -> float:
-        return 1.0
+        return self.overdispersion
 
     def weight(self, stream: ExposureSeries) -> Rate:
-        """The background rate of a stream's people."""
+        """The background rate of the people in one series of exposure rows."""
         return 1.0
 
     def accrued(self, weight: Rate, daily: Array, first: int, by: CountedBy) -> Array:
@@ -61,7 +64,7 @@ class Exposed(CountDesign):
 
     def reaching(self, days: Array) -> Array:
         """The days on which an event could follow from exposure on one of these."""
-        return days
+        return np.convolve(days, self._onsets() > 0)[: len(days)]
 
     @abstractmethod
     def totals_of(self, period: str, cases: int, amount: float) -> Totals:
@@ -72,5 +75,10 @@ class Exposed(CountDesign):
         amount = float(np.sum(self.accrued(weight, daily, first, "dose")))
         return (self.totals_of("", 0, amount).expected or 0.0) * self.null_rr
 
-    def check_count_feeds(self, with_exposure: bool) -> None:
-        super().check_count_feeds(with_exposure=False)
+    def _onsets(self) -> Array:
+        """The time at risk, in the rate's unit, that one unit of exposure gives on each day."""
+        return np.ones(1)
+
+    def _delays(self) -> Array:
+        """The share of a day's events that is reported on each day from then on."""
+        return np.ones(1)

@@ -13,13 +13,13 @@ from monitor.designs.exposure.daily import DailyExposure, runs
 from monitor.designs.exposure.dating import WEEK
 from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.rates import Rate
-from monitor.designs.shared.doubts import Doubt, blind_spot
+from monitor.designs.shared.doubts import Doubt, Doubts, blind_spot
 from monitor.records.cases.blocks import Array
 from monitor.stats.null_counts import count_with
 
 GENEROUS = 2
 """The guess is so many times the busiest of the days nearby."""
-STRETCH = 28  # days, which are nearby, and which are tested together
+STRETCH = 28  # days of a gap that are tested together, and days on each side that are nearby
 UNLIKELY = 0.001
 LATE = 14  # days by which exposure may lag the cases before anybody is told
 STRAY_CASES = 5  # after the exposure has ended, which could be misdated
@@ -28,16 +28,14 @@ STRAY_CASES = 5  # after the exposure has ended, which could be misdated
 class Gaps(NamedTuple):
     counted: Array
     """For each case, whether it counts."""
-    guessed: Array
-    """The days for which there is a guess."""
     guesses: dict[Rate, Array]
     """The exposure to add on each day."""
-    doubts: dict[str, Doubt]
+    doubts: Doubts
 
 
 def weigh_gaps(
     design: Exposed,
-    register: DailyExposure,
+    exposure: DailyExposure,
     covered: Array,
     days: Array,
     cases: Array,
@@ -45,59 +43,55 @@ def weigh_gaps(
 ) -> Gaps:
     """Decide on the `cases` of each of `days`, of which those `counted` need no deciding.
 
-    Days count from the register's first. `covered` has a value for each up to the last that the
-    cases could have come from.
+    Days count from the exposure's first. `covered` says which have exposure, up to the last that
+    the cases could have come from.
     """
-    counted, guessed = counted.copy(), np.zeros(len(covered), bool)
-    guesses: dict[Rate, Array] = {}
-    doubts: dict[str, Doubt] = {}
+    gaps, guessed = Gaps(counted.copy(), {}, {}), np.zeros(len(covered), bool)
     left = ~counted & (days >= 0) & (days < len(covered))
-    if not (cases[left].any() and register.exposed.any()):
-        return Gaps(counted, guessed, guesses, doubts)
+    if not (cases[left].any() and exposure.exposed.any()):
+        return gaps
     by_day = np.bincount(days[left], cases[left], len(covered))
     for start, end in runs(~covered):
         if start == 0 or not by_day[start:end].any():
             continue
-        if end == len(covered) and register.listed[start:end].any():
-            doubts |= _zeros(register.name(start), by_day[start:end].sum())
-        elif end == len(covered) and end - start < LATE:
+        is_open = end == len(covered)  # no exposure has come since
+        if is_open and exposure.listed[start:end].any():
+            if by_day[start:end].sum() >= STRAY_CASES:
+                gaps.doubts["zeros go on"] = _zeros(exposure.name(start))
+        elif is_open and end - start < LATE:
             continue  # it may only be late, and higher than ever
-        levels = _busiest(register, start, end)
+        levels = _busiest(exposure, start, end)
         for first in range(start, end, STRETCH):
             last = min(first + STRETCH, end)
             if not (found := int(by_day[first:last].sum())):
                 continue
-            own = np.zeros(len(covered))
-            own[first:last] = GENEROUS
-            mean = sum(
-                design.most_expected(weight, level * own, register.first)
-                for weight, level in levels.items()
-            )
+            times = np.zeros(len(covered))
+            times[first:last] = GENEROUS
+            guess = {weight: level * times for weight, level in levels.items()}
+            mean = sum(design.most_expected(*one, exposure.first) for one in guess.items())
             if far_too_many(design, found, mean):
                 guessed[first:last] = True
-                for weight, level in levels.items():
-                    guesses[weight] = guesses.get(weight, 0.0) + level * own
-                doubts["guess"] = _guessed(register.name(first), register.name(last - 1))
-        if end < len(covered) or end - start > LATE:
-            long = end - start >= WEEK
-            doubts[f"gap {register.name(start)}" if long else "gap"] = _gap(
-                register.name(start), None if end == len(covered) else register.name(end - 1)
-            )
-    counted[left] = guessed[days[left]]
-    return Gaps(counted, guessed, guesses, doubts)
+                gaps.guesses.update({w: gaps.guesses.get(w, 0.0) + guess[w] for w in guess})
+                gaps.doubts["guess"] = _guessed(exposure.name(first), exposure.name(last - 1))
+        if not is_open or end - start > LATE:
+            since, until = exposure.name(start), None if is_open else exposure.name(end - 1)
+            gaps.doubts[f"gap {since}" if end - start >= WEEK else "gap"] = _gap(since, until)
+    gaps.counted[left] = guessed[days[left]]
+    return gaps
 
 
 def far_too_many(design: Exposed, cases: int, mean: float) -> bool:
-    if not (cases and mean > 0):
-        return False
-    return count_with(mean, design.variance_ratio(design.blank())).at_least(cases) < UNLIKELY
+    return (
+        bool(cases and mean > 0)
+        and count_with(mean, design.overdispersion).at_least(cases) < UNLIKELY
+    )
 
 
-def _busiest(register: DailyExposure, start: int, end: int) -> dict[Rate, float]:
-    days = np.flatnonzero(register.exposed)
+def _busiest(exposure: DailyExposure, start: int, end: int) -> dict[Rate, float]:
+    days = np.flatnonzero(exposure.exposed)
     before, after = np.searchsorted(days, [start, end])
     nearby = days[max(before - STRETCH, 0) : after + STRETCH]
-    return {weight: float(level[nearby].max()) for weight, level in register.amounts.items()}
+    return {weight: float(level[nearby].max()) for weight, level in exposure.amounts.items()}
 
 
 def _gap(first: str, last: str | None) -> Doubt:
@@ -111,12 +105,12 @@ def _gap(first: str, last: str | None) -> Doubt:
     )
 
 
-def _zeros(first: str, cases: float) -> dict[str, Doubt]:
+def _zeros(first: str) -> Doubt:
     text = (
         f"The exposure is 0 from {first} on, yet cases go on, and they are not counted. "
         "Correct the exposure, or the cases' dates."
     )
-    return {"zeros go on": blind_spot("denominator", text)} if cases >= STRAY_CASES else {}
+    return blind_spot("denominator", text)
 
 
 def _guessed(first: str, last: str) -> Doubt:

@@ -73,8 +73,8 @@ def _inline(value: Any, info: ValidationInfo) -> Any:
         return as_pairs(value)
     path = Path((info.context or {}).get("folder", "."), Path(value).expanduser())
     try:
-        with open_text(Document.from_path(path)) as stream:
-            return _read(value, stream.read().splitlines())
+        with open_text(Document.from_path(path)) as series:
+            return _read(value, series.read().splitlines())
     except (OSError, csv.Error):
         raise SettingError(
             f"The file {quoted(value)} cannot be read.",

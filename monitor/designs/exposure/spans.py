@@ -1,35 +1,24 @@
 """Exposure rows as each day's own amount, for each product and stratum by itself."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.designs.exposure.dating import DatedBy, grids_of_exposure
+from monitor.designs.exposure.dating import WEEK
 from monitor.designs.shared.calendar import days_of
-from monitor.designs.shared.doubts import Doubt
 from monitor.designs.shared.exposure_series import ExposureSeries
 from monitor.errors import InputError, quoted
 from monitor.records.cases.blocks import Array
+from monitor.records.cases.index import spans
 from monitor.records.periods import Period
 
 COLLAPSED = 0.5
 """A running total under this share of the two before it is taken for a slip, not a correction."""
 
 
-def dated(
-    streams: Sequence[ExposureSeries], dated_by: DatedBy | None, dosed: Array
-) -> tuple[list[ExposureSeries], dict[str, Doubt]]:
-    """Each with its grid. Running totals need none: they rose over the days since the last."""
-    by_day = [n for n, one in enumerate(streams) if len(one.dates) and not one.cumulative]
-    grids, doubts = grids_of_exposure([streams[n].dates for n in by_day], dated_by, dosed)
-    own = dict(zip(by_day, grids, strict=True))
-    return [one._replace(grid=own.get(n)) for n, one in enumerate(streams)], doubts
-
-
 @dataclass
 class Spans:
-    """A stream's amounts, each spread evenly from a first day to before an end."""
+    """The amounts of one series, each spread evenly from a first day to before an end."""
 
     stratum: str
     starts: Array
@@ -37,11 +26,15 @@ class Spans:
     amounts: Array
     vouched: Array
     """Whether cases can belong to its days even if its amount is zero, as after a correction."""
-    corrections: list[Period] = field(default_factory=list)
-    slips: list[Period] = field(default_factory=list)
-    restarts: list[Period] = field(default_factory=list)
+    falls: dict[str, list[Period]]
+    """The periods in which the total falls, as a "correction", a "slip" or a "restart"."""
     still_since: int | None = None
     """The day from which a running total has not moved, if it has rows since."""
+
+    @property
+    def step(self) -> int:
+        """The days that a row usually spans, or a week if that is more."""
+        return max(WEEK, int(np.median(self.ends - self.starts)))
 
     def daily(self, first: int, days: int) -> Array:
         return self._spread(self.amounts / (self.ends - self.starts), first, days)
@@ -53,61 +46,55 @@ class Spans:
 
     def _spread(self, each: Array, first: int, days: int) -> Array:
         lengths = self.ends - self.starts
-        places = np.repeat(self.starts - first - lengths.cumsum() + lengths, lengths)
-        return np.bincount(places + np.arange(len(places)), np.repeat(each, lengths), days)
+        return np.bincount(spans(self.starts - first, lengths), np.repeat(each, lengths), days)
 
 
-def spans_of(stream: ExposureSeries, measure: str, dosed: Array) -> Spans:
-    """`measure` names the column. `dosed` has the days on which people are known to have been."""
-    values = getattr(stream, measure)
+def spans_of(series: ExposureSeries, measure: str, dosed: Array) -> Spans:
+    """`measure` names the column. `dosed` has the days on which the cases had their doses."""
+    values = getattr(series, measure)
     if None in values:
         raise InputError(
-            f"The exposure for period {stream.periods[values.index(None)]} has no "
+            f"The exposure for period {series.periods[values.index(None)]} has no "
             f"{quoted(measure)}.",
             "Send it with that column. The design expected takes doses if it has a `rate_unit`, "
             "and person-time if not.",
         )
-    starts, ends = np.array([days_of(period) for period in stream.periods]).T
-    if stream.grid:
-        starts, ends = stream.grid.spans(starts)
+    starts, ends = np.array([days_of(period) for period in series.periods]).T
+    if series.grid:
+        starts, ends = series.grid.spans(starts)
     amounts = np.array(values, float)
-    if stream.cumulative:
-        return _from_running_totals(stream, starts, ends, amounts, dosed)
+    if series.cumulative:
+        return _from_running_totals(series, starts, ends, amounts, dosed)
     vouched, corrections = np.zeros(len(amounts), bool), np.flatnonzero(amounts < 0)
     if len(corrections):
         amounts, vouched = _corrected(amounts.cumsum())
-    periods = [stream.periods[row] for row in corrections.tolist()]
-    return Spans(stream.stratum, starts, ends, amounts, vouched, periods)
+    periods = [series.periods[row] for row in corrections.tolist()]
+    return Spans(series.stratum, starts, ends, amounts, vouched, {"correction": periods})
 
 
 def _from_running_totals(
-    stream: ExposureSeries, starts: Array, ends: Array, totals: Array, dosed: Array
+    series: ExposureSeries, starts: Array, ends: Array, totals: Array, dosed: Array
 ) -> Spans:
     """A rise belongs to all the days since the last total that was believed."""
-    totals, again = _carried_on(totals, ends)
+    totals, restarts = _carried_on(totals, ends)
     believed = _believed(totals)
-    slips = [stream.periods[row] for row in np.flatnonzero(~believed).tolist()]
     rows = np.flatnonzero(believed)
     rises = np.diff(totals[rows], prepend=0.0)
-    corrections = [stream.periods[row] for row in rows[rises < 0]]
-    # A total that stood still while people were dosed had only not been brought up to date.
-    days = np.searchsorted(dosed, np.append(starts[0], ends[rows]))
+    at = {"correction": rows[rises < 0], "slip": np.flatnonzero(~believed)[:1], "restart": restarts}
+    falls = {kind: [series.periods[row] for row in own] for kind, own in at.items()}
+    # A spell in which the total stood still, while people were dosed, was only out of date.
+    # Its rows are dropped, so that the rise that ends it is spread over it.
     still = rises == 0
     spell = np.cumsum(~still)
-    stale = still & np.isin(spell, spell[still & (np.diff(days) > 0)]) & (spell < spell[-1])
-    rows = rows[~stale]
+    had_doses = np.diff(np.searchsorted(dosed, np.append(starts[0], ends[rows]))) > 0
+    rows = rows[~(still & np.isin(spell, spell[still & had_doses]) & (spell < spell[-1]))]
     amounts, vouched = _corrected(totals[rows])
-    ends = ends[rows]
-    starts = np.append(starts[0], ends[:-1])
-    restarts = [stream.periods[row] for row in again]
-    risen = np.flatnonzero(amounts > 0)
-    since = int(ends[risen[-1]]) if len(risen) and still[-1] else None
-    return Spans(
-        stream.stratum, starts, ends, amounts, vouched, corrections, slips, restarts, since
-    )
+    starts, ends = np.append(starts[0], ends[rows][:-1]), ends[rows]
+    since = int(ends[amounts > 0][-1]) if still[-1] and amounts.any() else None
+    return Spans(series.stratum, starts, ends, amounts, vouched, falls, since)
 
 
-def _carried_on(totals: Array, ends: Array) -> tuple[Array, list[int]]:
+def _carried_on(totals: Array, ends: Array) -> tuple[Array, Array]:
     """The totals as if they had never started again from zero, and the rows at which they did.
 
     Such a row has about the rise of its own days, and the next one rises from it.
@@ -121,7 +108,7 @@ def _carried_on(totals: Array, ends: Array) -> tuple[Array, list[int]]:
             again.append(int(row))
     lost = np.zeros(len(totals))
     lost[again] = totals[np.array(again, int) - 1]
-    return totals + lost.cumsum(), again
+    return totals + lost.cumsum(), np.array(again, int)
 
 
 def _believed(totals: Array) -> Array:

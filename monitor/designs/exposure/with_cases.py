@@ -10,13 +10,12 @@ import numpy as np
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.exposure.accrual import ByPeriod, begins_late, path_against
 from monitor.designs.exposure.daily import DailyExposure, daily_exposure, padded
-from monitor.designs.exposure.dating import WEEK
+from monitor.designs.exposure.dating import WEEK, on_grids
 from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.gaps import far_too_many, weigh_gaps
 from monitor.designs.exposure.rates import Rate
-from monitor.designs.exposure.spans import dated
 from monitor.designs.shared.calendar import NO_LIMIT, periods_of
-from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.doubts import Doubt, Doubts, rough_share
 from monitor.designs.shared.paths import TotalsPath
 from monitor.designs.shared.windows import within
 from monitor.errors import InputError
@@ -27,63 +26,60 @@ UNDATED_SHARE, UNDATED_FEWEST = 0.05, 3
 FEWEST_DELAYS = 10  # reports with an onset, to tell how long reports take
 
 
-class Denominator(NamedTuple):
+class _Denominator(NamedTuple):
     """What the watches of one product and design share."""
 
-    register: DailyExposure
+    exposure: DailyExposure
     amounts: ByPeriod
     """The expected reports, or the person-time."""
     reported: Array
-    """The same by day, from the register's first, and as if the reports had begun by then."""
+    """The same by day, from the exposure's first, and as if the reports had begun by then."""
     begins: int
     """The first day on which a report could be in the feeds, or NO_DAY if that is not in doubt."""
-    doubts: dict[str, Doubt]
+    doubts: Doubts
 
 
-class Weighed(NamedTuple):
+class _Comparison(NamedTuple):
     cases: CountedCases
     amounts: ByPeriod
     too_early: int
     """Cases whose onset is from before the reports begin."""
     uncovered: int
     """Cases that would count if exposure were known for their day."""
-    doubts: dict[str, Doubt]
+    doubts: Doubts
 
 
 class ExposedCases(Exposed):
     """A design that holds case reports, as well as count rows, against exposure."""
 
     def path(self, step: CasesAtStep) -> TotalsPath:
-        cases, amounts, _, uncovered, doubts = weighed(self, step)
-        ones = np.ones(len(cases.places))
-        counted = ByPeriod.of(cases.periods, ones)
-        shown = (
-            {"undated": ByPeriod.of(cases.periods, ones * ~cases.dated)} if self.risk_window else {}
-        )
-        frontier = _frontier(step)
-        found = path_against(self, step.calendar, amounts, counted, frontier, shown)
+        cases, amounts, _, uncovered, doubts = _held_against(self, step)
+        ones, shown = np.ones(len(cases.places)), {}
+        if self.risk_window:
+            shown["undated"] = ByPeriod.of(cases.periods, ones * ~cases.dated)
+            doubts = doubts | _about_undated(int((~cases.dated).sum()), len(cases.places))
+        frontier, counts = _frontier(step), ByPeriod.of(cases.periods, ones)
+        found = path_against(self, step.calendar, amounts, counts, frontier, shown)
 
-        notes = []
+        why = []
         if not len(amounts.periods) and len(step.population):
-            notes.append("No exposure to the product has arrived, so there is no denominator.")
+            why.append("No exposure to the product has arrived, so there is no denominator.")
         elif len(ahead := amounts.periods[amounts.periods > frontier]):
-            notes.append(
+            why.append(
                 f"The case reports do not reach period {step.calendar.name(int(ahead[0]))} yet. "
                 "With `settle`, periods are judged by the calendar."
             )
         if uncovered and len(amounts.periods):
-            notes.append(
+            why.append(
                 f"Cases not counted, since no exposure is known for their day: {uncovered:,}."
             )
-        if self.risk_window:
-            doubts = doubts | _about_undated(int((~cases.dated).sum()), len(cases.places))
-        return replace(found, waiting=" ".join(notes) or None, doubts={**found.doubts, **doubts})
+        return replace(found, waiting=" ".join(why) or None, doubts=found.doubts | doubts)
 
     def counted(self, step: CasesAtStep) -> CountedCases:
-        return weighed(self, step).cases
+        return _held_against(self, step).cases
 
     def account(self, step: CasesAtStep) -> dict[str, Any]:
-        cases, _, too_early, uncovered, doubts = weighed(self, step)
+        cases, _, too_early, uncovered, doubts = _held_against(self, step)
         undated = 0 if self.count_undated or not self.risk_window else (~step.dated().dated).sum()
         outside = len(step.with_both) - len(cases.places) - too_early - uncovered - int(undated)
         left_out = {
@@ -96,106 +92,106 @@ class ExposedCases(Exposed):
         return {"cases": len(cases.places), "left_out": left_out, "notes": notes}
 
 
-def weighed(design: Exposed, step: CasesAtStep) -> Weighed:
+def _held_against(design: Exposed, step: CasesAtStep) -> _Comparison:
     """The cases that count, and what they are held against."""
     window = design.risk_window
     cases = step.dated(window) if window else step.dated()
     if window:
         inside = within(cases.onset - cases.given, window)
         cases = cases.only(np.where(cases.dated, inside, design.count_undated))
-    key = design, step.product, step.unit
-    denominator = step.population.shared(key, lambda: _denominator(design, step))
+    key = design, step.product, step.calendar.unit
+    denominator = step.population.once(key, lambda: _denominator(design, step))
     if denominator is None:
         none = np.zeros(len(cases.places), bool)
-        return Weighed(cases.only(none), ByPeriod.of(cases.periods, none), 0, len(none), {})
-    register, amounts, reported, begins, doubts = denominator
+        return _Comparison(cases.only(none), ByPeriod.of(cases.periods, none), 0, len(none), {})
+    exposure, amounts, reported, begins, doubts = denominator
+    # Cases from before the reports begin are left out, as those days' exposure is.
     early = (cases.onset != NO_DAY) & (cases.onset < begins - design.longest_delay)
-    skipped = design.totals_of("", 0, float(reported[: max(begins - register.first, 0)].sum()))
+    skipped = design.totals_of("", 0, float(reported[: max(begins - exposure.first, 0)].sum()))
     if far_too_many(design, int(early.sum()), (skipped.expected or 0.0) * design.null_rr):
         early[:], begins = False, NO_DAY  # even if the reports lack some, these are an excess
-        amounts = _by_period(reported, register.first, begins, step)
+        amounts = _by_period(reported, exposure.first, begins, step)
         doubts = {name: doubt for name, doubt in doubts.items() if name != "begins"}
     cases = cases.only(~early)
 
-    # A case is placed by the day of its exposure, or failing that by the next best.
+    # A case needs exposure on its day: that of its dose, or for person-time that of its onset.
+    # If that date is missing, exposure shortly before its onset, or else its receipt, will do.
     exact = cases.given if design.measure == "doses" else cases.onset
     days = np.where(cases.onset != NO_DAY, cases.onset, step.population.received[cases.places])
-    days = np.where(exact != NO_DAY, exact, days).astype(np.int64) - register.first
-    length = max(step.population.newest(step.today) - register.first + 1, len(register.listed))
-    exposed = padded(register.exposed, length)
+    days = np.where(exact != NO_DAY, exact, days).astype(np.int64) - exposure.first
+    length = max(step.newest - exposure.first + 1, len(exposure.listed))
+    exposed = padded(exposure.exposed, length)
     lately = np.convolve(exposed, np.ones(design.reach + UNDATED_WITHIN + 1, bool))[:length]
     inside, at = (days >= 0) & (days < length), days.clip(0, length - 1)
-    counted = inside & np.where(exact != NO_DAY, exposed[at], (register.known(length) & lately)[at])
-    gaps = weigh_gaps(design, register, exposed, days, np.ones(len(days)), counted)
+    counted = inside & np.where(exact != NO_DAY, exposed[at], (exposure.known(length) & lately)[at])
+    gaps = weigh_gaps(design, exposure, exposed, days, np.ones(len(days)), counted)
     if gaps.guesses:
-        whole = {w: padded(own, length) + gaps.guesses[w] for w, own in register.amounts.items()}
-        amounts = _by_period(_reported(design, whole, register.first), register.first, begins, step)
+        whole = {w: padded(own, length) + gaps.guesses[w] for w, own in exposure.amounts.items()}
+        amounts = _by_period(_reported(design, whole, exposure.first), exposure.first, begins, step)
     left = int((~gaps.counted).sum())
-    return Weighed(cases.only(gaps.counted), amounts, int(early.sum()), left, doubts | gaps.doubts)
+    return _Comparison(
+        cases.only(gaps.counted), amounts, int(early.sum()), left, doubts | gaps.doubts
+    )
 
 
 def _frontier(step: CasesAtStep) -> int:
     """The last period to judge. Expected counts must not run ahead of a feed that lags."""
     if step.calendar.settle:
         return NO_LIMIT
-    newest = step.population.newest(step.today)
-    return int(periods_of(np.array([newest]), step.unit)[0]) if newest else 0
+    return int(periods_of(np.array([step.newest]), step.calendar.unit)[0]) if step.newest else 0
 
 
-def _denominator(design: Exposed, step: CasesAtStep) -> Denominator | None:
-    streams = step.exposure()
-    if not streams:
+def _denominator(design: Exposed, step: CasesAtStep) -> _Denominator | None:
+    all_series = step.exposure()
+    if not all_series:
         return None
-    for period in (stream.periods[0] for stream in streams):
+    for period in (series.periods[0] for series in all_series):
         if period.unit == "number":
             raise InputError(
                 f"The exposure's period {period} is a number, so no case can be matched to it.",
                 "Void that batch, and send it with dates, ISO weeks or months.",
             )
-    dosed = np.unique(step.population.products(step.product).days)
-    streams, doubts = dated(streams, design.dated_by, dosed)
-    register = daily_exposure(streams, design.measure, design.weight, dosed)
-    reported = _reported(design, register.amounts, register.first)
-    doubts |= register.doubts
-    chosen = step.population.chosen.received_from
-    begins = chosen.toordinal() if chosen else NO_DAY
-    if (
-        seen := _first_report(reported, max(begins, register.first), register.first, step)
-    ) > begins:
-        begins = seen
+    dosed = np.unique(step.doses().days)
+    all_series, doubts = on_grids(all_series, design.dated_by, dosed)
+    exposure = daily_exposure(all_series, design.measure, design.weight, dosed)
+    reported = _reported(design, exposure.amounts, exposure.first)
+    doubts |= exposure.doubts
+    received_from = step.population.filter.received_from
+    begins = received_from.toordinal() if received_from else NO_DAY
+    first_report = _first_report(reported, max(begins, exposure.first), exposure.first, step)
+    if first_report > begins:
+        begins = first_report
         doubts["begins"] = Doubt(
             f"The case reports begin on {date.fromordinal(begins)}, well after the exposure. No "
             "report is expected before that day, and cases from before it are left out. If earlier "
             "reports exist, send them.",
             caveat=False,
         )
-    amounts = _by_period(reported, register.first, begins, step)
-    return Denominator(register, amounts, reported, begins, doubts)
+    amounts = _by_period(reported, exposure.first, begins, step)
+    return _Denominator(exposure, amounts, reported, begins, doubts)
 
 
-def _reported(design: Exposed, exposure: Mapping[Rate, Array], first: int) -> Array:
+def _reported(design: Exposed, amounts: Mapping[Rate, Array], first: int) -> Array:
     """What each day from `first` on adds to the denominator."""
-    each = [design.accrued(weight, daily, first, "report") for weight, daily in exposure.items()]
-    total: Array = np.sum(each, axis=0)
-    return total
+    each = [design.accrued(weight, daily, first, "report") for weight, daily in amounts.items()]
+    return np.asarray(np.sum(each, axis=0))
 
 
 def _by_period(reported: Array, first: int, begins: int, step: CasesAtStep) -> ByPeriod:
-    skipped = max(begins - first, 0)
-    return ByPeriod.of_days(first + skipped, reported[skipped:], step.calendar)
+    days = np.arange(max(begins, first), first + len(reported))
+    return ByPeriod.of(periods_of(days, step.calendar.unit), reported[days - first])
 
 
 def _first_report(reported: Array, since: int, first: int, step: CasesAtStep) -> int:
     """The day on which the reports begin, if their silence until then cannot be chance."""
-    population = step.population
-    newest, days = population.newest(step.today), population.days_received
+    population, newest, days = step.population, step.newest, step.population.days_received
     days = days[(days >= since) & (days <= newest)]
     if not len(days) or days[0] - since < WEEK:
         return NO_DAY
     # A feed whose reports all take some weeks to come is silent for that long, with none lost.
-    events = population.index.items_of("events", population.all_rows)
-    onsets = population.index.events["onset"][events]
-    delays = population.index.rows["received"][population.index.events["row"][events]] - onsets
+    onsets = population.item_column("event", "onset", population.unfiltered)
+    rows = population.item_column("event", "row", population.unfiltered)
+    delays = population.index.rows["received"][rows] - onsets
     delays = delays[(onsets >= days[0]) & (delays >= 0)]
     if len(delays) < FEWEST_DELAYS:
         return NO_DAY
@@ -207,11 +203,11 @@ def _first_report(reported: Array, since: int, first: int, step: CasesAtStep) ->
     return int(days[0]) if begins_late(share, len(days)) else NO_DAY
 
 
-def _about_undated(undated: int, cases: int) -> dict[str, Doubt]:
+def _about_undated(undated: int, cases: int) -> Doubts:
     if not undated or undated < UNDATED_SHARE * cases:
         return {}
     text = (
-        f"About {max(round(20 * undated / cases), 1) * 5}% of the cases counted are undated: they "
+        f"About {rough_share(undated, cases)} of the cases counted are undated: they "
         "lack a date of exposure or onset, and some will lie outside the risk window. That favours "
         "a signal. Send the dates, or start a new version with `count_undated: false`."
     )

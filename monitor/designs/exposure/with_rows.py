@@ -12,12 +12,11 @@ from monitor.designs.counts.own_counts import LedgerRow, by_period, check_one_un
 from monitor.designs.counts.update import WatchRows
 from monitor.designs.exposure.accrual import ByPeriod, begins_late, path_against
 from monitor.designs.exposure.daily import daily_exposure, padded
-from monitor.designs.exposure.dating import grid_of, grid_of_rows
+from monitor.designs.exposure.dating import grid_of, grid_of_rows, on_grids
 from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.gaps import weigh_gaps
-from monitor.designs.exposure.spans import dated
 from monitor.designs.shared.calendar import NO_LIMIT, Calendar, days_of, periods_of
-from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.doubts import Doubt, Doubts
 from monitor.designs.shared.exposure_series import ExposureSeries, Grid
 from monitor.designs.shared.paths import TotalsPath, update_along
 from monitor.designs.shared.updates import JudgedPath, PathUpdate
@@ -29,12 +28,12 @@ LONGEST_PERIOD = 92  # days
 
 
 class _Part(NamedTuple):
-    """What the strata that share a register add to the watch."""
+    """What some rows, and the exposure that they are held against, add to the watch."""
 
     amounts: ByPeriod
     cases: ByPeriod
     left_out: int
-    doubts: dict[str, Doubt]
+    doubts: Doubts
 
 
 def update_against_exposure(
@@ -42,39 +41,39 @@ def update_against_exposure(
     state: dict[str, Any] | None,
     past: JudgedPath,
     rows: WatchRows,
-    streams: Sequence[ExposureSeries] | None,
+    all_series: Sequence[ExposureSeries] | None,
 ) -> PathUpdate:
-    """`streams` is None where the rows have the doses themselves."""
-    entries = rows.after(None)
-    unit = entries[0].row.period.unit if entries else "number"
+    """`all_series` is None where the rows have the doses themselves."""
+    stored = rows.after(None)
+    unit = stored[0].row.period.unit if stored else "number"
     calendar = Calendar(unit, rows.settle, rows.today, waits=bool(rows.settle))
-    advance = update_along(_path(design, entries, streams, calendar), past, calendar)
-    suspect = about_dates([entry.row.period for entry in rows.changed], rows.today)
-    strata, more = about_strata(entries, rows.changed, (state or {}).get("strata", {}))
-    return replace(advance, state={"strata": strata}, batch_doubts=[*suspect, *more])
+    update = update_along(_path(design, stored, all_series, calendar), past, calendar)
+    strata, more = about_strata(stored, rows.changed, (state or {}).get("strata", {}))
+    found = [*about_dates(rows.changed, rows.today), *more]
+    return replace(update, state={"strata": strata}, batch_doubts=found)
 
 
 def _path(
     design: Exposed,
-    entries: Sequence[LedgerRow],
-    streams: Sequence[ExposureSeries] | None,
+    stored: Sequence[LedgerRow],
+    all_series: Sequence[ExposureSeries] | None,
     calendar: Calendar,
 ) -> TotalsPath:
-    check_one_unit(entry.row.period for entry in entries)
-    periods = by_period(entries, {}) or []
+    check_one_unit(one.row.period for one in stored)
+    periods = by_period(stored, {}) or []
     rows = [row for own in periods for row in own.rows]
-    own_column = streams is None
-    streams = _streams_in(rows) if streams is None else streams
-    _check_periods(design, rows, streams, calendar)
-    grid, streams, doubts = _on_grids(design, rows, streams)
+    own_column = all_series is None
+    all_series = _series_in(rows) if all_series is None else all_series
+    _check_periods(design, rows, all_series, calendar)
+    grid, all_series, doubts = _grids(design, rows, all_series)
     doubts = doubts if rows else {}  # the rows may yet show what the exposure's dates stand for
     # Where the rows name the exposure's strata, each stratum's cases meet its own exposure.
-    apart = {row.stratum for row in rows} <= {stream.stratum for stream in streams}
+    apart = {row.stratum for row in rows} <= {series.stratum for series in all_series}
     groups: dict[str, tuple[list[CountRow], list[ExposureSeries]]] = defaultdict(lambda: ([], []))
     for row in rows:
         groups[row.stratum if apart else ""][0].append(row)
-    for stream in streams if rows else ():
-        groups[stream.stratum if apart else ""][1].append(stream)
+    for series in all_series if rows else ():
+        groups[series.stratum if apart else ""][1].append(series)
     last = max((row.period.ordinal for row in rows), default=0)
     parts = [_part(design, *group, calendar, grid, last) for group in groups.values() if group[1]]
     amounts, cases = _sum([part.amounts for part in parts]), _sum([part.cases for part in parts])
@@ -99,30 +98,30 @@ def _path(
     return replace(path, waiting=waiting, doubts={**path.doubts, **doubts})
 
 
-def _on_grids(
-    design: Exposed, rows: Sequence[CountRow], streams: Sequence[ExposureSeries]
-) -> tuple[Grid | None, list[ExposureSeries], dict[str, Doubt]]:
-    """What the dates of the rows stand for, and the streams with what theirs do."""
+def _grids(
+    design: Exposed, rows: Sequence[CountRow], all_series: Sequence[ExposureSeries]
+) -> tuple[Grid | None, list[ExposureSeries], Doubts]:
+    """What the dates of the rows stand for, and each series with what its dates do."""
     dates = np.unique([row.period.ordinal for row in rows if row.period.unit == "day"]).astype(int)
-    given = [stream.dates for stream in streams]
+    given = [series.dates for series in all_series]
     if len(dates) and given and all(map(len, given)) and design.dated_by != "day":
         # Where both are dated alike, they meet whichever day of the week or month that is.
         every = np.unique(np.concatenate([dates, *given]))
         if grid := grid_of(every, 2, design.dated_by == "last-day"):
-            return grid, [stream._replace(grid=grid) for stream in streams], {}
+            return grid, [series._replace(grid=grid) for series in all_series], {}
         if len(every) == 1:
-            return None, list(streams), {}
-    streams, doubts = dated(streams, design.dated_by, np.empty(0, int))
-    if not (len(dates) and streams):
-        return None, streams, doubts
+            return None, list(all_series), {}
+    all_series, doubts = on_grids(all_series, design.dated_by, np.empty(0, int))
+    if not (len(dates) and all_series):
+        return None, all_series, doubts
     grid, more = grid_of_rows(dates, design.dated_by)
-    return grid, streams, doubts | more
+    return grid, all_series, doubts | more
 
 
 def _part(
     design: Exposed,
     rows: list[CountRow],
-    streams: list[ExposureSeries],
+    all_series: list[ExposureSeries],
     calendar: Calendar,
     grid: Grid | None,
     last: int,
@@ -135,23 +134,23 @@ def _part(
     counts = np.array([row.cases for row in rows], np.int64)
     by_dose = design.counts_by_dose
     dosed = np.unique(spans[counts > 0, 0]) if by_dose else np.empty(0, np.int64)
-    register = daily_exposure(streams, design.measure, design.weight, dosed)
-    first = register.first
-    days = max(len(register.listed) + design.reach, end - first) + LONGEST_PERIOD
+    exposure = daily_exposure(all_series, design.measure, design.weight, dosed)
+    first = exposure.first
+    days = max(len(exposure.listed) + design.reach, end - first) + LONGEST_PERIOD
     periods = periods_of(first + np.arange(days), calendar.unit)
     periods = grid.dates(periods) if grid else periods
 
     # A period counts if it has exposure, and no day that its cases could come from is missing.
-    exposed, missing = padded(register.exposed, days), ~register.known(days)
+    exposed, missing = padded(exposure.exposed, days), ~exposure.known(days)
     if not by_dose:
         exposed, missing = design.reaching(exposed), design.reaching(missing)
     covered = np.isin(periods, periods[exposed]) & ~np.isin(periods, periods[missing])
     starts = (spans[:, 0] - first).clip(np.where(spans[:, 1] > first, 0, -1))
     counted = (starts >= 0) & covered[starts.clip(0)]
-    gaps = weigh_gaps(design, register, covered[: max(end - first, 0)], starts, counts, counted)
+    gaps = weigh_gaps(design, exposure, covered[: max(end - first, 0)], starts, counts, counted)
 
     daily = np.zeros(days)
-    for weight, own in register.amounts.items():
+    for weight, own in exposure.amounts.items():
         accrued = design.accrued(weight, own, first, "dose" if by_dose else "onset")
         daily[: len(accrued)] += accrued
     daily[~covered] = 0.0
@@ -162,20 +161,20 @@ def _part(
         ByPeriod.of(periods, daily),
         ByPeriod.of(case_periods, counts * gaps.counted),
         int(counts[~gaps.counted].sum()),
-        register.doubts | gaps.doubts,
+        exposure.doubts | gaps.doubts,
     )
 
 
 def _beginning(rows: Sequence[CountRow], amounts: ByPeriod) -> int | None:
     """The first period of the rows, if exposure from before it must not count."""
     first, last = rows[0].period.ordinal, rows[-1].period.ordinal
-    before, total = amounts.by(np.array([first - 1, last])).tolist()
+    before, total = amounts.through(np.array([first - 1, last])).tolist()
     # A feed that leaves out its zeros may only have had no case yet.
     sends_zeros, cases = any(not row.cases for row in rows), sum(row.cases for row in rows)
     return first if total and (sends_zeros or begins_late(before / total, cases)) else None
 
 
-def _streams_in(rows: Sequence[CountRow]) -> list[ExposureSeries]:
+def _series_in(rows: Sequence[CountRow]) -> list[ExposureSeries]:
     doses: dict[str, dict[Period, float]] = defaultdict(lambda: defaultdict(float))
     for row in rows:
         if row.doses is None:
@@ -191,11 +190,14 @@ def _streams_in(rows: Sequence[CountRow]) -> list[ExposureSeries]:
 
 
 def _check_periods(
-    design: Exposed, rows: Sequence[CountRow], streams: Sequence[ExposureSeries], calendar: Calendar
+    design: Exposed,
+    rows: Sequence[CountRow],
+    all_series: Sequence[ExposureSeries],
+    calendar: Calendar,
 ) -> None:
-    if not (rows and streams):
+    if not (rows and all_series):
         return
-    others = {stream.periods[0] for stream in streams}
+    others = {series.periods[0] for series in all_series}
     if calendar.unit == "number" or any(period.unit == "number" for period in others):
         check_one_unit([rows[0].period, *others])
         design.check_period(rows[0].period)

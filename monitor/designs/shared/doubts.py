@@ -6,7 +6,7 @@ Blindness = Literal["names", "stopped", "unusable", "denominator", "shortfall", 
 
 
 class Doubt(NamedTuple):
-    """Something about the data that stays true from step to step."""
+    """Something that looks wrong. It is stored as a tuple, and lasts while each step gives it."""
 
     text: str
     notice: bool = True
@@ -14,9 +14,18 @@ class Doubt(NamedTuple):
     caveat: bool = True
     """Whether it could account for a signal."""
     blinds: Blindness | None = None
-    """How it could keep a real excess from being seen."""
+    """If it is a blind spot: how it could keep a real excess from being seen."""
+
+
+Doubts = dict[str, Doubt]
+"""Each under a name that stays the same for as long as it is the same doubt."""
 
 
 def blind_spot(kind: Blindness, text: str) -> Doubt:
     """A doubt that only `watch.blind` tells of."""
     return Doubt(text, notice=False, caveat=False, blinds=kind)
+
+
+def rough_share(part: int, whole: int) -> str:
+    """To the nearest 5%, so that it gives away no count."""
+    return f"{max(round(20 * part / whole), 1) * 5}%"

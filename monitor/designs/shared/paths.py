@@ -1,10 +1,11 @@
 """Paths that are added up afresh at each step, and finding where one has changed.
 
-That is how a design goes when a record can count in a period other than its own, as case reports
-and doses can. Count rows that carry their own denominators take the shorter way of `counts`.
+A case report or a dose can count in a period other than its own, so any batch may change any
+period. Each saved point therefore keeps a fingerprint of the path up to it, as its `memo`. Count
+rows that carry their own denominators take the shorter way of `counts.update`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import isclose
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from monitor.designs.shared.calendar import Calendar
-from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.doubts import Doubts
 from monitor.designs.shared.totals import Totals, restore_totals
 from monitor.designs.shared.updates import JudgedPath, PathPoint, PathUpdate, SavedPoint
 from monitor.records.cases.blocks import Array
@@ -33,15 +34,19 @@ class TotalsPath:
     shown: Array | None = None
     """For each, the digest of what its look only shows, and no method uses."""
     waiting: str | None = None
-    doubts: Mapping[str, Doubt] = field(default_factory=dict)
+    doubts: Doubts = field(default_factory=dict)
+
+    def count_through(self, period: int) -> int:
+        return int(np.searchsorted(self.periods, period, "right"))
 
     def memo(self, index: int) -> list[Any]:
-        """What tells this path, up to a period, from any other."""
-        counts, amounts = self._running
+        """The fingerprint up to a period: of the counts, of the amounts, and of what is shown."""
+        counts, amounts = self._fingerprints
         shown = 0 if self.shown is None else int(self.shown[index])
         return [int(counts[index]), float(amounts[index]), shown]
 
     def holds(self, saved: SavedPoint) -> bool:
+        """Whether the path up to a saved point is still what the methods were given."""
         if saved["number"] > len(self.periods):
             return False
         counts, amounts, _ = self.memo(saved["number"] - 1)
@@ -49,7 +54,7 @@ class TotalsPath:
         return counts == saved["memo"][0] and isclose(amounts, saved["memo"][1], rel_tol=1e-11)
 
     @cached_property
-    def _running(self) -> tuple[Array, Array]:
+    def _fingerprints(self) -> tuple[Array, Array]:
         own = digest(self.periods, self.counts)
         # Uneven weights, so that an amount that moves to another period changes the sum.
         weights = 1 + digest(self.periods) / 2**64
@@ -58,26 +63,23 @@ class TotalsPath:
 
 def update_along(path: TotalsPath, past: JudgedPath, calendar: Calendar) -> PathUpdate:
     """Compare the path with the points saved of it, and go on through the periods now closed."""
-    saved, judged, revised = past.latest, 0, False
-    if saved:
-        unit, through = saved["period"]
-        if unit == calendar.unit:
-            judged = int(np.searchsorted(path.periods, through, "right"))
-        holds = saved["memo"] is not None and path.holds(saved)
-        revised = not holds or path.memo(judged - 1)[2] != saved["memo"][2]
+    start, judged, revised = past.latest, 0, False  # `judged` counts the periods that had a look
+    if start:
+        unit, through = start["period"]
+        judged = path.count_through(through) if unit == calendar.unit else 0
+        holds = start["memo"] is not None and path.holds(start)
+        revised = not holds or path.memo(judged - 1)[2] != start["memo"][2]
     if revised and not calendar.judging:
-        return PathUpdate(saved, wake=calendar.today, waiting=path.waiting, doubts=path.doubts)
-    if revised:  # the restated look is made by judging its own period again, at the least
-        before = (one for one in past.going_back() if one["number"] < judged)
-        saved = next(filter(path.holds, before), None)
-    end = judged
-    if calendar.judging:
-        end = max(judged, int(np.searchsorted(path.periods, calendar.closed, "right")))
+        return PathUpdate(start, wake=calendar.today, waiting=path.waiting, doubts=path.doubts)
+    if revised:  # a restated look needs at least its own period to be judged again
+        earlier = (saved for saved in past.going_back() if saved["number"] < judged)
+        start = next(filter(path.holds, earlier), None)
 
-    start = saved["number"] if saved else 0
-    totals = restore_totals(saved["totals"]) if saved and start < end else None
+    first = start["number"] if start else 0
+    end = max(judged, path.count_through(calendar.closed)) if calendar.judging else judged
+    totals = restore_totals(start["totals"]) if start and first < end else None
     points = []
-    for index in range(start, end):
+    for index in range(first, end):
         totals = path.totals(index, totals)
         period = Period(calendar.unit, int(path.periods[index]))
         points.append(PathPoint(period, totals, path.memo(index)))
@@ -85,10 +87,8 @@ def update_along(path: TotalsPath, past: JudgedPath, calendar: Calendar) -> Path
     if end < len(path.periods):
         wake = calendar.closes_on(ahead := int(path.periods[end]))
         waiting = f"Period {calendar.name(ahead)} closes on {wake}. {waiting or ''}".strip()
-    restated, new = points[: judged - start], points[judged - start :]
-    return PathUpdate(
-        saved, restated if revised else None, new, wake=wake, waiting=waiting, doubts=path.doubts
-    )
+    restated, new = points[: judged - first] if revised else None, points[judged - first :]
+    return PathUpdate(start, restated, new, wake=wake, waiting=waiting, doubts=path.doubts)
 
 
 def digest(*columns: Array) -> Array:
@@ -106,5 +106,4 @@ def digest(*columns: Array) -> Array:
 def sums_by_look(values: Array, periods: Array, looks: Array) -> Array:
     """For each look, the sum of the values up to its period. `periods` must not fall."""
     running = np.concatenate([np.zeros(1, values.dtype), values.cumsum()])
-    sums: Array = running[np.searchsorted(periods, looks, "right")]
-    return sums
+    return running[np.searchsorted(periods, looks, "right")]

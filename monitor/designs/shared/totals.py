@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+RiskEstimate = tuple[float, float, float]
+"""A relative risk and the ends of its 95% interval. Any of them may be infinite."""
+
 
 class Margins(NamedTuple):
-    """The margins of one period's and stratum's two-by-two table of spontaneous reports."""
+    """One period's and stratum's `reports`, and those of them `with_product` and `with_event`."""
 
     reports: int
     with_product: int
@@ -17,7 +20,9 @@ class Margins(NamedTuple):
 class Totals:
     """A watch's running totals at one moment.
 
+    `period` is the latest that they include, and `information` is in the design's `unit`.
     `expected` is the number of cases expected at a relative risk of 1, whatever `null_rr` is.
+    It and `controls`, `patients` and `person_time` are None where the design has no such total.
     """
 
     period: str

@@ -1,15 +1,15 @@
-"""One step of a design through the ledger.
+"""What a design tells the engine at each *step*, which is one batch of the ledger for one watch.
 
-A design's *path* is the totals, period by period, that a replay of the data as now known gives.
-A step says how much of the path that was judged still holds, and what follows it.
+A watch's *path* is its totals, period by period, as the data now known give them. A `PathUpdate`
+says how much of the path that was judged still holds, and what follows it.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple, TypedDict
 
-from monitor.designs.shared.doubts import Doubt
+from monitor.designs.shared.doubts import Doubts
 from monitor.designs.shared.totals import Totals
 from monitor.records.periods import Period
 
@@ -72,7 +72,7 @@ class JudgedPath:
 
 @dataclass(frozen=True, slots=True)
 class PathUpdate:
-    """What one moment means for a watch."""
+    """How one step changes a watch's path."""
 
     start: SavedPoint | None
     """The saved point from which the step goes on. None is the start of the path."""
@@ -88,6 +88,5 @@ class PathUpdate:
     waiting: str | None = None
     """Why data that have arrived are not judged yet."""
     batch_doubts: list[str] = field(default_factory=list)
-    """Sentences about this batch's data, each sent as `data.suspect`."""
-    doubts: Mapping[str, Doubt] = field(default_factory=dict)
-    """Each under a name that stays the same for as long as it is the same doubt."""
+    """Doubts about this batch alone. Each is sent as `data.suspect`, and is not kept."""
+    doubts: Doubts = field(default_factory=dict)
