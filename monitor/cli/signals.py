@@ -38,7 +38,7 @@ def command(path: Path, watch: str | None, status: str | None, as_json: bool) ->
         click.echo("No signals.")
 
 
-def _row(signal: reviewing.Signal) -> list[object]:
+def _row(signal: signals.Signal) -> list[object]:
     last = (signal["decisions"] or [{"at": signal["raised_at"], "by": None}])[-1]
     status = f"{signal['status']}, revised" if signal["revised"] else signal["status"]
     signal = signal | {"estimate": leading_estimate(signal), "status": status}

@@ -19,10 +19,10 @@ from monitor.service.analysis.settling import Sources
 from monitor.service.analysis.state import read_state
 from monitor.service.coverage import answer
 from monitor.service.review import reviewing
-from monitor.service.review.reviewing import Signal
 from monitor.store import analyses, audit, history, overview, signals
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.history import AnalysisProgress
+from monitor.store.signals import Signal
 from monitor.store.troubles import Trouble
 from monitor.wording import untested_crossing
 

@@ -1,1 +1,1 @@
-"""The running process: schedule, intake, analysis and delivery."""
+"""The running service. `pipeline.py` shows how its parts lead from a row to an alert."""

@@ -1,4 +1,4 @@
-"""Using the other cores, for work that is heavy enough to pay for sending it there."""
+"""Work in other threads, and in other processes where it is heavy enough to pay for them."""
 
 import multiprocessing
 import os
@@ -7,8 +7,9 @@ import statistics
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import AbstractContextManager, nullcontext, suppress
+from contextvars import copy_context
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
@@ -52,6 +53,8 @@ class ChildProcesses(ProcessPoolExecutor):
 
 
 class ProcessPool:
+    """Does jobs here, and sends them to other cores once a few have shown them to be heavy."""
+
     def __init__(self) -> None:
         self.processes = min(usable_cores(), MOST_PROCESSES)
         self._pool: ChildProcesses | None = None
@@ -114,7 +117,7 @@ def _in_turn(work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]
 
 def _follow_parent(lifeline: Connection) -> None:
     """Leave signals to the service, and end when it lets go of the lifeline."""
-    for number in signal.SIGINT, signal.SIGHUP:
+    for number in signal.SIGINT, getattr(signal, "SIGHUP", signal.SIGINT):  # Windows has none
         signal.signal(number, signal.SIG_IGN)
 
     def end_with_lifeline() -> None:
@@ -122,3 +125,24 @@ def _follow_parent(lifeline: Connection) -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_lifeline, daemon=True).start()
+
+
+def in_thread(
+    work: Callable[[], Result], name: str, lock: AbstractContextManager[Any] | None = None
+) -> Future[Result]:
+    """Begin work in a thread that, unlike a pool's, does not keep the process from ending.
+
+    With a `lock` it waits its turn, and can be cancelled until then.
+    """
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        with lock or nullcontext():
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(work())
+                except BaseException as error:  # a plugin's SystemExit, or a panic in Rust
+                    future.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=[run], name=name, daemon=True).start()
+    return future

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import TypeVar, cast
 
 from sqlalchemy import URL, Connection
 
@@ -16,7 +16,6 @@ from monitor.config.loading import ServiceSettings
 from monitor.errors import InputError
 from monitor.methods import Method
 from monitor.service.active import ActiveAnalyses, Catalogue
-from monitor.service.analysis.slow_steps import SlowSteps
 from monitor.service.parallel import ProcessPool
 from monitor.service.secrets import Mask
 from monitor.store import analyses, audit
@@ -24,6 +23,7 @@ from monitor.store.database import Database, DatabaseError, parse_url
 from monitor.store.instances import Instance
 from monitor.store.migrations import migrate, revision
 
+T = TypeVar("T")
 Clock = Callable[[], datetime]
 
 
@@ -47,22 +47,34 @@ class Runtime:
         self.now = now
         self.catalogue = Catalogue()
         self.pool = ProcessPool()
-        self.slow_steps: SlowSteps | None = None
-        """Only the running service slices its judging by time, and leaves slow steps for later."""
-        self.caches: dict[str, Any] = {}
-        """What a part of the service keeps between calls, and can always build again."""
         self.last_judged = 0
         """The analysis after which this instance looks for work next."""
         self.stopping = threading.Event()
         self.to_judge = threading.Event()
         self.to_deliver = threading.Event()
         self._active = ActiveAnalyses(-1, ())
+        self._memories: dict[type, object] = {}
         self._started_at = now()
 
     def close(self) -> None:
         self.pool.close()
-        if self.slow_steps:
-            self.slow_steps.close()
+
+    def memory(self, kind: type[T]) -> T:
+        """This runtime's one instance of a class, in which a part keeps things between calls."""
+        if kind not in self._memories:
+            self._memories.setdefault(kind, kind())  # two threads may be here at once
+        return cast(T, self._memories[kind])
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        """A write that begins by locking the head, so that no other such write overlaps it."""
+        with self.database.write() as connection:
+            audit.lock_head(connection)
+            yield connection
+
+    def record(self, connection: Connection, *deeds: audit.Deed) -> int:
+        """Append to the audit trail, and return the number of its last entry."""
+        return audit.record(connection, self.now(), deeds)
 
     def adopt(self, config: Config) -> None:
         self._mask = self._mask | Mask.of(config)

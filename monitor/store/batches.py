@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, func, insert, select, update
 
 from monitor.records.types import SetAside
-from monitor.store import audit
+from monitor.store import analyses, audit
 from monitor.store.encoding import chunks
 from monitor.store.schema.ledger import batches, head, set_aside
 
@@ -81,7 +81,7 @@ def finish(
     actor: str = audit.SERVICE,
     details: dict[str, Any] | None = None,
 ) -> None:
-    """Record what a batch held, in its row and in the audit trail."""
+    """Record what a batch held, in its row and the audit trail, and mark whom it touches."""
     counts = {
         "new": appended.new,
         "revised": appended.revised,
@@ -96,6 +96,7 @@ def finish(
     data = described(batch) | {"digest": appended.digest} | (details or {})
     subject = f"feed:{batch.feed}" if batch.feed else CLOCK
     audit.record(connection, batch.stored_at, [audit.Deed("batch.stored", subject, data, actor)])
+    analyses.mark(connection, [(analysis, number) for analysis in appended.touched])
 
 
 def described(batch: StoredBatch) -> dict[str, Any]:

@@ -14,6 +14,9 @@ from monitor.store.schema.analysis import analyses, signals
 
 NEW, CLOSED = "new", "closed"
 
+Signal = dict[str, Any]
+"""The look that signalled, as JSON, with the signal's own fields."""
+
 
 def add(connection: Connection, now: datetime, analysis: int, data: Mapping[str, Any]) -> int:
     """Store a signal from its look, with product and event, and return its number."""

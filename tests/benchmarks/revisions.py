@@ -17,9 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.config import load
-from monitor.service import logs
-from monitor.service.analysis import clock
-from monitor.service.feeding.polling import Poller
+from monitor.service import logs, pipeline
 from monitor.service.queries.verification import verify
 from monitor.service.runtime import serving
 from monitor.service.watches import protocols
@@ -37,13 +35,13 @@ def service(site):
         logs.configure(runtime.config.settings.log, runtime.hide)
         runtime.pool.processes = 1
         protocols.synchronise(runtime)
-        clock.judge_all(runtime)
+        pipeline.judge_all(runtime)
 
         def take():
             began = time.process_time()
             for feed in runtime.config.feeds.values():
-                Poller(runtime, feed).poll(once=True)
-            clock.judge_all(runtime)
+                pipeline.poller(runtime, feed).poll(once=True)
+            pipeline.judge_all(runtime)
             return time.process_time() - began
 
         yield runtime, take

@@ -12,10 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from monitor.config import load
-from monitor.service import logs
-from monitor.service.analysis import judging
-from monitor.service.families import discoveries, family_verification
-from monitor.service.feeding.polling import Poller
+from monitor.service import logs, pipeline
+from monitor.service.families import family_verification
 from monitor.service.queries.checking import check
 from monitor.service.runtime import serving
 from monitor.service.secrets import Mask
@@ -61,13 +59,13 @@ def main(size):
             timed("check", check, config)
             with serving(config) as runtime:
                 timed("start", protocols.synchronise, runtime)
-                poller = Poller(runtime, config.feeds["weekly"])
+                poller = pipeline.poller(runtime, config.feeds["weekly"])
                 for week in (1, 2) if config.screens else ():
                     cases = rng.poisson(np.where(np.arange(size) % 20, 5, 12))
                     site.drop(f"{week}.csv", rows(week, **dict(zip(events, cases, strict=True))))
                     timed(f"week {week}: store", partial(poller.poll, once=True))
-                    timed(f"week {week}: judge", until_done, judging.judge_some, runtime)
-                    timed(f"week {week}: decide", until_done, discoveries.decide_some, runtime)
+                    timed(f"week {week}: judge", until_done, pipeline.judge, runtime)
+                    timed(f"week {week}: decide", until_done, pipeline.decide, runtime)
                 timed("restart", protocols.synchronise, runtime)
                 with runtime.database.read() as connection:
                     assert not timed(

@@ -58,7 +58,7 @@ def test_metrics_tell_what_an_earlier_process_left_in_the_database(site):
 
 
 def test_data_that_wait_to_be_judged_show_as_backlog(site, monkeypatch):
-    monkeypatch.setattr("monitor.service.analysis.clock.judge_all", lambda runtime: None)
+    monkeypatch.setattr("monitor.service.pipeline.judge_all", lambda *_: None)
     site.drop("week-1.csv", alarming())
     site.once()
     site.clock.jump(hours=1)

@@ -1,11 +1,12 @@
 """Delivering the outbox: at least once, for each notifier on its own."""
 
 import random
-import threading
 from collections import Counter
-from collections.abc import Sequence
-from concurrent.futures import Future
+from collections.abc import Iterator, Sequence
+from concurrent import futures
+from contextlib import contextmanager
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 import structlog
@@ -16,8 +17,9 @@ from monitor.plugin import Alert, DeliveryError
 from monitor.service.alerting import notices
 from monitor.service.alerting.messages import compose
 from monitor.service.logs import describe
+from monitor.service.parallel import in_thread
 from monitor.service.runtime import Runtime
-from monitor.store import audit, outbox, timers, troubles
+from monitor.store import audit, instances, outbox, timers, troubles
 from monitor.store.outbox import DELIVERED, DIGEST, FAILED, PENDING, Delivery, NewAlert
 from monitor.store.timers import Timer
 
@@ -38,47 +40,51 @@ AT_ONCE = 20  # few, so that a new signal does not queue behind a long backlog
 _PERISHABLE = ("test", "heartbeat")
 
 
-def deliver(runtime: Runtime, name: str, due_by: datetime | None = None) -> None:
-    """Try a notifier's deliveries until none is due now, or was `due_by` an earlier time.
+class _Unrecorded(dict[str, dict[object, DeliveryError | None]]):
+    """Each notifier's results until they are stored, or a full disk would repeat an alert."""
 
-    An instance that freezes loses its turn with its lease, and can then record nothing.
-    """
+
+def notifiers_due(runtime: Runtime) -> set[str]:
+    """Those with deliveries to try, but for any that another instance's config alone has."""
+    with runtime.database.read() as connection:
+        names = outbox.notifiers_due(connection, runtime.now())
+        if unknown := names - runtime.config.notifiers.keys():
+            for other in instances.besides(connection, runtime.database.name).running:
+                names -= unknown.intersection(other.notifiers)
+    return names
+
+
+@contextmanager
+def turn(runtime: Runtime, name: str) -> Iterator[bool]:
+    """Whether this thread has the notifier. One that freezes loses it, and can record nothing."""
     with runtime.database.turn(f"notifier:{name}") as mine:
-        while mine and not runtime.stopping.is_set():
-            notifier = runtime.config.notifiers.get(name)
-            due = _due(runtime, name, due_by)
-            if not due:
-                break
-            if notifier and _fold_flood(runtime, notifier, due):
-                continue
-            for delivery in due[:AT_ONCE]:
-                # Any result but a plain success changes what is due.
-                if runtime.stopping.is_set() or attempt(runtime, delivery) or delivery.attempts:
-                    break
-    _unrecorded(runtime, name).clear()  # what is left has passed to another instance
+        yield mine
+    runtime.memory(_Unrecorded).pop(name, None)  # what is left has passed to another instance
+
+
+def next_due(runtime: Runtime, name: str, due_by: datetime | None) -> list[Delivery]:
+    """The next few deliveries to try, once any flood has been folded into a digest."""
+    while not runtime.stopping.is_set():
+        notifier, due = runtime.config.notifiers.get(name), _due(runtime, name, due_by)
+        if not (notifier and _fold_flood(runtime, notifier, due)):
+            return due[:AT_ONCE]
+    return []
 
 
 def attempt(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
     """Send, and only then record the result."""
-    unrecorded = _unrecorded(runtime, delivery.notifier)
+    unrecorded = runtime.memory(_Unrecorded).setdefault(delivery.notifier, {})
     key = delivery.id, delivery.last_attempt
     if key not in unrecorded:
         unrecorded[key] = _send(runtime, delivery)
     failure = unrecorded[key]
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         if failure:
             _record_failure(runtime, connection, delivery, failure)
         else:
             _record_success(runtime, connection, delivery)
     del unrecorded[key]
     return failure
-
-
-def _unrecorded(runtime: Runtime, name: str) -> dict[object, DeliveryError | None]:
-    """A result is kept until it is recorded, or a full disk would repeat the alert every second."""
-    results: dict[object, DeliveryError | None] = runtime.caches.setdefault(f"sent by {name}", {})
-    return results
 
 
 def backoff(attempts: int, retry_after: float | None) -> float:
@@ -117,23 +123,10 @@ def _send(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
 
 def _send_within_deadline(notifier: NotifierConfig, alert: Alert) -> None:
     """The built-in notifiers have deadlines of their own; another plugin may have none."""
-    result: Future[BaseException | None] = Future()
-
-    def send() -> None:
-        try:
-            notifier.channel.send(alert)
-        except BaseException as error:
-            result.set_result(error)
-        else:
-            result.set_result(None)
-
-    threading.Thread(target=send, name=f"send {notifier.name}", daemon=True).start()
-    try:
-        error = result.result(HUNG_AFTER)
-    except TimeoutError:
-        error = DeliveryError(f"The notifier did not return within {HUNG_AFTER:g} seconds.")
-    if error:
-        raise error
+    sending = in_thread(partial(notifier.channel.send, alert), f"send {notifier.name}")
+    if futures.wait([sending], HUNG_AFTER).not_done:
+        raise DeliveryError(f"The notifier did not return within {HUNG_AFTER:g} seconds.")
+    sending.result()
 
 
 def _record_success(runtime: Runtime, connection: Connection, delivery: Delivery) -> None:

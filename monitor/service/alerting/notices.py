@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from typing import Any
+from urllib.parse import quote
 
 import structlog
 from sqlalchemy import Connection
@@ -40,6 +41,15 @@ def _with_specialists(config: Config, kind: str, names: Iterable[str] | None) ->
     """A notifier that asks for a notice by its type gets it about every feed and watch."""
     asking = [name for name, one in config.notifiers.items() if kind in (one.settings.types or ())]
     return taking(config, kind, None if names is None else [*names, *asking])
+
+
+def watch_url(config: Config, watch: str) -> str:
+    return f"{config.settings.http.url}/watch?id={quote(watch, safe='')}"
+
+
+def about_service(config: Config, kind: str, subject: str, data: Mapping[str, Any]) -> NewAlert:
+    """A notice to every notifier that takes its type."""
+    return NewAlert(kind, subject, data, taking(config, kind))
 
 
 def about_watch(

@@ -6,11 +6,11 @@ from datetime import timedelta
 from sqlalchemy import Connection
 
 from monitor.service.alerting import notices
-from monitor.service.analysis.findings import watch_url
-from monitor.service.review.reviewing import Signal
+from monitor.service.alerting.notices import watch_url
 from monitor.service.runtime import Runtime
-from monitor.store import audit, outbox, reminders
+from monitor.store import outbox, reminders
 from monitor.store.outbox import PENDING, NewAlert
+from monitor.store.signals import Signal
 
 REMINDER, ESCALATED = "signal.reminder", "signal.escalated"
 
@@ -49,8 +49,9 @@ def _chase(
     with runtime.database.read() as connection:
         if not reminders.due(connection, runtime.now(), kind, wait, repeat=repeat):
             return
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)  # a reviewer, or another instance, may have been first
+    with (
+        runtime.transaction() as connection
+    ):  # a reviewer, or another instance, may have been first
         now = runtime.now()
         due = reminders.due(connection, now, kind, wait, repeat=repeat)
         reminders.note_sent(connection, now, kind, [signal["signal"] for _, signal in due])

@@ -19,8 +19,7 @@ def resend(runtime: Runtime, alert: str, to: str | None, who: str) -> list[Deliv
     """
     if to is not None:
         _check_notifier(runtime, to)
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         if alert == FAILED:
             chosen = [d for d in outbox.listed(connection, statuses=[FAILED]) if not d.digest]
         elif known := outbox.listed(connection, alert=alert):
@@ -35,7 +34,7 @@ def resend(runtime: Runtime, alert: str, to: str | None, who: str) -> list[Deliv
             outbox.restart(connection, one.alert, notifier)
             data = {"alert": one.alert, "notifier": notifier}
             deeds.append(audit.Deed("alert.resent", one.subject, data, who))
-        audit.record(connection, runtime.now(), deeds)
+        runtime.record(connection, *deeds)
         ids = dict.fromkeys(alert for alert, _ in targets)
         every = [d for one in ids for d in outbox.listed(connection, alert=one)]
     return [d for d in every if (d.alert, d.notifier) in targets]

@@ -84,6 +84,6 @@ def held(runtime: Runtime) -> Iterator[CaseCache]:
 
     Otherwise SQLite could keep a reader that has the cache waiting for that very transaction.
     """
-    cache = runtime.caches.get("cases") or runtime.caches.setdefault("cases", CaseCache())
+    cache = runtime.memory(CaseCache)
     with cache.lock:
         yield cache

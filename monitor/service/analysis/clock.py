@@ -1,29 +1,22 @@
-"""A round of analysis: everything that stored batches, and the passing of time, call for."""
+"""Time in the ledger: batches with no records, by which a watch learns the date."""
 
 import time
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
-from monitor.service.analysis.judging import judge_some
-from monitor.service.families import negative_controls
-from monitor.service.families.discoveries import decide_some
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, batches
+from monitor.store import analyses, batches
 
 LONGEST_HOLD = 600.0  # seconds
 
 
-def judge_all(runtime: Runtime) -> None:
-    """Judge until nothing is left that this instance can take."""
-    mark_upgrade(runtime)
-    mark_time(runtime)
-    while not runtime.stopping.is_set():
-        judged = judge_some(runtime)
-        if not (decide_some(runtime) or judged or mark_time(runtime)):
-            negative_controls.review(runtime)
-            return
-        runtime.to_deliver.set()
+@dataclass
+class _Memory:
+    upgraded: bool = False
+    held_since: float | None = None
+    """The monotonic time from which a poll has kept the date out of the ledger."""
 
 
 def mark_upgrade(runtime: Runtime) -> None:
@@ -32,18 +25,17 @@ def mark_upgrade(runtime: Runtime) -> None:
     def is_due(connection: Connection) -> bool:
         return analyses.any_of_version_1(connection) and not batches.has_upgrade(connection)
 
-    if runtime.caches.get("upgraded"):
+    if runtime.memory(_Memory).upgraded:
         return
     with runtime.database.read() as connection:
         due = is_due(connection)
     if due and _more_reports_are_coming(runtime):
         return
     if due:
-        with runtime.database.write() as connection:
-            audit.lock_head(connection)
+        with runtime.transaction() as connection:
             if is_due(connection):
                 _tick(runtime, connection, batches.UPGRADE, runtime.active(connection).analyses)
-    runtime.caches["upgraded"] = True
+    runtime.memory(_Memory).upgraded = True
 
 
 def mark_time(runtime: Runtime) -> bool:
@@ -54,8 +46,7 @@ def mark_time(runtime: Runtime) -> bool:
             return False
     if _more_reports_are_coming(runtime):
         return False
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         if analyses.any_awake(connection, now.date()):
             timed = [a.id for a in runtime.active(connection).analyses.values() if a.protocol.timed]
             _tick(runtime, connection, now.date().isoformat(), timed)
@@ -64,8 +55,7 @@ def mark_time(runtime: Runtime) -> bool:
 
 def _tick(runtime: Runtime, connection: Connection, name: str, ids: Iterable[int]) -> None:
     batch = batches.begin(connection, runtime.now(), None, batches.CLOCK, name)
-    batches.finish(connection, batch, batches.Appended())
-    analyses.mark(connection, [(analysis, batch) for analysis in ids])
+    batches.finish(connection, batch, batches.Appended(touched=frozenset(ids)))
 
 
 def _more_reports_are_coming(runtime: Runtime) -> bool:
@@ -75,9 +65,9 @@ def _more_reports_are_coming(runtime: Runtime) -> bool:
         with runtime.database.turn(f"feed:{name}") as free:
             return not free
 
-    feeds = runtime.config.feeds
+    feeds, memory = runtime.config.feeds, runtime.memory(_Memory)
     if not any(is_being_polled(name) for name in feeds if feeds[name].format.kind != "counts"):
-        runtime.caches.pop("clock held since", None)
+        memory.held_since = None
         return False
-    since: float = runtime.caches.setdefault("clock held since", time.monotonic())
-    return time.monotonic() - since < LONGEST_HOLD
+    memory.held_since = memory.held_since or time.monotonic()
+    return time.monotonic() - memory.held_since < LONGEST_HOLD

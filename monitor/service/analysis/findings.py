@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 from typing import Any
-from urllib.parse import quote
 
 import structlog
 from sqlalchemy import Connection
 
 from monitor.config import Config, Protocol
+from monitor.config.families import Membership
 from monitor.designs.base.shortfall import shortfall, surplus
 from monitor.designs.shared.doubts import Doubt
 from monitor.service.active import Analysis
@@ -18,9 +18,8 @@ from monitor.service.analysis.engine import Run
 from monitor.service.analysis.looking import Look
 from monitor.service.analysis.settling import Unsettled
 from monitor.service.analysis.state import State, read_state
-from monitor.service.families.family_rule import JOINED, as_evidence, described
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, families, signals
+from monitor.store import analyses, signals
 from monitor.store.encoding import to_json
 from monitor.store.outbox import NewAlert
 
@@ -43,30 +42,24 @@ def alerts(config: Config, analysis: Analysis, method: str) -> bool:
     return entry is None or method not in entry.methods or entry.methods[method].alert
 
 
-def watch_url(config: Config, watch: str) -> str:
-    return f"{config.settings.http.url}/watch?id={quote(watch, safe='')}"
-
-
 def alert(config: Config, analysis: Analysis, kind: str, data: Mapping[str, Any]) -> NewAlert:
     about = {
         "product": analysis.product,
         "event": analysis.event,
-        "url": watch_url(config, analysis.watch),
+        "url": notices.watch_url(config, analysis.watch),
     }
     return notices.about_watch(config, kind, analysis.entry, analysis.watch, {**data, **about})
 
 
 def report(runtime: Runtime, connection: Connection, runs: Sequence[Run]) -> None:
-    """Tell what these runs found, or hand their looks to the family that decides for them."""
-    config, new, members = runtime.config, list[NewAlert | None](), []
+    """Store these runs' signals and alerts, but for those that a family is to decide on."""
+    config, new = runtime.config, list[NewAlert | None]()
     crossings: list[tuple[Analysis, Look]] = []
     moved = [(run.analysis, *one) for run in runs for one in run.movements]
     new += (_unsettled(config, *found) for found in settling.record(connection, moved))
     for run in runs:
         analysis, family = run.analysis, run.analysis.protocol.family
         own = not (family and family.decides)
-        if not own:
-            members.append(run)
         for kind, data in run.findings:
             if kind == "data.suspect":
                 new.append(alert(config, analysis, kind, data))
@@ -77,8 +70,6 @@ def report(runtime: Runtime, connection: Connection, runs: Sequence[Run]) -> Non
     if crossings:  # after the signals, since one that is open makes them no news
         new += _excesses(config, connection, crossings)
     notices.send(runtime, connection, *filter(None, new))
-    if members:
-        _hand_over(connection, members)
 
 
 def _excesses(
@@ -107,24 +98,6 @@ def _unsettled(config: Config, analysis: Analysis, batch: int, found: Unsettled)
         return alert(config, analysis, "data.suspect", data)
     feed = min(feeds, key=lambda name: config.feeds[name].format.kind == "exposure")
     return notices.about_feed(config, "data.suspect", feed, data)
-
-
-def _hand_over(connection: Connection, runs: Sequence[Run]) -> None:
-    changes = families.changes(connection, [run.analysis.id for run in runs])
-    joined = {change.analysis: change for change in changes if change.change == JOINED}
-    evidence = [
-        (family.name, one)
-        for run in runs
-        if (family := run.analysis.protocol.family)
-        for batch, look in run.looks
-        if look["method"] in family.methods
-        for one in as_evidence(family, joined[run.analysis.id], batch, look)
-    ]
-    families.queue(connection, evidence)
-    # Judging has just set each standing from the watch's own method alone.
-    families.show_signals(
-        connection, [n for n in families.unshown_signals(connection) if n in joined]
-    )
 
 
 def tell(
@@ -212,7 +185,7 @@ def _in_context(config: Config, analysis: Analysis, look: Look) -> dict[str, Any
     rule = analysis.protocol.methods[look["method"]].describe(design)
     context: dict[str, Any] = _of_the_watch(config, analysis) | {"rule": rule}
     if family:
-        context["family"] = look.get("family") or described(family)
+        context["family"] = look.get("family") or family_fields(family)
         if family.decides:
             context["rule"] = f"e-BH in the family {family.name}; by itself, {rule}"
     return look | context
@@ -243,3 +216,8 @@ def _own_caveats(analysis: Analysis, data: Mapping[str, Any]) -> Iterator[str]:
             "false alarm takes their data as given, and as independent of this watch's."
         )
     yield from analysis.protocol.methods[data["method"]].caveats(analysis.protocol.design)
+
+
+def family_fields(membership: Membership) -> dict[str, Any]:
+    """The `family` of a signal."""
+    return membership.model_dump(exclude={"methods"}) | {"level": membership.share}

@@ -1,14 +1,13 @@
 """Judging the watches that batches have marked, and storing each look with its consequences."""
 
-from collections.abc import Sequence
 from datetime import date, timedelta
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import structlog
 from sqlalchemy import Connection
 
 from monitor.config import Config
-from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import findings
 from monitor.service.analysis.engine import Run, take_in
@@ -16,6 +15,7 @@ from monitor.service.analysis.ledger_view import LedgerView
 from monitor.service.analysis.looking import Look, expected_cases
 from monitor.service.analysis.points import StoredPoints
 from monitor.service.analysis.slices import Slice, busy_analyses
+from monitor.service.analysis.slow_steps import SlowSteps
 from monitor.service.logs import describe
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, looks, points, troubles
@@ -30,52 +30,78 @@ STEPS_AT_ONCE = 2000
 RETRY_AFTER = timedelta(minutes=1)
 
 
-def judge_some(runtime: Runtime) -> bool:
-    """Judge one transaction's worth of watches. False if there were none."""
-    with runtime.database.read() as connection:
-        claimed = _claim(runtime, connection)
-        if not claimed:
-            return False
-        active = runtime.active(connection)
-        positions = {p.analysis: p for p in claimed if p.analysis in active.analyses}
-        runs = {
-            number: Run.resume(active.analyses[number], position.through_batch, position.state)
-            for number, position in positions.items()
-        }
-        marked = analyses.marked(connection, runs, STEPS_AT_ONCE)
-        plan = {batch: [runs[number] for number in numbers] for batch, numbers in marked.items()}
-        within = Slice(runtime.slow_steps, connection) if runtime.slow_steps else None
-        take_in(LedgerView(runtime, connection), plan, StoredPoints(connection, runs), within)
-        taken = [
-            runs[number]
-            for number in sorted({n for some in marked.values() for n in some})
-            if not runs[number].put_off
-            or runs[number].through_batch != positions[number].through_batch
-        ]
-        made = [_stored(run, batch, look) for run in taken for batch, look in run.looks]
-        changes = {run.analysis.id: _progress(runtime, run) for run in taken}
-        passed = {
-            (run.analysis.id, number): point and to_text(point)
-            for run in taken
-            for number, point in run.points.items()
-        }
+class Work(NamedTuple):
+    """What one transaction is to store. It is all worked out first, to keep that short."""
 
-        with runtime.database.write(connection):
-            # An analysis may have been retired, or a case erased, while we were computing.
-            if audit.lock_head(connection).generation == active.generation:
-                _store_looks(runtime, connection, made)
-                analyses.save(connection, changes)
-                points.change(connection, passed)
-                findings.report(runtime, connection, taken)
-                for number, values in changes.items():
-                    before = positions[number]
-                    _report_trouble(runtime, connection, runs[number].analysis, before, values)
-    return True
+    generation: int
+    """That of the active analyses from which it was made."""
+    runs: list[Run]
+    looks: list[StoredLook]
+    progress: dict[int, dict[str, Any]]
+    points: dict[tuple[int, int], str | None]
+    were_failing: set[int]
 
 
-def _claim(runtime: Runtime, connection: Connection) -> list[Position]:
+def make_looks(runtime: Runtime, connection: Connection, slow: SlowSteps | None) -> Work | None:
+    """Claim some marked analyses, and take them through their batches. Nothing is written.
+
+    With `slow`, judging is sliced by time, and slow steps are left for a later call.
+    """
+    claimed = _claim(runtime, connection, busy_analyses(runtime, connection, slow))
+    if not claimed:
+        return None
+    active = runtime.active(connection)
+    positions = {p.analysis: p for p in claimed if p.analysis in active.analyses}
+    runs = {
+        number: Run.resume(active.analyses[number], position.through_batch, position.state)
+        for number, position in positions.items()
+    }
+    marked = analyses.marked(connection, runs, STEPS_AT_ONCE)
+    plan = {batch: [runs[number] for number in numbers] for batch, numbers in marked.items()}
+    within = Slice(slow, connection) if slow else None
+    take_in(LedgerView(runtime, connection), plan, StoredPoints(connection, runs), within)
+    taken = [
+        runs[number]
+        for number in sorted({n for some in marked.values() for n in some})
+        if not runs[number].put_off or runs[number].through_batch != positions[number].through_batch
+    ]
+    made = [_stored(run, batch, look) for run in taken for batch, look in run.looks]
+    progress = {run.analysis.id: _progress(runtime, run) for run in taken}
+    passed = {
+        (run.analysis.id, number): point and to_text(point)
+        for run in taken
+        for number, point in run.points.items()
+    }
+    failing = {position.analysis for position in claimed if position.error}
+    return Work(active.generation, taken, made, progress, passed, failing)
+
+
+def store_looks(runtime: Runtime, connection: Connection, work: Work) -> None:
+    """With their digest in the audit trail, and the state from which each analysis goes on."""
+    if work.looks:
+        data = {"looks": len(work.looks), "digest": f"{looks.digest(work.looks):064x}"}
+        entry = runtime.record(connection, audit.Deed("looks.made", "looks", data))
+        looks.add(connection, entry, work.looks)
+        log.debug("looks made", looks=len(work.looks))
+    analyses.save(connection, work.progress)
+    points.change(connection, work.points)
+
+
+def report_failures(runtime: Runtime, connection: Connection, work: Work) -> None:
+    """Tell of the watches that cannot be judged, and of those that can again."""
+    for analysis in (run.analysis for run in work.runs):
+        about = partial(findings.alert, runtime.config, analysis)
+        if error := work.progress[analysis.id]["error"]:
+            notices.announce(runtime, connection, about("watch.failing", {"reason": error}))
+        elif analysis.id in work.were_failing and troubles.end(
+            connection, "watch.failing", analysis.subject
+        ):
+            notices.send(runtime, connection, about("watch.recovered", {}))
+
+
+def _claim(runtime: Runtime, connection: Connection, busy: set[int]) -> list[Position]:
     """Go round the analyses in turn, so that busy ones cannot keep others waiting."""
-    now, busy = runtime.now(), busy_analyses(runtime, connection)
+    now = runtime.now()
     for after in dict.fromkeys([runtime.last_judged, 0]):
         while ids := analyses.marked_after(connection, after, WATCHES_AT_ONCE):
             runtime.last_judged = after = ids[-1]
@@ -87,14 +113,6 @@ def _claim(runtime: Runtime, connection: Connection) -> list[Position]:
 
 def _stored(run: Run, batch: int, look: Look) -> StoredLook:
     return StoredLook(run.analysis.id, look["look"], look["method"], batch, to_json(look))
-
-
-def _store_looks(runtime: Runtime, connection: Connection, made: Sequence[StoredLook]) -> None:
-    if made:
-        data = {"looks": len(made), "digest": f"{looks.digest(made):064x}"}
-        entry = audit.record(connection, runtime.now(), [audit.Deed("looks.made", "looks", data)])
-        looks.add(connection, entry, made)
-        log.debug("looks made", looks=len(made))
 
 
 def _progress(runtime: Runtime, run: Run) -> dict[str, Any]:
@@ -150,19 +168,3 @@ def _closeness(look: Look) -> float:
     expected = expected_cases(look) or 0.0
     room = look["cases_to_signal"] - expected
     return max(0.0, float((look["cases"] - expected) / room)) if room > 0 else 0.0
-
-
-def _report_trouble(
-    runtime: Runtime,
-    connection: Connection,
-    analysis: Analysis,
-    before: Position,
-    values: dict[str, Any],
-) -> None:
-    if values["error"]:
-        data = {"reason": values["error"]}
-        alert = findings.alert(runtime.config, analysis, "watch.failing", data)
-        notices.announce(runtime, connection, alert)
-    elif before.error and troubles.end(connection, "watch.failing", analysis.subject):
-        alert = findings.alert(runtime.config, analysis, "watch.recovered", {})
-        notices.send(runtime, connection, alert)

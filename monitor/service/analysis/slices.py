@@ -36,9 +36,8 @@ class Slice:
         return self._slow_steps.map(work, steps)
 
 
-def busy_analyses(runtime: Runtime, connection: Connection) -> set[int]:
+def busy_analyses(runtime: Runtime, connection: Connection, slow: SlowSteps | None) -> set[int]:
     """Those that wait for the background. Steps that nobody will collect are stopped first."""
-    slow = runtime.slow_steps
     if slow is None:
         return set()
     if slow.steps:

@@ -16,7 +16,7 @@ import structlog
 
 from monitor.service.analysis.looking import Job, Made
 from monitor.service.analysis.pace import TooSlowError, hurried
-from monitor.service.parallel import ChildProcesses, ProcessPool, attempt
+from monitor.service.parallel import ChildProcesses, ProcessPool, attempt, in_thread
 
 log = structlog.get_logger()
 
@@ -120,15 +120,7 @@ class SlowSteps:
             except Exception as error:
                 log.warning("other cores cannot be used for slow watches", exc_info=error)
                 self._processes_work = False
-        future: Future[Any] = Future()
-
-        def run() -> None:
-            with self._one_thread:
-                if future.set_running_or_notify_cancel():
-                    future.set_result(attempt(work, job))
-
-        threading.Thread(target=run, name="slow step", daemon=True).start()
-        return future
+        return in_thread(partial(attempt, work, job), "slow step", self._one_thread)
 
     def _in_threads(self, work: Callable[[Job], Any], jobs: Sequence[Job]) -> list[Any]:
         """Each job's result, a future if it is stuck, or `_Behind`."""

@@ -1,7 +1,8 @@
 """Blind spots in the count and exposure rows of all of a watch's feeds together."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from monitor.service.active import Analysis
 from monitor.service.coverage import of_names, of_strata
@@ -13,16 +14,21 @@ from monitor.service.coverage.of_stops import Stops
 from monitor.store import audit, rhythms
 
 
+@dataclass
+class _LastSearch:
+    key: object = None
+    found: Sequence[Cause] = ()
+
+
 def find(view: ServiceView) -> list[Cause]:
     """These change only with the ledger, the watches and the date."""
     runtime, head = view.runtime, audit.read_head(view.connection)
     key = head.batch, head.generation, id(view.config), view.now.date()
-    known, found = runtime.caches.get("blind rows", (None, []))
-    if key != known:
+    last = runtime.memory(_LastSearch)
+    if key != last.key:
         runtime.catalogue.refresh(view.connection)
-        found = list(_search(view))
-        runtime.caches["blind rows"] = key, found
-    return list(found)
+        last.found, last.key = list(_search(view)), key
+    return list(last.found)
 
 
 def _search(view: ServiceView) -> Iterator[Cause]:

@@ -1,6 +1,5 @@
 """Searching for blind spots, keeping them in the store, and telling people once for each cause."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
@@ -32,25 +31,11 @@ log = structlog.get_logger()
 
 BLIND, TIMER = "watch.blind", "coverage"
 SEARCHES = of_feeds.find, of_ledger.find, of_judging.find, of_alerts.find
-REST, LONGEST_REST = 50, 120.0  # times the CPU time of a survey; seconds
 NOTED_EVERY = timedelta(minutes=1)
 LONGEST_HOLD = timedelta(hours=1)
 REASONS, WATCHES = 5, 1000  # in one notice
 
 Key = tuple[str, str, str]
-
-
-def survey_when_due(runtime: Runtime) -> None:
-    """Every second, or as much less often as keeps its cost slight."""
-    if time.monotonic() >= runtime.caches.get("next survey", 0.0):
-        began = time.thread_time()
-        survey(runtime)
-        rest = min(max(REST * (time.thread_time() - began), 1.0), LONGEST_REST)
-        runtime.caches["next survey"] = time.monotonic() + rest
-
-
-def has_surveyed(runtime: Runtime) -> bool:
-    return "next survey" in runtime.caches
 
 
 def survey(runtime: Runtime, *, once: bool = False) -> bool:

@@ -1,7 +1,7 @@
 """False-discovery families: deciding on each batch once every member has taken it in."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from sqlalchemy import Connection
 
@@ -9,9 +9,16 @@ from monitor.config.families import Family
 from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import findings
+from monitor.service.analysis.engine import Run
 from monitor.service.analysis.looking import Look
 from monitor.service.families import shares
-from monitor.service.families.family_rule import JOINED, FamilyState, Verdict, signal_fields
+from monitor.service.families.family_rule import (
+    JOINED,
+    FamilyState,
+    Verdict,
+    as_evidence,
+    signal_fields,
+)
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, families
 from monitor.store.outbox import NewAlert
@@ -20,18 +27,41 @@ DECIDED = "family.decided"
 LOOKS_AT_ONCE = 20_000
 
 
-def decide_some(runtime: Runtime) -> bool:
-    """Decide on one transaction's worth of batches for each family. False if there were none."""
+def hand_over(connection: Connection, runs: Sequence[Run]) -> None:
+    """Queue the looks of false-discovery families' members, for `decide` to take in."""
+    runs = [run for run in runs if (family := run.analysis.protocol.family) and family.decides]
+    if not runs:
+        return
+    changes = families.changes(connection, [run.analysis.id for run in runs])
+    joined = {change.analysis: change for change in changes if change.change == JOINED}
+    evidence = [
+        (family.name, one)
+        for run in runs
+        if (family := run.analysis.protocol.family)
+        for batch, look in run.looks
+        if look["method"] in family.methods
+        for one in as_evidence(family, joined[run.analysis.id], batch, look)
+    ]
+    families.queue(connection, evidence)
+    # Judging has just set each standing from the watch's own method alone.
+    families.show_signals(
+        connection, [n for n in families.unshown_signals(connection) if n in joined]
+    )
+
+
+def any_due(runtime: Runtime) -> bool:
+    """Whether a family can decide on a batch, or has a signal that a standing does not show."""
     with runtime.database.read() as connection:
         names = names_of_deciding(connection)
-        ready = [name for name in names if _is_ready(connection, name)]
-        unshown = bool(names and families.unshown_signals(connection))
-    if not (ready or unshown):
-        return False
-    with runtime.database.write() as connection:
-        head = audit.lock_head(connection)
-        decided = [_decide(runtime, connection, name, head.batch) for name in ready]
-        families.show_signals(connection, families.unshown_signals(connection))
+        ready = any(_is_ready(connection, name) for name in names)
+        return ready or bool(names and families.unshown_signals(connection))
+
+
+def decide(runtime: Runtime, connection: Connection) -> bool:
+    """Decide on one transaction's worth of batches for each family. False if there were none."""
+    last = audit.read_head(connection).batch
+    decided = [_decide(runtime, connection, name, last) for name in names_of_deciding(connection)]
+    families.show_signals(connection, families.unshown_signals(connection))
     return any(decided)
 
 
@@ -60,7 +90,7 @@ def _decide(runtime: Runtime, connection: Connection, name: str, last_batch: int
     if (untaken := families.first_untaken(connection, name, through)) is not None:
         through = untaken - 1
     evidence = families.take_queued(connection, name, through)
-    if not evidence:  # another instance was quicker
+    if not evidence:  # a member is behind, or another instance was quicker
         return False
     state = FamilyState.from_json(families.state(connection, name))
     verdicts = state.take(evidence)
@@ -69,7 +99,7 @@ def _decide(runtime: Runtime, connection: Connection, name: str, last_batch: int
     through = max(one.batch for one in evidence)
     failing = families.failing(connection, name, through)
     data = {"through_batch": through, "discoveries": len(state.found), "passed_over": failing}
-    audit.record(connection, runtime.now(), [audit.Deed(DECIDED, f"family:{name}", data)])
+    runtime.record(connection, audit.Deed(DECIDED, f"family:{name}", data))
     # One broken watch must not silence the rest. Its looks count from when it makes them.
     shares.record_changes(connection, dict.fromkeys(failing, name), JOINED)
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from monitor.config.families import Membership
 from monitor.records.dates import parse_period
+from monitor.service.analysis.findings import family_fields
 from monitor.service.analysis.looking import Look
 from monitor.stats.bayes_factors import TIE
 from monitor.stats.false_discovery import step_up
@@ -142,13 +143,8 @@ def signal_fields(membership: Membership, verdict: Verdict) -> Look:
         "cases_to_signal": None,
         "false_alarm": highest,
         "false_alarm_is_bound": True,
-        "family": described(membership) | {"level": level, "discoveries": verdict.discoveries},
+        "family": family_fields(membership) | {"level": level, "discoveries": verdict.discoveries},
     }
-
-
-def described(membership: Membership) -> Look:
-    """The `family` of a signal."""
-    return membership.model_dump(exclude={"methods"}) | {"level": membership.share}
 
 
 def _simultaneous(evidence: Iterable[Evidence]) -> list[list[Evidence]]:

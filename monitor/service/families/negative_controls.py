@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import exp, fsum, log
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
+from monitor.config import Config
 from monitor.config.watches import WatchEntry
-from monitor.service.active import Analysis
+from monitor.service.active import ActiveAnalyses, Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis.state import read_state, totals_in
 from monitor.service.runtime import Runtime
@@ -90,18 +91,35 @@ class Study:
         }
 
 
+@dataclass
+class _Memory:
+    controls: tuple[Config, ActiveAnalyses, dict[str, list[Analysis]]] | None = None
+    fitted: dict[str, tuple[object, Study]] = field(default_factory=dict)
+
+
 def studies(runtime: Runtime, connection: Connection) -> list[Study]:
     """Each is fitted again only when one of its controls has made a look."""
-    config, found = runtime.config, []
-    for name, controls in _controls(runtime, connection).items():
+    config, active, memory = runtime.config, runtime.active(connection), runtime.memory(_Memory)
+    known, found = memory.controls, []
+    if known is None or known[0] is not config or known[1] is not active:
+        known = memory.controls = config, active, _controls(config, active)
+    for name, controls in known[2].items():
         ids = [analysis.id for analysis in controls]
         key = config.entries[name], ids, screens.looks_made(connection, ids)
-        cached = runtime.caches.get(f"negative controls:{name}")
-        if cached is None or cached[0] != key:
-            cached = key, _study(connection, config.entries[name], controls)
-            runtime.caches[f"negative controls:{name}"] = cached
-        found.append(cached[1])
+        fitted = memory.fitted.get(name)
+        if fitted is None or fitted[0] != key:
+            fitted = memory.fitted[name] = key, _study(connection, config.entries[name], controls)
+        found.append(fitted[1])
     return [study for study in found if study.controls]
+
+
+def _controls(config: Config, active: ActiveAnalyses) -> dict[str, list[Analysis]]:
+    by_entry = defaultdict(list)
+    for analysis in active.analyses.values():
+        entry = config.entries.get(analysis.entry)
+        if entry and entry.is_control(analysis.product, analysis.event):
+            by_entry[entry.name].append(analysis)
+    return by_entry
 
 
 def review(runtime: Runtime) -> None:
@@ -130,20 +148,6 @@ def review(runtime: Runtime) -> None:
             alert = notices.about_watch(runtime.config, "design.biased", name, name, data)
             notices.announce(runtime, connection, alert)
     runtime.to_deliver.set()
-
-
-def _controls(runtime: Runtime, connection: Connection) -> dict[str, list[Analysis]]:
-    config, active = runtime.config, runtime.active(connection)
-    cached = runtime.caches.get("negative controls")
-    if cached is None or cached[0] is not config or cached[1] is not active:
-        by_entry = defaultdict(list)
-        for analysis in active.analyses.values():
-            entry = config.entries.get(analysis.entry)
-            if entry and entry.is_control(analysis.product, analysis.event):
-                by_entry[entry.name].append(analysis)
-        cached = runtime.caches["negative controls"] = config, active, dict(by_entry)
-    controls: dict[str, list[Analysis]] = cached[2]
-    return controls
 
 
 def _study(connection: Connection, entry: WatchEntry, controls: Sequence[Analysis]) -> Study:

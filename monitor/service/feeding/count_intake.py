@@ -6,14 +6,13 @@ from itertools import groupby
 
 from sqlalchemy import Connection
 
-from monitor.designs import CountDesign
-from monitor.designs.shared.calendar import settled_on
-from monitor.errors import InputError, quoted
+from monitor.errors import quoted
 from monitor.records.names import name_key
 from monitor.records.periods import PeriodUnit
-from monitor.records.types import CountRow, ExposureRow, Place
+from monitor.records.types import CountRow, ExposureRow
 from monitor.service.active import ActiveAnalyses, Analysis, Catalogue
 from monitor.service.runtime import Runtime
+from monitor.service.watches.row_checks import check_fit, row_error
 from monitor.store import batches, counts
 from monitor.store.batches import Appended
 from monitor.store.counts import WITHDRAWN, Key, Series, Values, Version
@@ -134,7 +133,7 @@ def _by_key(
         first = given.setdefault(key, row)
         if first is not row and _values(first) != _values(row):
             earlier = f"{first.place.unit} {first.place.line}" if first.place else "an earlier row"
-            raise _error(
+            raise row_error(
                 row,
                 None,
                 f"Period {row.period} is also on {earlier}, with other values.",
@@ -146,35 +145,12 @@ def _by_key(
 def _check_name(row: Row, column: str, name: str, may_be_empty: bool = False) -> None:
     storable = "\0" not in name and name == name.encode(errors="replace").decode()
     if len(name) > LONGEST_NAME or not storable or not (may_be_empty or name_key(name)):
-        raise _error(
+        raise row_error(
             row,
             column,
             f"{quoted(name)} is not a usable name.",
             f"Give from 1 to {LONGEST_NAME} characters of ordinary text.",
         )
-
-
-def check_fit(analysis: Analysis, row: Row) -> None:
-    """Raise InputError if a watch could not use this row."""
-    design, settle = analysis.protocol.design, analysis.protocol.settle
-    if not (isinstance(row, CountRow) and isinstance(design, CountDesign)):
-        return
-    column = None if analysis.protocol.exposure else design.missing_column(row)
-    if column:
-        raise _error(
-            row,
-            column,
-            f"This is missing{' or not a number' * (column == 'doses')}, "
-            f"and the watch {quoted(analysis.watch)} needs it "
-            f"for its design, {design.type}.",
-            "Add the column and fill in every row, or name it under the feed's `columns`.",
-        )
-    try:
-        design.check_period(row.period)
-        if settle:
-            settled_on(row.period, settle)
-    except InputError as error:
-        raise _error(row, "period", error.cause, error.remedy) from None
 
 
 def _keep_to_one_unit(
@@ -204,7 +180,7 @@ def _keep_to_one_unit(
         model = next(iter(standing or rows)).period
         for row in rows:
             if row.period.unit != model.unit:
-                raise _error(
+                raise row_error(
                     row,
                     "period",
                     f"{row.period} is not the same kind of period as {model}, which it would join.",
@@ -226,8 +202,3 @@ def _series_that_add_up(
                 by_analysis[analysis.id] = {one.id for one in catalogue.of(analysis.protocol)}
             by_analysis[analysis.id].add(series)
     return [*({one} for one in watchers), *(ids for ids in by_analysis.values() if len(ids) > 1)]
-
-
-def _error(row: Row, column: str | None, cause: str, remedy: str) -> InputError:
-    file, line, unit = row.place or Place("", 0)
-    return InputError(cause, remedy, file=file, line=line or None, column=column, unit=unit)

@@ -22,8 +22,8 @@ from monitor.service.feeding import case_intake, count_intake, progress
 from monitor.service.feeding.case_intake import Arrivals
 from monitor.service.runtime import Runtime
 from monitor.service.watches import screening
-from monitor.store import analyses, audit, batches, feeds, suspects
-from monitor.store.batches import Appended, StoredBatch
+from monitor.store import batches, feeds, suspects
+from monitor.store.batches import Appended
 
 log = structlog.get_logger()
 
@@ -57,6 +57,10 @@ class Receipt:
     set_aside: int = 0
     repeated: bool = False
     """The feed had already stored a batch with this key."""
+
+
+Reader = Callable[[FeedConfig, Batch], Contents]
+Store = Callable[[Batch, Reader], Receipt]
 
 
 def read(feed: FeedConfig, batch: Batch) -> Contents:
@@ -110,42 +114,43 @@ def _check_accounts(feed: FeedConfig, contents: Contents) -> None:
         )
 
 
-def take(
+def repeat_of(
+    runtime: Runtime, feed: FeedConfig, batch: Batch, fingerprint: str | None
+) -> Receipt | None:
+    """The receipt for a batch whose key the feed has stored before."""
+    with runtime.database.read() as connection:
+        return _repeat(connection, feed, batch, fingerprint)
+
+
+def append(
     runtime: Runtime,
+    connection: Connection,
     feed: FeedConfig,
     batch: Batch,
-    fingerprint: str | None = None,
-    contents: Contents | None = None,
-    read: Callable[[FeedConfig, Batch], Contents] = read,
+    contents: Contents | None,
+    fingerprint: str | None,
 ) -> Receipt:
-    """Store a batch, or raise InputError and store nothing of it. It may have been read."""
-    with runtime.database.read() as connection:
-        earlier = _earlier(connection, feed, batch)
-    contents = None if earlier or not batch.documents else contents or read(feed, batch)
-    if contents is None and batch.cursor is None:
-        return _repeat(earlier, fingerprint)
+    """Move the feed's cursor, and add what was read to the ledger. The head must be locked."""
     if contents:
         _check_share_set_aside(feed, batch, contents)
+    if batch.cursor is not None:
+        feeds.change(connection, feed.name, cursor=batch.cursor)
+    repeat = _repeat(connection, feed, batch, fingerprint)  # another instance may have been quicker
+    if repeat or contents is None:
+        return repeat or Receipt()
+    with nullcontext() if feed.format.kind == "counts" else case_cache.held(runtime):
+        return _store(runtime, connection, feed, batch, contents, fingerprint)
 
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
-        if batch.cursor is not None:
-            feeds.change(connection, feed.name, cursor=batch.cursor)
-        earlier = _earlier(connection, feed, batch)  # another instance may have been quicker
-        if earlier or contents is None:
-            return _repeat(earlier, fingerprint)
-        with nullcontext() if feed.format.kind == "counts" else case_cache.held(runtime):
-            receipt = _store(runtime, connection, feed, batch, contents, fingerprint)
+
+def note_stored(runtime: Runtime, feed: FeedConfig, batch: Batch, receipt: Receipt) -> None:
     runtime.to_judge.set()
     log.info("batch stored", feed=feed.name, batch=batch.name, **vars(receipt))
-    return receipt
 
 
 def reject(runtime: Runtime, feed: FeedConfig, batch: Batch, error: InputError) -> bool:
     """Record a bad batch and send `feed.rejected`. False if that has been done before."""
     reason = runtime.hide(str(error) if error.file else f"{batch.name}: {error}")
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         if batch.skip_if_bad and batch.cursor is not None:
             feeds.change(connection, feed.name, cursor=batch.cursor)
         key = batch.key or batch.name
@@ -159,13 +164,12 @@ def reject(runtime: Runtime, feed: FeedConfig, batch: Batch, error: InputError) 
     return fresh
 
 
-def _earlier(connection: Connection, feed: FeedConfig, batch: Batch) -> StoredBatch | None:
-    return batches.with_key(connection, feed.name, batch.key) if batch.key else None
-
-
-def _repeat(earlier: StoredBatch | None, fingerprint: str | None) -> Receipt:
+def _repeat(
+    connection: Connection, feed: FeedConfig, batch: Batch, fingerprint: str | None
+) -> Receipt | None:
+    earlier = batches.with_key(connection, feed.name, batch.key) if batch.key else None
     if earlier is None:
-        return Receipt()
+        return None
     if fingerprint and earlier.fingerprint and fingerprint != earlier.fingerprint:
         raise InputError(
             "This Idempotency-Key has been used for a request with other content.",
@@ -208,7 +212,6 @@ def _store(
         appended = count_intake.append(runtime, connection, feed.name, number, contents.records)
         details = {}
     batches.finish(connection, number, appended, aside=contents.set_aside, details=details)
-    analyses.mark(connection, [(analysis, number) for analysis in appended.touched])
     feeds.mend(connection, feed.name, batch.name)
     suspects.clear(connection, feed.name, batch.name, batch.key)
     _doubt_older_file(runtime, connection, feed, batch, number, appended)

@@ -21,10 +21,9 @@ from monitor.service.feeding.leftovers import leftovers
 from monitor.service.feeding.plugin_thread import GivenUp, PluginThread
 from monitor.service.logs import describe
 from monitor.service.runtime import Runtime
-from monitor.store import audit, feeds, suspects
+from monitor.store import feeds, suspects
 from monitor.store.database import DatabaseError
 from monitor.store.feeds import FeedState
-from monitor.store.outbox import CLOCK_SKEW
 
 log = structlog.get_logger()
 
@@ -55,15 +54,6 @@ def is_due(state: FeedState, now: datetime) -> bool:
     return state.next_poll is None or state.next_poll <= now or clock_went_back
 
 
-def pull_back_times(runtime: Runtime, state: FeedState) -> None:
-    """Data stamped by a clock that ran ahead would keep a feed from ever going stale."""
-    now = runtime.now()
-    times = {"since": state.since, "last_data": state.last_data or now}
-    if ahead := {key: now for key, moment in times.items() if moment > now + CLOCK_SKEW}:
-        with runtime.database.write() as connection:
-            feeds.change(connection, state.name, **ahead)
-
-
 def _close_all(memory: dict[str, Any]) -> None:
     for value in memory.values():
         with suppress(Exception):
@@ -73,9 +63,8 @@ def _close_all(memory: dict[str, Any]) -> None:
 class Poller:
     """One feed's polls in this process."""
 
-    def __init__(self, runtime: Runtime, feed: FeedConfig) -> None:
-        self.runtime = runtime
-        self.feed = feed
+    def __init__(self, runtime: Runtime, feed: FeedConfig, store: intake.Store) -> None:
+        self.runtime, self.feed, self._store = runtime, feed, store
         self._thread: PluginThread | None = None
         self._longest_silence = 0.0  # in the latest poll
         self._patience = 0.0
@@ -205,7 +194,7 @@ class Poller:
         dealt_with = True
         try:
             with quarantine.Quarantine(self.runtime, thread) as guard:
-                receipt = intake.take(self.runtime, self.feed, batch, read=guard.read)
+                receipt = self._store(batch, guard.read)
             if batch.tell:
                 thread.call(partial(batch.tell, receipt.new + receipt.revised + receipt.unchanged))
         except InputError as error:
@@ -240,8 +229,7 @@ class Poller:
         waiting = runtime.hide(" ".join(dict.fromkeys(outcome.waiting))) or None
         if waiting and waiting != before.waiting:
             log.info("feed is waiting", feed=name, reason=waiting)
-        with runtime.database.write() as connection:
-            audit.lock_head(connection)
+        with runtime.transaction() as connection:
             feeds.change(
                 connection,
                 name,

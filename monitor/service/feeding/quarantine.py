@@ -156,8 +156,7 @@ def _hold(runtime: Runtime, suspect: Suspect, cause: str, remedy: str) -> str:
 
 def retry(runtime: Runtime, feed: str | None, name: str, who: str) -> list[Suspect]:
     """Have the next poll try the batches of this name that are set aside."""
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         aside = [one for one in suspects.listed(connection, feed) if one.reason]
         if not (chosen := [one for one in aside if one.name == name]):
             other = nearest(name, (one.name for one in aside))
@@ -167,5 +166,5 @@ def retry(runtime: Runtime, feed: str | None, name: str, who: str) -> list[Suspe
             suspects.put(connection, Suspect(one.feed, one.name, one.key, one.attempts))
             feeds.change(connection, one.feed, next_poll=None)
         deeds = [audit.Deed("batch.retried", f"feed:{o.feed}", {"name": name}, who) for o in chosen]
-        audit.record(connection, runtime.now(), deeds)
+        runtime.record(connection, *deeds)
     return chosen

@@ -8,6 +8,7 @@ from monitor.config import FeedConfig
 from monitor.errors import InputError
 from monitor.plugin import Batch, Document, unpack
 from monitor.records.archives import ZIP
+from monitor.service import pipeline
 from monitor.service.feeding import intake
 from monitor.service.runtime import Runtime
 from monitor.store import feeds, outbox
@@ -33,7 +34,7 @@ def take(
     try:
         _check_unpacked(document, runtime.config.settings.http.max_body)
         batch = Batch(NAME, [document], key=f"{NAME}:{key}" if key else None)
-        return intake.take(runtime, feed, batch, digest)
+        return pipeline.store(runtime, feed, batch, fingerprint=digest)
     except InputError as error:
         _reject(runtime, feed, digest, error)
         raise

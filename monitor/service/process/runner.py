@@ -1,4 +1,4 @@
-"""The long-running service: a timer wakes workers, and each job has a thread of its own.
+"""The long-running service: each stage of the pipeline has threads, which a timer wakes.
 
 Due times are in the database. The timer only says "look now", so a missed tick loses nothing.
 """
@@ -14,10 +14,10 @@ import structlog
 from monitor.config import Config, load
 from monitor.errors import InputError
 from monitor.plugin import Feed
+from monitor.service import pipeline
 from monitor.service.alerting import delivery, notices
-from monitor.service.analysis import clock
 from monitor.service.analysis.slow_steps import SlowSteps
-from monitor.service.coverage.survey import has_surveyed, survey_when_due
+from monitor.service.coverage.survey import survey
 from monitor.service.feeding import polling
 from monitor.service.feeding.polling import Poller
 from monitor.service.logs import describe
@@ -28,7 +28,6 @@ from monitor.service.runtime import Runtime, stored_methods
 from monitor.service.watches import protocols, retiring
 from monitor.store import audit, feeds, instances, timers, troubles
 from monitor.store.database import DatabaseError
-from monitor.store.outbox import NewAlert
 from monitor.store.timers import Timer
 
 log = structlog.get_logger()
@@ -36,6 +35,7 @@ log = structlog.get_logger()
 HUNG_AFTER = 1800.0
 PROBE_EVERY = 10.0
 SHUTDOWN_GRACE = 10.0
+REST, LONGEST_REST = 50, 120.0  # after a survey: times its CPU time, and seconds
 RECOVERY_WAIT = 15.0  # for each step after an unclean start
 OTHERS_GONE_FOR = 120.0  # longer than a restart takes
 
@@ -44,7 +44,9 @@ class Runner:
     def __init__(self, runtime: Runtime) -> None:
         self.runtime = runtime
         self.ticker = Ticker(self._wake_core)
+        self.slow_steps = SlowSteps(runtime.pool, runtime.to_judge.set)
         self.config_refused = False
+        self._next_survey: float | None = None
         self._unapplied: str | None = None  # why the database has yet to follow the config
         self._next_probe = time.monotonic() + PROBE_EVERY
         self._rivals_seen = time.monotonic()
@@ -61,13 +63,14 @@ class Runner:
             runtime.to_deliver.set()
             _wait_while(partial(starts.crash_is_untold, runtime))
         self._apply("service.started")
-        runtime.slow_steps = SlowSteps(runtime.pool, runtime.to_judge.set)
         self._core += [
-            Worker("judging", partial(clock.judge_all, runtime), runtime.to_judge),
+            Worker(
+                "judging", partial(pipeline.judge_all, runtime, self.slow_steps), runtime.to_judge
+            ),
             Worker("schedule", self._wake_feeds),
             Worker("storage", self._probe_storage),
             Worker("upkeep", self._keep_up),
-            Worker("coverage", partial(survey_when_due, runtime)),
+            Worker("coverage", self._survey),
         ]
         self.ticker.start()
         if unclean:  # not ready, while what it reads next may kill it again
@@ -88,9 +91,9 @@ class Runner:
             worker.error or worker.thread.is_alive() for worker in workers
         ):
             with suppress(DatabaseError), runtime.database.write() as connection:
-                deed = audit.Deed("service.stopped", "config", {})
-                audit.record(connection, runtime.now(), [deed])
+                runtime.record(connection, audit.Deed("service.stopped", "config", {}))
         starts.end(runtime)
+        self.slow_steps.close()
 
     def supervise(self) -> None:
         """Call often, from the thread that reloads."""
@@ -169,20 +172,20 @@ class Runner:
 
     def _apply(self, action: str) -> None:
         runtime, config = self.runtime, self.runtime.config
-        protocols.synchronise(runtime)
+        upkeep.follow_config(runtime)
         self._rivals_seen = time.monotonic()
         polled = {name: f for name, f in config.feeds.items() if isinstance(f.source, Feed)}
         with runtime.database.write() as connection:
-            deed = audit.Deed(action, "config", {"watches": len(config.watches)})
-            audit.record(connection, runtime.now(), [deed])
-            notices.end_moot_troubles(config, connection)
+            runtime.record(
+                connection, audit.Deed(action, "config", {"watches": len(config.watches)})
+            )
             for name in config.feeds:  # its schedule, or what made it reject a file, may be new
                 feeds.change(connection, name, next_poll=None)
         with self._lock:
             for worker in self._feeds.values():
                 worker.stop()
             for name, feed in polled.items():
-                poller = Poller(runtime, feed)
+                poller = pipeline.poller(runtime, feed)
                 poll = partial(poller.poll, only_if_due=True)
                 self._feeds[poller] = Worker(f"feed {name}", poll, cleanup=poller.close)
 
@@ -191,8 +194,9 @@ class Runner:
         self.config_refused = True
         reason = runtime.hide(reason)
         log.error("the new config is refused, and the old one kept", reason=reason)
-        notifiers = notices.taking(runtime.config, "config.rejected")
-        alert = NewAlert("config.rejected", "config", {"reason": reason}, notifiers)
+        alert = notices.about_service(
+            runtime.config, "config.rejected", "config", {"reason": reason}
+        )
         try:
             with runtime.database.write() as connection:
                 troubles.end(connection, alert.type, alert.subject)  # each attempt is answered
@@ -210,16 +214,12 @@ class Runner:
         for poller, worker in running.items():
             if worker.error or polling.is_due(states[poller.feed.name], runtime.now()):
                 worker.bell.set()
-        for state in states.values():
-            polling.pull_back_times(runtime, state)
 
     def _wake_notifiers(self) -> None:
-        runtime = self.runtime
-        with runtime.database.read() as connection:
-            names = retiring.notifiers_due(runtime, connection)
+        names = delivery.notifiers_due(self.runtime)
         with self._lock:
             for name in names - set(self._notifiers):
-                job = partial(delivery.deliver, runtime, name)
+                job = partial(pipeline.deliver, self.runtime, name)
                 self._notifiers[name] = Worker(f"notifier {name}", job)
             for name, worker in self._notifiers.items():
                 if name in names or worker.error:
@@ -229,23 +229,25 @@ class Runner:
         """A full or locked database can still be read, so only a write shows that it works."""
         if time.monotonic() >= self._next_probe:
             now = self.runtime.now()
-            with self.runtime.database.write() as connection:
-                audit.lock_head(connection)
+            with self.runtime.transaction() as connection:
                 timers.put(connection, Timer("probe", "", now, now))
                 # Another may have taken it for dead, while its connections were down.
                 instances.put(connection, self.runtime.instance())
             self._next_probe = time.monotonic() + PROBE_EVERY
 
+    def _survey(self) -> None:
+        """Every second, or as much less often as keeps its cost slight."""
+        if time.monotonic() >= (self._next_survey or 0.0):
+            began = time.thread_time()
+            survey(self.runtime)
+            rest = min(max(REST * (time.thread_time() - began), 1.0), LONGEST_REST)
+            self._next_survey = time.monotonic() + rest
+
     def _keep_up(self) -> None:
-        runtime = self.runtime
-        for chore in upkeep.CHORES:
-            chore(runtime)
-        if runtime.config.settings.heartbeat is None or not has_surveyed(runtime):
-            return
-        # Silence is the point of a dead-man switch, so a sick service sends no heartbeat.
-        sick = any(not problem.startswith("The upkeep job") for problem in self.problems())
-        if not (sick or notices.failure_is_unheard(runtime)):
-            upkeep.send_heartbeat(runtime)
+        upkeep.do_chores(self.runtime)
+        is_wanted = self.runtime.config.settings.heartbeat and self._next_survey is not None
+        if is_wanted and all(problem.startswith("The upkeep job") for problem in self.problems()):
+            upkeep.send_heartbeat(self.runtime)
 
 
 def _wait_while(holds: Callable[[], bool]) -> None:

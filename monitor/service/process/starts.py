@@ -1,7 +1,7 @@
 """What an instance finds at its start: no store, or that those before it did not stop cleanly."""
 
-import threading
 import time
+from concurrent.futures import wait
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
@@ -11,11 +11,10 @@ from sqlalchemy import Connection
 
 from monitor.config import Config
 from monitor.service.alerting import notices
+from monitor.service.parallel import in_thread
 from monitor.service.runtime import Runtime, database_place
 from monitor.store import audit, instances, outbox, suspects, troubles
-from monitor.store.database import DatabaseError
 from monitor.store.instances import Instance
-from monitor.store.outbox import NewAlert
 
 log = structlog.get_logger()
 
@@ -50,13 +49,10 @@ def end(runtime: Runtime) -> None:
     """Record a clean stop, if the database lets that be done quickly."""
 
     def record() -> None:
-        with suppress(DatabaseError), runtime.database.write() as connection:
-            audit.lock_head(connection)
+        with runtime.transaction() as connection:
             instances.put(connection, runtime.instance()._replace(stopped=True))
 
-    writer = threading.Thread(target=record, name="last write", daemon=True)
-    writer.start()
-    writer.join(LAST_WRITE_SECONDS)
+    wait([in_thread(record, "last write")], LAST_WRITE_SECONDS)
 
 
 def crash_is_untold(runtime: Runtime) -> bool:
@@ -96,11 +92,10 @@ def _tell_of_new_store(runtime: Runtime, connection: Connection) -> None:
         "and mount the volume, correct `database` or restore a backup. "
         "Set `create_database: false` to have such a start refused."
     )
-    audit.record(connection, runtime.now(), [audit.Deed("store.created", "config", {})])
+    runtime.record(connection, audit.Deed("store.created", "config", {}))
     log.warning("store.created", reason=reason)
     if not _is_first_start(config):
-        notifiers = notices.taking(config, "store.created")
-        alert = NewAlert("store.created", "config", {"reason": reason}, notifiers)
+        alert = notices.about_service(config, "store.created", "config", {"reason": reason})
         notices.send(runtime, connection, alert)
 
 
@@ -125,7 +120,7 @@ def _tell_of_crash(runtime: Runtime, connection: Connection, crashed: list[Insta
     hosts = sorted({one.host for one in crashed})
     log.warning("an instance did not stop cleanly", hosts=hosts)
     deed = audit.Deed("service.interrupted", "service", {"hosts": hosts})
-    audit.record(connection, runtime.now(), [deed])
+    runtime.record(connection, deed)
     if (starts := _unclean_starts(runtime, connection, UNCLEAN_WITHIN)) >= UNCLEAN_STARTS:
         reason = (
             f"The service has started {starts:,} times in {UNCLEAN_WITHIN.days} days after a crash "
@@ -133,10 +128,8 @@ def _tell_of_crash(runtime: Runtime, connection: Connection, crashed: list[Insta
             "it cannot warn you while it is down. Look in the system's log for the cause, such as "
             "too little memory."
         )
-        notifiers = notices.taking(runtime.config, CRASHED)
-        notices.announce(
-            runtime, connection, NewAlert(CRASHED, "service", {"reason": reason}, notifiers)
-        )
+        alert = notices.about_service(runtime.config, CRASHED, "service", {"reason": reason})
+        notices.announce(runtime, connection, alert)
 
 
 def _unclean_starts(runtime: Runtime, connection: Connection, within: timedelta) -> int:

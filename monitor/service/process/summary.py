@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.config import Config
-from monitor.service.analysis.findings import watch_url
+from monitor.service.alerting.notices import watch_url
 from monitor.service.coverage import answer
 from monitor.service.review.reviewing import OPEN
 from monitor.store import overview, signals

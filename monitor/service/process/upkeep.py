@@ -1,4 +1,4 @@
-"""What the service does because time has passed: stale feeds, reminders and scheduled alerts."""
+"""What the service does besides the pipeline, alike when it runs on and when it runs once."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,19 +8,50 @@ from sqlalchemy import Connection
 
 from monitor.config import FeedConfig
 from monitor.config.review import ScheduledAlert
+from monitor.errors import InputError
 from monitor.plugin import Feed
 from monitor.service.alerting import notices, reminding
 from monitor.service.feeding import polling
 from monitor.service.process import starts
 from monitor.service.process.summary import summary
 from monitor.service.runtime import Runtime
+from monitor.service.watches import protocols
 from monitor.store import audit, coverage, feeds, looks, timers, troubles
 from monitor.store.feeds import FeedState
-from monitor.store.outbox import NewAlert
+from monitor.store.outbox import CLOCK_SKEW, NewAlert
 from monitor.store.timers import Timer
 
 
-def notice_stale_feeds(runtime: Runtime) -> None:
+def follow_config(runtime: Runtime) -> list[InputError]:
+    """Make the store follow a config that has just been read. Returns the changes refused."""
+    refused = protocols.synchronise(runtime)
+    with runtime.database.write() as connection:
+        notices.end_moot_troubles(runtime.config, connection)
+    return refused
+
+
+def do_chores(runtime: Runtime) -> None:
+    _pull_back_times(runtime)
+    _notice_stale_feeds(runtime)
+    reminding.escalate(runtime)
+    reminding.remind(runtime)
+    config = runtime.config
+    _when_due(runtime, "summary", config.settings.summary, partial(summary, config, runtime.now()))
+    starts.notice_calm(runtime)
+
+
+def _pull_back_times(runtime: Runtime) -> None:
+    """Data stamped by a clock that ran ahead would keep a feed from ever going stale."""
+    with runtime.database.read() as connection:
+        states, now = feeds.states(connection), runtime.now()
+    for state in states.values():
+        times = {"since": state.since, "last_data": state.last_data or now}
+        if ahead := {key: now for key, moment in times.items() if moment > now + CLOCK_SKEW}:
+            with runtime.database.write() as connection:
+                feeds.change(connection, state.name, **ahead)
+
+
+def _notice_stale_feeds(runtime: Runtime) -> None:
     config = runtime.config
     with runtime.database.read() as connection:
         states = feeds.states(connection)
@@ -28,8 +59,7 @@ def notice_stale_feeds(runtime: Runtime) -> None:
     for name, feed in config.feeds.items():
         if f"feed:{name}" in announced or not _is_stale(runtime, feed, states.get(name)):
             continue
-        with runtime.database.write() as connection:
-            audit.lock_head(connection)
+        with runtime.transaction() as connection:
             state = feeds.states(connection)[name]  # data may have come meanwhile
             if _is_stale(runtime, feed, state):
                 last = state.last_data or state.since
@@ -54,6 +84,8 @@ def _is_stale(runtime: Runtime, feed: FeedConfig, state: FeedState | None) -> bo
 
 
 def send_heartbeat(runtime: Runtime) -> None:
+    """Call only while the service is sound: a dead-man switch warns by its silence."""
+
     def pulse(connection: Connection) -> dict[str, Any]:
         head = audit.read_head(connection)
         return {
@@ -65,17 +97,11 @@ def send_heartbeat(runtime: Runtime) -> None:
             "audit_hash": head.hash,
         }
 
-    send_when_due(runtime, "heartbeat", runtime.config.settings.heartbeat, pulse, at_once=True)
+    if not notices.failure_is_unheard(runtime):
+        _when_due(runtime, "heartbeat", runtime.config.settings.heartbeat, pulse, at_once=True)
 
 
-def send_summary(runtime: Runtime) -> None:
-    config = runtime.config
-    send_when_due(
-        runtime, "summary", config.settings.summary, partial(summary, config, runtime.now())
-    )
-
-
-def send_when_due(
+def _when_due(
     runtime: Runtime,
     kind: str,
     schedule: ScheduledAlert | None,
@@ -95,20 +121,10 @@ def send_when_due(
         timer = timers.get(connection, kind)
     if timer and is_set(timer) and timer.due_at > now:
         return
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         if timers.get(connection, kind) != timer:
             return
         timers.put(connection, Timer(kind, rule, now, schedule.next_after(now)))
         if at_once or is_set(timer):
             notifiers = notices.taking(runtime.config, kind, schedule.notify)
             notices.send(runtime, connection, NewAlert(kind, kind, data(connection), notifiers))
-
-
-CHORES: tuple[Callable[[Runtime], None], ...] = (
-    notice_stale_feeds,
-    reminding.escalate,
-    reminding.remind,
-    send_summary,
-    starts.notice_calm,
-)

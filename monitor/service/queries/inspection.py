@@ -16,6 +16,7 @@ from monitor.designs.shared.updates import Moment
 from monitor.errors import InputError
 from monitor.plugin import Batch
 from monitor.records.cases.blocks import RowKind, as_date
+from monitor.service import pipeline
 from monitor.service.active import Analysis
 from monitor.service.analysis import case_cache, case_view
 from monitor.service.feeding import intake
@@ -56,7 +57,7 @@ def _take(runtime: Runtime, feed: FeedConfig, batch: Batch) -> dict[str, Any]:
     contents = intake.read(feed, batch)
     found = {"feed": feed.name, "name": batch.name, "kind": feed.format.kind, **_about(contents)}
     try:
-        receipt = intake.take(runtime, feed, batch, contents=contents)
+        receipt = pipeline.store(runtime, feed, batch, lambda *_: contents)
     except InputError as error:
         return found | {"rejected": str(error)}
     outcome = {key: getattr(receipt, key) for key in ("new", "revised", "unchanged")}

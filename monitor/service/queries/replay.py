@@ -13,10 +13,10 @@ from monitor.config import Config
 from monitor.errors import InputError, quoted
 from monitor.records.dates import parse_period
 from monitor.records.periods import Period
-from monitor.service.analysis import case_view, clock
+from monitor.service import pipeline
+from monitor.service.analysis import case_view
 from monitor.service.analysis.looking import Look
 from monitor.service.families import discoveries
-from monitor.service.feeding import intake
 from monitor.service.queries import status
 from monitor.service.queries.assigning import take_files
 from monitor.service.runtime import Runtime, scratch
@@ -46,8 +46,8 @@ def replay(
         if today:
             runtime.now = partial(datetime.combine, today, time(), UTC)
         protocols.synchronise(runtime)
-        notes = take_files(config, files, feed, partial(intake.take, runtime)).notes
-        clock.judge_all(runtime)
+        notes = take_files(config, files, feed, partial(pipeline.store, runtime)).notes
+        pipeline.judge_all(runtime)
         with runtime.database.read() as connection:
             made = looks.bodies(connection, [row.id for row in analyses.stored(connection)])
             made_with_families = discoveries.annotated(connection, made)

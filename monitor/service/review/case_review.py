@@ -23,7 +23,7 @@ from monitor.service.active import Analysis
 from monitor.service.analysis import case_cache, case_view
 from monitor.service.feeding import case_intake
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, batches, cases
+from monitor.store import audit, batches, cases
 
 
 class CaseLine(NamedTuple):
@@ -95,8 +95,7 @@ def rule_out(
     them, and it outlasts follow-ups. With no `event` it is on all that the case reports.
     """
     check_reason(why)
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         name = "reinstating a case" if undo else "ruling out a case"
         batch = batches.begin(connection, runtime.now(), feed, "cases", name)
         with case_cache.appending(runtime, connection, batch) as cache:
@@ -109,7 +108,6 @@ def rule_out(
         # The trail can never be changed, so it names the case by its first row in the ledger.
         details = {"record": record, "why": without_id(why, id_)}
         batches.finish(connection, batch, appended, actor=who, details=details)
-        analyses.mark(connection, [(analysis, batch) for analysis in appended.touched])
     runtime.to_judge.set()
     return batch
 

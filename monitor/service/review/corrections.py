@@ -5,15 +5,14 @@ from monitor.service.feeding import ledgers
 from monitor.service.review.reviewing import checked_reason
 from monitor.service.runtime import Runtime
 from monitor.service.watches import lifecycle
-from monitor.store import analyses, audit, batches, cases
+from monitor.store import analyses, batches, cases
 
 
 def void(runtime: Runtime, number: int, actor: str, why: str) -> list[str]:
     """Take a batch's records back. Returns the watches that this revises."""
     if not why.strip():
         raise InputError("Voiding a batch needs a reason.", "Say what was wrong with it.")
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         batch = batches.numbered(connection, [number]).get(number)
         if batch is None or batch.feed is None:
             raise InputError(f"There is no batch {number}.", "`aemonitor batches` lists them.")
@@ -30,7 +29,6 @@ def void(runtime: Runtime, number: int, actor: str, why: str) -> list[str]:
         batches.mark_voided(connection, number, undoing)
         details = {"voids": number, "why": why}
         batches.finish(connection, undoing, appended, actor=actor, details=details)
-        analyses.mark(connection, [(analysis, undoing) for analysis in appended.touched])
         running = runtime.active(connection).analyses
     runtime.to_judge.set()
     return [running[analysis].watch for analysis in sorted(appended.touched)]
@@ -42,8 +40,7 @@ def restart(runtime: Runtime, watch: str, actor: str, why: str) -> None:
     Its earlier looks and signals stay, under the analysis that this retires.
     """
     why = checked_reason(why)
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         rows = analyses.stored(connection, active_only=True, watch=watch)
         if not rows:
             running = [row.watch for row in analyses.stored(connection, active_only=True)]

@@ -13,7 +13,7 @@ from monitor.service.analysis import case_cache
 from monitor.service.feeding import case_intake
 from monitor.service.review.case_review import check_reason, id_pattern, known_id, without_id
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, batches, cases
+from monitor.store import analyses, batches, cases
 from monitor.store.batches import Appended
 from monitor.store.encoding import to_json
 
@@ -33,8 +33,7 @@ class Erased(NamedTuple):
 def erase(runtime: Runtime, feed: str, case_id: str, who: str, why: str) -> Erased:
     """Remove every version of a case, and refuse its id from now on. Looks already made stay."""
     check_reason(why)
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         batch = batches.begin(connection, runtime.now(), feed, "cases", "erasing a case")
         with case_cache.appending(runtime, connection, batch) as cache:
             index = cache.index
@@ -48,11 +47,10 @@ def erase(runtime: Runtime, feed: str, case_id: str, who: str, why: str) -> Eras
         rewritten = to_json(_rewrite(connection, holding, id_))
         erasure = cases.Erasure(batch, feed, salt, case_intake.token(salt, id_), rewritten)
         touched = case_intake.watchers(runtime, connection, feed) if stood else frozenset()
-        appended = Appended(revised=int(stood), digest=cases.add_erasure(connection, erasure))
+        appended = Appended(0, int(stood), 0, cases.add_erasure(connection, erasure), touched)
         batches.finish(
             connection, batch, appended, actor=who, details={"why": without_id(why, id_)}
         )
-        analyses.mark(connection, [(analysis, batch) for analysis in touched])
         analyses.set_checkpoints(connection, _ever_on(connection, feed))
         entries = _entries_naming(connection, id_)
     runtime.to_judge.set()

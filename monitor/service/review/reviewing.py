@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from monitor.errors import InputError, quoted
 from monitor.service.runtime import Runtime
 from monitor.store import audit, signals
-from monitor.store.signals import CLOSED, NEW
+from monitor.store.signals import CLOSED, NEW, Signal
 
 ACTION = "signal.reviewed"
 LONGEST_REASON = 4000
@@ -30,7 +30,6 @@ NEXT = {
 STATUSES = tuple(NEXT)
 OPEN = tuple(status for status in STATUSES if status != CLOSED)
 
-Signal = dict[str, Any]
 ReviewDecision = dict[str, Any]
 
 
@@ -52,15 +51,14 @@ def decide(runtime: Runtime, number: int, status: str, actor: str, why: str) -> 
     if not actor.strip():
         raise InputError("A decision needs the name of whoever made it.", "Give one.")
     why = checked_reason(why)
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         signal = get(connection, number)
         if status not in NEXT[signal["status"]]:
             raise _out_of_turn(signal, status)
         signals.set_status(connection, number, status)
         data = {"signal": number, "from": signal["status"], "status": status, "why": why}
         deed = audit.Deed(ACTION, f"watch:{signal['watch']}", data, actor)
-        audit.record(connection, runtime.now(), [deed])
+        runtime.record(connection, deed)
         return get(connection, number)
 
 

@@ -132,4 +132,4 @@ def _record(
         audit.Deed(action, f"watch:{row.watch}", {"analysis": row.id, "why": why}, actor)
         for row in rows
     ]
-    audit.record(connection, runtime.now(), deeds)
+    runtime.record(connection, *deeds)

@@ -140,8 +140,7 @@ def _keep_within_budgets(connection: Connection, config: Config, changes: Config
 def synchronise(runtime: Runtime) -> list[InputError]:
     """Start, resume and retire analyses as the config says. Returns the changes refused."""
     config, before = runtime.config, runtime.applied
-    with runtime.database.write() as connection:
-        audit.lock_head(connection)
+    with runtime.transaction() as connection:
         runtime.catalogue.refresh(connection)
         feeds.register(connection, runtime.now(), config.feeds)
         instances.put(connection, runtime.instance())
@@ -193,7 +192,7 @@ def _store_screens(
             screens.put(connection, now)
             action = "screen.started" if now.active else "screen.retired"
             data = screening.read(now.definition).model_dump(mode="json") if now.active else {}
-            audit.record(connection, runtime.now(), [audit.Deed(action, f"watch:{name}", data)])
+            runtime.record(connection, audit.Deed(action, f"watch:{name}", data))
             if not now.active:
                 troubles.end(connection, "screen.full", f"watch:{name}")
                 troubles.end(connection, "design.biased", f"screen:{name}")

@@ -15,7 +15,7 @@ from monitor.config.screens import Screen
 from monitor.errors import InputError
 from monitor.service.alerting import notices
 from monitor.service.runtime import Runtime
-from monitor.store import instances, outbox, troubles
+from monitor.store import instances, troubles
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.instances import Instance
 from monitor.store.outbox import NewAlert
@@ -31,15 +31,6 @@ def rivals(runtime: Runtime, connection: Connection) -> list[Instance]:
     """The other running instances, if their configs ask for other watches."""
     others = instances.besides(connection, runtime.database.name).running
     return [one for one in others if one.watches != runtime.config.watches_digest]
-
-
-def notifiers_due(runtime: Runtime, connection: Connection) -> set[str]:
-    """Those with deliveries to try, but for any that another instance's config alone has."""
-    names = outbox.notifiers_due(connection, runtime.now())
-    if unknown := names - runtime.config.notifiers.keys():
-        for other in instances.besides(connection, runtime.database.name).running:
-            names -= unknown.intersection(other.notifiers)
-    return names
 
 
 def is_edited(before: Config | None, config: Config, row: StoredAnalysis) -> bool:
@@ -97,7 +88,7 @@ def tell_of_refusal(runtime: Runtime, connection: Connection, refusal: InputErro
         return
     data = {"reason": runtime.hide(str(refusal)), "in_part": True}
     notices.announce(
-        runtime, connection, NewAlert(kind, subject, data, notices.taking(runtime.config, kind))
+        runtime, connection, notices.about_service(runtime.config, kind, subject, data)
     )
 
 

@@ -24,9 +24,9 @@ from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import case_view
 from monitor.service.families import shares
-from monitor.service.feeding import count_intake
 from monitor.service.runtime import Runtime
 from monitor.service.watches.lifecycle import Definition, start
+from monitor.service.watches.row_checks import check_fit
 from monitor.store import counts, screens, troubles
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.counts import Series
@@ -184,7 +184,7 @@ def _check_rows(
     for row in rows if new else ():
         for product, event in screen.pairs_for(row.product, row.event):
             if stored := new.get((name_key(product), name_key(event))):
-                count_intake.check_fit(analysis_of(stored), row)
+                check_fit(analysis_of(stored), row)
 
 
 def _doubt_missing_zeros(

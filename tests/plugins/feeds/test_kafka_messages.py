@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from monitor.plugin import FeedError
+from monitor.service import pipeline
 from monitor.service.feeding import intake
-from monitor.service.feeding.polling import Poller
 from monitor.testing import FeedDriver, configure
 from monitor_plugins.feeds.kafka import KafkaFeed
 from tests.support.http import HttpServer, Reply
@@ -109,7 +109,7 @@ def test_a_crash_before_a_bad_message_is_recorded_loses_no_notice(cluster, run, 
 
     with monkeypatch.context() as patch, run.site.runtime() as runtime:
         patch.setattr(intake, "reject", crash)
-        poller = Poller(runtime, runtime.config.feeds["stream"])
+        poller = pipeline.poller(runtime, runtime.config.feeds["stream"])
         with closing(poller), pytest.raises(KeyboardInterrupt):
             poller.poll()
     run()

@@ -3,8 +3,8 @@
 import os
 
 from monitor.methods.bayes import Bayes
-from monitor.service.analysis.clock import judge_all
-from monitor.service.feeding.polling import Poller
+from monitor.service import pipeline
+from monitor.service.pipeline import judge_all
 from monitor.service.watches import protocols
 from tests.support.cases import reasons, table, watching
 from tests.support.h1n1 import WEEKS, row
@@ -170,7 +170,7 @@ def test_no_period_of_case_reports_closes_while_their_feed_is_being_polled(site)
     site.drop("1.csv", table("w1", 0, 1, 1, 1, 1) + table("w2", 7, 1, 1, 1, 1))
     with site.runtime() as runtime:
         protocols.synchronise(runtime)
-        Poller(runtime, runtime.config.feeds["reports"]).poll()
+        pipeline.poller(runtime, runtime.config.feeds["reports"]).poll()
         with runtime.database.turn("feed:reports"):
             judge_all(runtime)
             assert site.looks() == []

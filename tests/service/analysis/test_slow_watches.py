@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from monitor.service import parallel
+from monitor.service import parallel, pipeline
 from monitor.service.analysis import engine, judging, pace, slices, slow_steps
 from monitor.service.analysis.slow_steps import SlowSteps
 from tests.support import cases, h1n1
@@ -63,7 +63,7 @@ def test_watches_that_are_stuck_in_a_look_hold_up_no_other(site, gate):
         eventually(lambda: signalled(site) == {"with them", "later"})
         gate.opened.set()
         eventually(lambda: len(site.looks("slow 1")) == 24 and len(signalled(site)) == 5)
-        eventually(lambda: not site.service.runner.runtime.slow_steps.steps)
+        eventually(lambda: not site.service.runner.slow_steps.steps)
     assert Counter(gate.begun) == {"slow 1": 2, "slow 2": 1, "slow 3": 1}  # none is done twice
     assert site.json("verify")["looks"] == 24 + 3 * 20 + 1
 
@@ -84,7 +84,7 @@ def test_a_step_that_fails_in_the_background_is_told_and_tried_again(sqlite_site
     each_its_own(site, "slow")
     with site.serve() as client:
         push(client, alarming("slow"))
-        eventually(lambda: gate.begun and site.service.runner.runtime.slow_steps.steps)
+        eventually(lambda: gate.begun and site.service.runner.slow_steps.steps)
         gate.opened.set()
         eventually(lambda: site.alerts("watch.failing"))
         gate.fault = None
@@ -98,7 +98,7 @@ def test_a_step_begun_before_an_erasure_is_not_used(sqlite_site, gate):
     rows = [row | {"product": "slow"} for row in cases.table("a", 1, 5, 5, 0, 0)]
     site.drop("1.csv", as_csv(rows + cases.table("b", 1, 0, 0, 5, 40)))
     with site.serve():
-        eventually(lambda: gate.begun and site.service.runner.runtime.slow_steps.steps)
+        eventually(lambda: gate.begun and site.service.runner.slow_steps.steps)
         site.cli("erase", "reports", "a-0", "--by", "an officer", "--why", "asked", "--yes")
         gate.opened.set()
         eventually(lambda: site.looks() and not site.sql("SELECT * FROM marks"))
@@ -149,15 +149,15 @@ def test_a_backlog_of_batches_does_not_come_before_another_watchs_one(site, monk
         site.drop(f"a-{row['period']}.csv", [row])
     site.drop("b.csv", alarming("B"))
     with monkeypatch.context() as paused:
-        paused.setattr("monitor.service.analysis.clock.judge_all", lambda runtime: None)
+        paused.setattr("monitor.service.pipeline.judge_all", lambda *_: None)
         site.once()
     monkeypatch.setattr(slices, "SECONDS", 0 if limit == "time" else 600)
     monkeypatch.setattr(judging, "STEPS_AT_ONCE", 1 if limit == "steps" else 600)
     monkeypatch.setattr(slow_steps, "STUCK_SECONDS", 600)
     with site.runtime() as runtime:
-        runtime.slow_steps = SlowSteps(runtime.pool, lambda: None)
-        judging.judge_some(runtime)
+        slow = SlowSteps(runtime.pool, lambda: None)
+        pipeline.judge(runtime, slow)
         assert (len(site.looks("A")), signalled(site)) == (1, {"B"})
-        while judging.judge_some(runtime):
+        while pipeline.judge(runtime, slow):
             pass
     assert [look["cases"] for look in site.looks("A")] == h1n1.CASES[:6]

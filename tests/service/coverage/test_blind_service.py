@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.service.analysis import clock
+from monitor.service import pipeline
 from monitor.service.coverage.survey import survey
 from monitor.stats.rhythm import longest_pause
 from tests.support import h1n1
@@ -146,7 +146,7 @@ def test_a_renamed_feed_leaves_no_watch_blind_unnoticed(site):
 def test_a_backlog_is_told_once_the_service_has_had_time_to_clear_it(site, monkeypatch):
     one_feed(site)
     with monkeypatch.context() as patch:
-        patch.setattr(clock, "judge_all", lambda runtime: None)
+        patch.setattr(pipeline, "judge_all", lambda *_: None)
         week(site, 1)
         later(site, hours=5)
         assert blind(site) == []

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 from monitor.config import load
+from monitor.service import pipeline
 from monitor.service.alerting import notices
-from monitor.service.analysis import clock, judging, looking
+from monitor.service.analysis import judging, looking
 from monitor.service.families import discoveries
-from monitor.service.feeding.polling import Poller
 from monitor.service.queries.replay import replay
 from monitor.service.runtime import serving
 from monitor.service.watches import protocols
@@ -40,7 +40,7 @@ def store(site):
     """Take the inbox in, and judge nothing."""
     with serving(load(site.path)) as runtime:
         protocols.synchronise(runtime)
-        Poller(runtime, runtime.config.feeds["weekly"]).poll(once=True)
+        pipeline.poller(runtime, runtime.config.feeds["weekly"]).poll(once=True)
 
 
 def test_two_members_signal_together_at_a_level_that_neither_reaches_alone(site):
@@ -110,10 +110,10 @@ def test_nothing_is_decided_until_every_member_has_taken_the_batch_in(site, monk
     store(site)
     monkeypatch.setattr(judging, "WATCHES_AT_ONCE", 1)
     with site.runtime() as runtime:
-        judging.judge_some(runtime)
-        assert not discoveries.decide_some(runtime)
-        judging.judge_some(runtime)
-        assert discoveries.decide_some(runtime)
+        pipeline.judge(runtime)
+        assert not pipeline.decide(runtime)
+        pipeline.judge(runtime)
+        assert pipeline.decide(runtime)
 
 
 def test_a_crash_while_deciding_stores_nothing_and_loses_nothing(site, monkeypatch):
@@ -130,7 +130,7 @@ def test_a_crash_while_deciding_stores_nothing_and_loses_nothing(site, monkeypat
     with monkeypatch.context() as patch, site.runtime() as runtime:
         patch.setattr(notices, "send", dying)
         with pytest.raises(KeyboardInterrupt):
-            clock.judge_all(runtime)
+            pipeline.judge_all(runtime)
     assert site.sql("SELECT count(*) FROM signals") == [(0,)]
     site.once()
     assert signalled(site) == [("a", 1), ("b", 1)]
@@ -166,7 +166,7 @@ def test_files_instances_and_replay_all_give_the_same_signals(postgres, tmp_path
 
     def instance(_):
         with shared.runtime() as runtime:
-            clock.judge_all(runtime)
+            pipeline.judge_all(runtime)
 
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(instance, range(3)))
@@ -225,7 +225,7 @@ def test_verify_finds_decisions_that_the_looks_do_not_give(site, tampering, find
     site.drop("1.csv", rows(1, a=17, b=17, c=5))
     store(site)
     with site.runtime() as runtime:
-        judging.judge_some(runtime)
+        pipeline.judge(runtime)
     site.sql(tampering)
     site.once()
     assert finding in site.cli("verify", status=1).output

@@ -9,7 +9,7 @@ import psycopg
 import pytest
 from apscheduler.schedulers import base
 
-from monitor.service.analysis import clock
+from monitor.service import pipeline
 from monitor.service.process import runner, ticker, upkeep
 from tests.support.http import HttpServer, Reply
 from tests.support.postgres import Postgres
@@ -73,7 +73,7 @@ def test_health_fails_when_the_scheduler_stops(sqlite_site):
 def test_a_job_that_fails_stops_the_heartbeat_until_it_works(sqlite_site, monkeypatch):
     site, faults, chores = sqlite_site, [], []
 
-    def judge_all(runtime):
+    def judge_all(runtime, slow_steps):
         if faults:
             raise faults[0]
 
@@ -81,8 +81,8 @@ def test_a_job_that_fails_stops_the_heartbeat_until_it_works(sqlite_site, monkey
         before = len(chores)
         eventually(lambda: len(chores) > before + 1)
 
-    monkeypatch.setattr(clock, "judge_all", judge_all)
-    monkeypatch.setattr(upkeep, "CHORES", [chores.append])
+    monkeypatch.setattr(pipeline, "judge_all", judge_all)
+    monkeypatch.setattr(upkeep, "do_chores", chores.append)
     site.configure(heartbeat={"every": "1h"})
     with site.serve() as client:
         eventually(lambda: site.alerts("heartbeat"))

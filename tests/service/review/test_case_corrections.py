@@ -3,7 +3,8 @@
 import pytest
 
 from monitor.config import load
-from monitor.service.analysis import clock
+from monitor.service import pipeline
+from monitor.service.analysis.case_cache import CaseCache
 from monitor.service.review.case_review import cases_behind
 from monitor.service.review.erasure import erase
 from monitor.service.runtime import serving
@@ -103,8 +104,8 @@ def test_a_running_service_drops_its_copy_of_a_case_that_a_command_erased(sqlite
             assert len(cases_behind(service, connection, analysis, 1)) == 6
         with site.runtime() as command:
             assert erase(command, "reports", PERSON, "an officer", "asked").entries
-        clock.judge_all(service)
-        assert PERSON not in service.caches["cases"].index.ids.numbers
+        pipeline.judge_all(service)
+        assert PERSON not in service.memory(CaseCache).index.ids.numbers
     assert [look["cases"] for look in site.looks()] == [6, 5]
     site.cli("verify")
 

@@ -1,0 +1,92 @@
+"""A row's whole trip, from its feed to the people who are warned. Start reading here.
+
+    poll -> store -> judge -> decide -> deliver
+
+The running service gives the stages threads of their own (`process/runner.py`), and `run --once`
+calls them in turn (`process/once.py`). `replay` stores its files, then judges and decides. Stages
+meet only in the database, so a crash between two of them repeats work and loses none.
+"""
+
+from datetime import datetime
+from functools import partial
+
+from monitor.config import FeedConfig
+from monitor.plugin import Batch
+from monitor.service.alerting import delivery
+from monitor.service.analysis import clock, findings, judging
+from monitor.service.analysis.slow_steps import SlowSteps
+from monitor.service.families import discoveries, negative_controls
+from monitor.service.feeding import intake
+from monitor.service.feeding.polling import Poller
+from monitor.service.runtime import Runtime
+from monitor.store import audit
+
+
+def poller(runtime: Runtime, feed: FeedConfig) -> Poller:
+    """1. Each `poll()` asks the feed's plugin for batches, such as files, and has them stored."""
+    return Poller(runtime, feed, partial(store, runtime, feed))
+
+
+def store(
+    runtime: Runtime,
+    feed: FeedConfig,
+    batch: Batch,
+    read: intake.Reader = intake.read,
+    fingerprint: str | None = None,
+) -> intake.Receipt:
+    """2. Put a polled or pushed batch in the ledger, or raise InputError and store none of it."""
+    repeat = intake.repeat_of(runtime, feed, batch, fingerprint)
+    contents = read(feed, batch) if batch.documents and not repeat else None  # bytes to rows
+    if contents is None and batch.cursor is None:
+        return repeat or intake.Receipt()
+    with runtime.transaction() as connection:  # the rows, the cursor, and a mark on their watches
+        receipt = intake.append(runtime, connection, feed, batch, contents, fingerprint)
+    if contents and not receipt.repeated:
+        intake.note_stored(runtime, feed, batch, receipt)
+    return receipt
+
+
+def judge(runtime: Runtime, slow_steps: SlowSteps | None = None) -> bool:
+    """3. Turn some marked watches' rows into looks, signals and alerts. False if none is marked."""
+    with runtime.database.read() as connection:
+        work = judging.make_looks(runtime, connection, slow_steps)  # by `engine.take_in`
+        if work is None:
+            return False
+        with runtime.database.write(connection):  # the looks, and all that follows from them
+            # If a watch was retired or a case erased meanwhile, the marks stay for another try.
+            if audit.lock_head(connection).generation == work.generation:
+                judging.store_looks(runtime, connection, work)  # which removes the marks
+                findings.report(runtime, connection, work.runs)  # signals; alerts into the outbox
+                discoveries.hand_over(connection, work.runs)
+                judging.report_failures(runtime, connection, work)
+    return True
+
+
+def decide(runtime: Runtime) -> bool:
+    """4. For watches in a false-discovery family alone: signal on all its members' looks."""
+    if not discoveries.any_due(runtime):
+        return False
+    with runtime.transaction() as connection:  # the family's state, its signals and their alerts
+        return discoveries.decide(runtime, connection)
+
+
+def judge_all(runtime: Runtime, slow_steps: SlowSteps | None = None) -> None:
+    """Judge and decide until nothing is left. A period that time has closed is judged too."""
+    clock.mark_upgrade(runtime)
+    clock.mark_time(runtime)
+    while not runtime.stopping.is_set():
+        judged = judge(runtime, slow_steps)
+        if not (decide(runtime) or judged or clock.mark_time(runtime)):
+            negative_controls.review(runtime)
+            return
+        runtime.to_deliver.set()
+
+
+def deliver(runtime: Runtime, notifier: str, due_by: datetime | None = None) -> None:
+    """5. Send a notifier's alerts from the outbox, until none is due now, or was `due_by` then."""
+    with delivery.turn(runtime, notifier) as mine:
+        while mine and (due := delivery.next_due(runtime, notifier, due_by)):
+            for one in due:
+                # `attempt` sends first, and then records the result in a transaction.
+                if runtime.stopping.is_set() or delivery.attempt(runtime, one) or one.attempts:
+                    break  # any result but a success at the first attempt changes what is due
