@@ -1,5 +1,6 @@
 """A look: what one method makes of a watch's totals at one moment."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -64,6 +65,15 @@ class Look:
             decision or judged.decision,
             {**judged.details, **totals.details},
         )
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Look":
+        """The inverse of `as_json`, but for the watch and the method."""
+        details = {key: stored[key] for key in stored if key not in ("watch", "method")}
+        own = {name: details.pop(name, None) for name in cls.__match_args__ if name != "details"}
+        own["expected"] = details.pop("conditional_expected", own["expected"])
+        own["rr_interval"] = own["rr_interval"] and tuple(own["rr_interval"])
+        return cls(**own, details=details)
 
     def as_dict(self) -> dict[str, Any]:
         """The look as one flat row, as for a data frame."""

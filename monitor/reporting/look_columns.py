@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from monitor.designs import Design
 from monitor.methods import Method
-from monitor.service.analysis.looking import Look
+from monitor.store.looks import LookJson
 from monitor.wording import estimate_of, figure, percent, sentence
 
 
@@ -14,7 +14,7 @@ class LookColumn(NamedTuple):
     field: str
     write: Callable[[Any], str]
 
-    def cell(self, look: Look) -> str:
+    def cell(self, look: LookJson) -> str:
         value = look.get(self.field)
         return "–" if value is None else self.write(value)
 
@@ -52,7 +52,7 @@ def chance(probability: float) -> str:
     return "<0.0001%" if 0 < probability < 1e-6 else percent(probability)
 
 
-def look_columns(design: Design, method: Method, looks: Sequence[Look]) -> list[LookColumn]:
+def look_columns(design: Design, method: Method, looks: Sequence[LookJson]) -> list[LookColumn]:
     """Those that some look has a value for."""
     estimate = estimate_of(design.type, looks[-1] if looks else {})
     columns = [

@@ -6,7 +6,7 @@ from monitor.designs import Design, Totals
 from monitor.designs.shared.totals import restore_totals
 from monitor.methods import detectable_rr, more_cases_to_signal
 from monitor.reporting.watch_details import MethodLooks, WatchDetails
-from monitor.service.analysis.looking import Look, expected_cases
+from monitor.store.looks import LookJson, expected_cases
 from monitor.wording import counts, estimate_of, figure, percent
 
 POWER = 0.8
@@ -63,7 +63,7 @@ def _distance(details: WatchDetails) -> str:
     return "no count can signal until more data have come"
 
 
-def _detectable(details: WatchDetails, method: MethodLooks, last: Look) -> float | None:
+def _detectable(details: WatchDetails, method: MethodLooks, last: LookJson) -> float | None:
     """At the latest look that had a limit."""
     if not method.settings.limit_bounds_power:
         return None
@@ -75,7 +75,7 @@ def _detectable(details: WatchDetails, method: MethodLooks, last: Look) -> float
     return None
 
 
-def _totals_at(design: Design, look: Look, details: WatchDetails) -> Totals | None:
+def _totals_at(design: Design, look: LookJson, details: WatchDetails) -> Totals | None:
     """The totals of a look, where it and the latest totals are enough to tell."""
     latest = restore_totals(details.state["latest"]["totals"])
     if look["look"] == details.state["looks"]:

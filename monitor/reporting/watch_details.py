@@ -14,7 +14,6 @@ from monitor.service.active import Analysis
 from monitor.service.alerting import look_charts
 from monitor.service.alerting.look_charts import is_signal, with_family_signals
 from monitor.service.analysis import excesses, findings
-from monitor.service.analysis.looking import Look
 from monitor.service.analysis.settling import Sources
 from monitor.service.analysis.state import read_state
 from monitor.service.coverage import answer
@@ -22,6 +21,7 @@ from monitor.service.review import reviewing
 from monitor.store import analyses, audit, history, overview, signals
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.history import AnalysisProgress
+from monitor.store.looks import LookJson
 from monitor.store.signals import Signal
 from monitor.store.troubles import Trouble
 from monitor.wording import untested_crossing
@@ -35,10 +35,10 @@ class MethodLooks:
     settings: Method
     rule: str
     alerts: bool
-    looks: list[Look]
+    looks: list[LookJson]
 
     @property
-    def stop(self) -> Look | None:
+    def stop(self) -> LookJson | None:
         """The look at which the method signalled or ended, unless a revision has undone that."""
         stop = None
         for look in self.looks:

@@ -4,11 +4,12 @@ import threading
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
+from monitor.designs import CountDesign
 from monitor.designs.shared.terms import Terms
 from monitor.store import analyses, counts
 from monitor.store.analyses import StoredAnalysis
@@ -33,20 +34,17 @@ class Analysis:
     @classmethod
     def from_stored(cls, row: StoredAnalysis) -> "Analysis":
         protocol = Protocol.from_json(row.protocol)
-        return cls(
-            row.id,
-            row.watch,
-            row.entry,
-            row.version,
-            row.product,
-            row.event,
-            protocol,
-            row.start_batch,
-        )
+        names = row.watch, row.entry, row.version, row.product, row.event
+        return cls(row.id, *names, protocol, row.start_batch)
 
     @property
     def subject(self) -> str:
         return f"watch:{self.watch}"
+
+
+def row_design(protocol: Protocol) -> CountDesign | None:
+    """The design of a watch on count rows. The config has refused any that cannot read them."""
+    return cast(CountDesign, protocol.design) if protocol.records == "counts" else None
 
 
 class ActiveAnalyses:

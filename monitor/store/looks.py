@@ -10,6 +10,15 @@ from monitor.store.bulk import among, insert_rows
 from monitor.store.encoding import chunks, digest_of, to_json
 from monitor.store.schema.analysis import analyses, looks, progress
 
+LookJson = dict[str, Any]
+"""A look as `Look.as_json` gives it, which is how it is stored, read back and sent."""
+
+
+def expected_cases(look: LookJson) -> float | None:
+    """The cases that a look would show with a relative risk of 1, under any design that knows."""
+    expected: float | None = look.get("conditional_expected", look["expected"])
+    return expected
+
 
 class StoredLook(NamedTuple):
     analysis: int
@@ -59,7 +68,7 @@ def of_analyses(connection: Connection, ids: Collection[int]) -> list[tuple[Stor
 
 def bodies(
     connection: Connection, ids: Sequence[int], through_entry: int | None = None
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[LookJson]:
     """The looks of these analyses, as commands print them."""
     for some in chunks(ids, 200):
         for look, entry in of_analyses(connection, some):
@@ -78,11 +87,11 @@ def page(
     return [json.loads(body) for body in some], count(connection, query)
 
 
-def latest(connection: Connection, ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:
+def latest(connection: Connection, ids: Sequence[int]) -> dict[int, list[LookJson]]:
     """Each analysis's last look under every method."""
     last = (looks.c.analysis == progress.c.analysis) & (looks.c.look == progress.c.looks)
     query = select(looks.c.analysis, looks.c.body).join_from(progress, looks, last)
-    found: dict[int, list[dict[str, Any]]] = {analysis: [] for analysis in ids}
+    found: dict[int, list[LookJson]] = {analysis: [] for analysis in ids}
     query = query.where(among(connection, progress.c.analysis, ids)).order_by(*_ORDER)
     for analysis, body in connection.execute(query).all():
         found[analysis].append(json.loads(body))

@@ -11,6 +11,7 @@ import numpy as np
 
 from monitor.config import load
 from monitor.designs import Totals
+from monitor.methods.look import Look
 from monitor.service.families.family_rule import JOINED, FamilyState, as_evidence
 from monitor.store.families import MemberChange
 from tests.support.site import Site
@@ -80,8 +81,8 @@ class Steps:
 
     def _look(self, week, cases):
         judgement = self._step(week, cases)[0]
-        place = {"look": week + 1, "period": str(week + 1), "cases": cases}
-        return {**place, "decision": judgement.decision, **judgement.details}
+        totals = Totals(str(week + 1), cases, (week + 1) * self.weekly)
+        return Look.of(week + 1, totals, (None, None), judgement)
 
     def signals(self, cases):
         """For running totals by pair and week, the pairs that signal."""
@@ -102,7 +103,11 @@ class Steps:
     def _ever_strong(self, cases):
         """The rule ignores a pair whose Bayes factor never falls under alpha."""
         least = [
-            next(x for x in range(10**6) if self.look(week, x)["log_statistic"] < np.log(ALPHA))
+            next(
+                x
+                for x in range(10**6)
+                if self.look(week, x).details["log_statistic"] < np.log(ALPHA)
+            )
             for week in range(self.weeks)
         ]
         return (cases >= least).any(1)

@@ -1,9 +1,9 @@
-"""A method on data that are revised: what its replay shows, and what a look then decides."""
+"""A method on data that are revised: what a replay of them shows."""
 
 from typing import Literal, NamedTuple
 
 from monitor.designs import Design, Totals
-from monitor.methods.shared.method import Decision, Judgement, Method, State
+from monitor.methods.shared.method import Judgement, Method, State
 from monitor.methods.shared.state import accepts
 
 Stop = Literal["signal", "ended"]
@@ -43,18 +43,3 @@ class Replay(NamedTuple):
             evidence,
             least if evidence is None or (least is not None and least < evidence) else evidence,
         )
-
-    def decide(self, stop: Stop | None, latest: bool = True) -> Decision:
-        """The decision at a look, for a method that had made this stop or none.
-
-        A stop stands for as long as the replay makes it too. Otherwise only the `latest` totals
-        are tested, or those at the end: testing each restated period afresh would give chance
-        another try at all of them, at every revision.
-        """
-        if stop == "signal" and self.crossed_at is not None:
-            return "stopped"
-        if self.crosses and (latest or self.ended_at is not None):
-            return "signal"
-        if self.ended_at is not None:
-            return "stopped" if stop == "ended" else "ended"
-        return "continue"

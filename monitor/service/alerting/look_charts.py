@@ -6,11 +6,11 @@ from math import inf
 from monitor.charts import Axis, Band, Chart, Line, Mark, categories, linear, logarithmic
 from monitor.designs import DESIGNS, Design
 from monitor.methods import Method
-from monitor.service.analysis.looking import Look, expected_cases
+from monitor.store.looks import LookJson, expected_cases
 from monitor.wording import case_noun, estimate_of, sentence
 
 
-def with_family_signals(looks: Sequence[Look], signals: Iterable[Look]) -> list[Look]:
+def with_family_signals(looks: Sequence[LookJson], signals: Iterable[LookJson]) -> list[LookJson]:
     """The looks, with `family_signal` on those at which a false-discovery family signalled.
 
     Such a family's level is more lenient than the look's own, which may say `continue`.
@@ -22,11 +22,11 @@ def with_family_signals(looks: Sequence[Look], signals: Iterable[Look]) -> list[
     ]
 
 
-def is_signal(look: Look) -> bool:
+def is_signal(look: LookJson) -> bool:
     return look["decision"] == "signal" or "family_signal" in look
 
 
-def cases_chart(looks: Sequence[Look], design_type: str) -> Chart:
+def cases_chart(looks: Sequence[LookJson], design_type: str) -> Chart:
     cases = f"{case_noun(design_type)}s"
     expected = [(look["look"], expected_cases(look)) for look in looks]
     lines = [
@@ -51,7 +51,7 @@ def cases_chart(looks: Sequence[Look], design_type: str) -> Chart:
     )
 
 
-def risk_chart(looks: Sequence[Look], design: Design) -> Chart:
+def risk_chart(looks: Sequence[LookJson], design: Design) -> Chart:
     estimate = estimate_of(design.type, looks[-1])
     name = estimate.noun.capitalize()
     lines = [
@@ -74,7 +74,7 @@ def risk_chart(looks: Sequence[Look], design: Design) -> Chart:
     )
 
 
-def statistic_chart(looks: Sequence[Look], method: Method) -> Chart:
+def statistic_chart(looks: Sequence[LookJson], method: Method) -> Chart:
     name = sentence(method.statistic_name)
     lines = [
         Line(name, _series(looks, "statistic")),
@@ -93,7 +93,7 @@ def statistic_chart(looks: Sequence[Look], method: Method) -> Chart:
     )
 
 
-def false_alarm_chart(looks: Sequence[Look], alpha: float | None) -> Chart:
+def false_alarm_chart(looks: Sequence[LookJson], alpha: float | None) -> Chart:
     lines = [
         Line("Spent so far", _series(looks, "false_alarm")),
         Line("Most allowed (alpha)", [(look["look"], alpha) for look in looks], "limit"),
@@ -109,11 +109,11 @@ def false_alarm_chart(looks: Sequence[Look], alpha: float | None) -> Chart:
     )
 
 
-def _periods(looks: Sequence[Look]) -> Axis:
+def _periods(looks: Sequence[LookJson]) -> Axis:
     return categories("Period", [look["period"] for look in looks])
 
 
-def _series(looks: Sequence[Look], field: str) -> list[tuple[float, float | None]]:
+def _series(looks: Sequence[LookJson], field: str) -> list[tuple[float, float | None]]:
     return [(look["look"], look.get(field)) for look in looks]
 
 
@@ -121,14 +121,14 @@ def _values(lines: Sequence[Line]) -> list[float | None]:
     return [value for line in lines for _, value in line.points]
 
 
-def _band(label: str, looks: Sequence[Look], field: str) -> Band:
+def _band(label: str, looks: Sequence[LookJson], field: str) -> Band:
     def ends(pair: list[float | None] | None) -> tuple[float, float] | None:
         return (pair[0] or 0.0, inf if pair[1] is None else pair[1]) if pair else None
 
     return Band(label, [(look["look"], ends(look.get(field))) for look in looks])
 
 
-def _signal(looks: Sequence[Look], field: str) -> Mark | None:
+def _signal(looks: Sequence[LookJson], field: str) -> Mark | None:
     for look in reversed(looks):
         if is_signal(look) and look.get(field) is not None:
             label = "Family's signal" if "family_signal" in look else "Signal"

@@ -24,7 +24,7 @@ from monitor.service.runtime import Runtime
 from monitor.store import audit, batches, cases
 
 
-def advance(
+def update(
     runtime: Runtime,
     connection: Connection,
     analysis: Analysis,

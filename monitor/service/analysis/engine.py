@@ -4,19 +4,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 from monitor.designs.shared.doubts import Doubt
 from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate
 from monitor.errors import InputError
+from monitor.methods.look import Look
 from monitor.service.active import Analysis
 from monitor.service.analysis.ledger_view import LedgerView
-from monitor.service.analysis.looking import Finding, Job, Look, Made, judge
+from monitor.service.analysis.looking import Finding, Job, Made, judge
 from monitor.service.analysis.movement import Movement, judged_in
 from monitor.service.analysis.points import PointChanges, StoredPoints, kept
 from monitor.service.analysis.slices import Slice
 from monitor.service.analysis.state import State, read_state
 from monitor.store import batches
 from monitor.store.database import DatabaseError
+
+
+class NewDoubts(NamedTuple):
+    """What a batch has made look wrong, to be sent as `data.suspect`."""
+
+    batch: int
+    reasons: list[str]
 
 
 @dataclass
@@ -26,9 +35,9 @@ class Run:
     analysis: Analysis
     through_batch: int | None
     state: State
-    looks: list[tuple[int, Look]] = field(default_factory=list)
-    """Each with the batch that made it."""
-    findings: list[Finding] = field(default_factory=list)
+    looks: list[tuple[int, str, Look]] = field(default_factory=list)
+    """Each with the batch that made it, and its method's key."""
+    findings: list[Finding | NewDoubts] = field(default_factory=list)
     points: PointChanges = field(default_factory=dict)
     """Those of its earlier points that these batches have made or dropped."""
     movements: list[tuple[int, Movement]] = field(default_factory=list)
@@ -62,27 +71,46 @@ def take_in(
             if run.crash or run.put_off or (within and not within.admits(run.analysis.id)):
                 continue
             if only_time and run.through_batch is not None and not _is_awake(run, today):
-                run.through_batch = batch
+                run.through_batch = batch  # the date means nothing to it yet
             else:
                 runs.append(run)
-        if not runs:
+        if runs:
+            _step(view, runs, stored_points, batch, today, within)
+
+
+def _step(
+    view: LedgerView,
+    runs: Sequence[Run],
+    stored_points: StoredPoints,
+    batch: int,
+    today: date,
+    within: Slice | None,
+) -> None:
+    """One batch: each design turns rows into totals, and then its methods judge those."""
+    pasts = [(run, _past(run, stored_points)) for run in runs]
+    view.open_batch(batch, [(run.analysis, run.state, past) for run, past in pasts])
+    ready = []
+    for run, past in pasts:
+        moment = Moment(batch, today, run.state["since"], run.state["error"] is not None)
+        try:
+            update = view.update(run.analysis, run.state["design"], past, moment)
+        except DatabaseError:
+            raise
+        except Exception as error:
+            _fail(run, batch, error)
             continue
-        pasts = [_past(run, stored_points) for run in runs]
-        view.open_batch(batch, [(r.analysis, r.state, p) for r, p in zip(runs, pasts, strict=True)])
-        steps, jobs = [], []
-        for run, past in zip(runs, pasts, strict=True):
-            if advance := _advance(view, run, past, batch, today):
-                steps.append((run, advance))
-                judged = judged_in(past, advance.start) if advance.restated else ()
-                jobs.append(Job(run.analysis, run.state, advance, judged, today))
-        results = within.map(judge, jobs, batch) if within else view.runtime.pool.map(judge, jobs)
-        for (run, advance), made in zip(steps, results, strict=True):
-            if isinstance(made, Exception):
-                _fail(run, batch, made)
-            elif made is None:
-                run.put_off = True
-            else:
-                _accept(run, batch, advance, made)
+        judged = judged_in(past, update.start) if update.restated else ()
+        ready.append((run, Job(run.analysis, run.state, update, judged, today)))
+
+    jobs = [job for _, job in ready]
+    results = within.map(judge, jobs, batch) if within else view.runtime.pool.map(judge, jobs)
+    for (run, job), made in zip(ready, results, strict=True):
+        if isinstance(made, Exception):
+            _fail(run, batch, made)
+        elif made is None:
+            run.put_off = True
+        else:
+            _accept(run, batch, job.update, made)
 
 
 def _is_awake(run: Run, today: date) -> bool:
@@ -95,19 +123,6 @@ def _past(run: Run, stored_points: StoredPoints) -> JudgedPath:
     return JudgedPath(latest, earlier, partial(stored_points.read, run.analysis.id, run.points))
 
 
-def _advance(
-    view: LedgerView, run: Run, past: JudgedPath, batch: int, today: date
-) -> PathUpdate | None:
-    moment = Moment(batch, today, run.state["since"], catching_up=run.state["error"] is not None)
-    try:
-        return view.advance(run.analysis, run.state["design"], past, moment)
-    except DatabaseError:
-        raise
-    except Exception as error:
-        _fail(run, batch, error)
-        return None
-
-
 def _fail(run: Run, batch: int, error: Exception) -> None:
     if isinstance(error, InputError):
         # The data are at fault, so trying again is no use. A later batch may put them right.
@@ -117,27 +132,28 @@ def _fail(run: Run, batch: int, error: Exception) -> None:
         run.crash = error
 
 
-def _accept(run: Run, batch: int, advance: PathUpdate, made: Made) -> None:
+def _accept(run: Run, batch: int, update: PathUpdate, made: Made) -> None:
+    """Add a step to its run. A doubt is told when it begins, and not again while it lasts."""
     told = {name for name, doubt in run.state["doubts"].items() if Doubt(*doubt).notice}
     doubts = {
         name: doubt._replace(notice=doubt.notice or name in told)
-        for name, doubt in {**advance.doubts, **made.doubts}.items()
+        for name, doubt in {**update.doubts, **made.doubts}.items()
     }
     run.through_batch = batch
     run.state = run.state | made.changes
     run.state |= {
         "since": batch,
         "error": None,
-        "design": advance.state,
+        "design": update.state,
         "doubts": doubts,
-        "wake": advance.wake and advance.wake.isoformat(),
-        "waiting": advance.waiting,
+        "wake": update.wake and update.wake.isoformat(),
+        "waiting": update.waiting,
     }
     run.points |= made.points
-    run.looks += [(batch, look) for look in made.looks]
+    run.looks += [(batch, method, look) for method, look in made.looks]
     if made.movement:
         run.movements.append((batch, made.movement))
     new = (doubt.text for name, doubt in doubts.items() if doubt.notice and name not in told)
-    if reasons := [*advance.batch_doubts, *new]:
-        run.findings.append(Finding("data.suspect", {"batch": batch, "reasons": reasons}))
+    if reasons := [*update.batch_doubts, *new]:
+        run.findings.append(NewDoubts(batch, reasons))
     run.findings += made.findings

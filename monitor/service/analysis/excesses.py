@@ -13,10 +13,11 @@ from sqlalchemy import Connection
 
 from monitor.designs import Design, Totals
 from monitor.methods import guard
+from monitor.methods.look import Look
 from monitor.records.dates import parse_period
 from monitor.service.active import Analysis
-from monitor.service.analysis.looking import Look, expected_cases
 from monitor.store import excesses, signals
+from monitor.store.looks import LookJson
 from monitor.wording import percent
 
 Crossing = Mapping[str, Any]
@@ -41,9 +42,9 @@ class News:
         for signal in excesses.signals_of(connection, ids):
             self._signals[signal.analysis].append(signal)
 
-    def take(self, analysis: Analysis, telling: Sequence[str], look: Look) -> Look | None:
+    def take(self, analysis: Analysis, telling: Sequence[str], look: Look) -> LookJson | None:
         """The data of the alert, if the crossing at this look is news. `telling` methods alert."""
-        crossing, own = look["guard"], self._signals[analysis.id]
+        crossing, own = look.details["guard"], self._signals[analysis.id]
         # A signal that revised data no longer support says nothing of a new excess.
         if any(one.status != signals.CLOSED and not one.revised for one in own):
             return None
@@ -61,7 +62,10 @@ class News:
             return None
         told.append(crossing)
         reason = _why(telling, reviewed is not None)
-        return _as_told(design, look) | {"analysis": analysis.id, "reason": reason}
+        return _as_told(design, look.as_json(analysis.watch, "guard")) | {
+            "analysis": analysis.id,
+            "reason": reason,
+        }
 
     def _record(self, analysis: Analysis) -> _Known:
         numbers = {one.id for one in self._signals[analysis.id]}
@@ -73,7 +77,7 @@ class News:
             elif data.get("type") == "watch.excess" and data["data"]["analysis"] == analysis.id:
                 told.append(data["data"])
         reviewed = excesses.look_before(self._connection, analysis.id, closed) if closed else None
-        return _Known(reviewed, told)
+        return _Known(Look.from_json(reviewed) if reviewed else None, told)
 
 
 def _is_same_excess(told: Crossing, crossing: Crossing) -> bool:
@@ -87,8 +91,8 @@ def _is_by(period: str, other: str) -> bool:
 
 def _stands_without(design: Design, reviewed: Look, look: Look) -> bool:
     """Whether a crossing needs none of the cases that a reviewer has already judged."""
-    crossing = look["guard"]
-    if not _is_by(crossing["since"], reviewed["period"]):
+    crossing = look.details["guard"]
+    if not _is_by(crossing["since"], reviewed.period):
         return True
     if not crossing["last"]:  # the cases that have come since belong to a later excess
         return False
@@ -96,12 +100,12 @@ def _stands_without(design: Design, reviewed: Look, look: Look) -> bool:
     drift = weight * crossing["cases_since"] - crossing["statistic"]
     expected = max(_baseline(design, look) - _baseline(design, reviewed), 0.0)
     for_each = drift / (crossing["expected_since"] or 1.0)
-    evidence = weight * (look["cases"] - reviewed["cases"]) - for_each * expected
+    evidence = weight * (look.cases - reviewed.cases) - for_each * expected
     return bool(evidence >= crossing["threshold"])
 
 
 def _baseline(design: Design, look: Look) -> float:
-    return design.baseline(Totals("", 0, look["information"], expected=expected_cases(look)))
+    return design.baseline(Totals("", 0, look.information, expected=look.expected))
 
 
 def _why(telling: Sequence[str], reviewed: bool) -> str:
@@ -112,7 +116,7 @@ def _why(telling: Sequence[str], reviewed: bool) -> str:
     return "No method of this watch alerts, and its cases show an excess."
 
 
-def _as_told(design: Design, look: Look) -> Look:
+def _as_told(design: Design, look: LookJson) -> LookJson:
     """The look's totals and estimate, with the guard's figures in the place of a method's."""
     fields = look | look["guard"]
     return {key: fields[key] for key in fields if key not in ("guard", "going", "last")} | {

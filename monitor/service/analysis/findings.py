@@ -11,16 +11,18 @@ from monitor.config import Config, Protocol
 from monitor.config.families import Membership
 from monitor.designs.base.shortfall import shortfall, surplus
 from monitor.designs.shared.doubts import Doubt
+from monitor.methods.look import Look
 from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import excesses, settling
-from monitor.service.analysis.engine import Run
-from monitor.service.analysis.looking import Look
+from monitor.service.analysis.engine import NewDoubts, Run
+from monitor.service.analysis.looking import Finding
 from monitor.service.analysis.settling import Unsettled
 from monitor.service.analysis.state import State, read_state
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, signals
 from monitor.store.encoding import to_json
+from monitor.store.looks import LookJson
 from monitor.store.outbox import NewAlert
 
 log = structlog.get_logger()
@@ -60,13 +62,14 @@ def report(runtime: Runtime, connection: Connection, runs: Sequence[Run]) -> Non
     for run in runs:
         analysis, family = run.analysis, run.analysis.protocol.family
         own = not (family and family.decides)
-        for kind, data in run.findings:
-            if kind == "data.suspect":
-                new.append(alert(config, analysis, kind, data))
-            elif kind == "watch.excess":
-                crossings.append((analysis, data))
-            elif (own or _resumes(kind, data)) and alerts(config, analysis, data["method"]):
-                new.append(tell(runtime, connection, analysis, kind, data))
+        for found in run.findings:
+            if isinstance(found, NewDoubts):
+                new.append(alert(config, analysis, "data.suspect", found._asdict()))
+            elif found.type == "watch.excess":
+                crossings.append((analysis, found.look))
+            elif (own or _resumes(found)) and alerts(config, analysis, found.method):
+                data = found.look.as_json(analysis.watch, found.method)
+                new.append(tell(runtime, connection, analysis, found.type, data))
     if crossings:  # after the signals, since one that is open makes them no news
         new += _excesses(config, connection, crossings)
     notices.send(runtime, connection, *filter(None, new))
@@ -82,13 +85,13 @@ def _excesses(
             data |= _of_the_watch(config, analysis)
             background = analysis.protocol.design.background_caveats(for_guard=True)
             data["caveats"] = [*background, *_about_the_data(connection, analysis, data)]
-            log.warning("excess", watch=analysis.watch, look=look["look"])
+            log.warning("excess", watch=analysis.watch, look=look.look)
             yield alert(config, analysis, "watch.excess", data)
 
 
-def _resumes(kind: str, look: Look) -> bool:
+def _resumes(found: Finding) -> bool:
     """A family decides on its members' signals, but has no word for one that goes on."""
-    return kind == "watch.restated" and look["decision"] == "continue"
+    return found.type == "watch.restated" and found.look.decision == "continue"
 
 
 def _unsettled(config: Config, analysis: Analysis, batch: int, found: Unsettled) -> NewAlert:
@@ -101,7 +104,7 @@ def _unsettled(config: Config, analysis: Analysis, batch: int, found: Unsettled)
 
 
 def tell(
-    runtime: Runtime, connection: Connection, analysis: Analysis, kind: str, look: Look
+    runtime: Runtime, connection: Connection, analysis: Analysis, kind: str, look: LookJson
 ) -> NewAlert | None:
     """Store what a look means for the watch's signal, and return the alert that must go with it."""
     if kind == "signal.raised":
@@ -116,7 +119,7 @@ def tell(
 
 
 def raise_signal(
-    runtime: Runtime, connection: Connection, analysis: Analysis, look: Look
+    runtime: Runtime, connection: Connection, analysis: Analysis, look: LookJson
 ) -> NewAlert:
     """Store a signal, and return the alert that must be sent in the same transaction."""
     config = runtime.config
@@ -134,7 +137,7 @@ def raise_signal(
 
 
 def _about_the_data(
-    connection: Connection, analysis: Analysis, look: Look, telling: int = 0
+    connection: Connection, analysis: Analysis, look: LookJson, telling: int = 0
 ) -> list[str]:
     """The caveats that hold whichever rule has found an excess."""
     state = read_state(analyses.positions(connection, [analysis.id])[analysis.id].state)
@@ -180,7 +183,7 @@ def _nothing_can_tell(config: Config, analysis: Analysis, state: State) -> bool:
     return not stopped
 
 
-def _in_context(config: Config, analysis: Analysis, look: Look) -> dict[str, Any]:
+def _in_context(config: Config, analysis: Analysis, look: LookJson) -> dict[str, Any]:
     design, family = analysis.protocol.design, analysis.protocol.family
     rule = analysis.protocol.methods[look["method"]].describe(design)
     context: dict[str, Any] = _of_the_watch(config, analysis) | {"rule": rule}

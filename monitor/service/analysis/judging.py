@@ -8,11 +8,12 @@ import structlog
 from sqlalchemy import Connection
 
 from monitor.config import Config
+from monitor.methods.look import Look
+from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import findings
 from monitor.service.analysis.engine import Run, take_in
 from monitor.service.analysis.ledger_view import LedgerView
-from monitor.service.analysis.looking import Look, expected_cases
 from monitor.service.analysis.points import StoredPoints
 from monitor.service.analysis.slices import Slice, busy_analyses
 from monitor.service.analysis.slow_steps import SlowSteps
@@ -65,7 +66,7 @@ def make_looks(runtime: Runtime, connection: Connection, slow: SlowSteps | None)
         for number in sorted({n for some in marked.values() for n in some})
         if not runs[number].put_off or runs[number].through_batch != positions[number].through_batch
     ]
-    made = [_stored(run, batch, look) for run in taken for batch, look in run.looks]
+    made = [_stored(run.analysis, *one) for run in taken for one in run.looks]
     progress = {run.analysis.id: _progress(runtime, run) for run in taken}
     passed = {
         (run.analysis.id, number): point and to_text(point)
@@ -111,8 +112,9 @@ def _claim(runtime: Runtime, connection: Connection, busy: set[int]) -> list[Pos
     return []
 
 
-def _stored(run: Run, batch: int, look: Look) -> StoredLook:
-    return StoredLook(run.analysis.id, look["look"], look["method"], batch, to_json(look))
+def _stored(analysis: Analysis, batch: int, method: str, look: Look) -> StoredLook:
+    body = to_json(look.as_json(analysis.watch, method))
+    return StoredLook(analysis.id, look.look, method, batch, body)
 
 
 def _progress(runtime: Runtime, run: Run) -> dict[str, Any]:
@@ -131,40 +133,42 @@ def _progress(runtime: Runtime, run: Run) -> dict[str, Any]:
         log.error("a watch cannot be judged", watch=run.analysis.watch, exc_info=run.crash)
         values |= {"error": runtime.hide(describe(run.crash)), "failed_at": runtime.now()}
     if run.looks:
-        last = [look for _, look in run.looks[-len(run.analysis.protocol.methods) :]]
+        last = {
+            method: look for _, method, look in run.looks[-len(run.analysis.protocol.methods) :]
+        }
         values |= _in_brief(runtime.config, run, last)
     return values
 
 
-def _in_brief(config: Config, run: Run, last: list[Look]) -> dict[str, Any]:
+def _in_brief(config: Config, run: Run, last: dict[str, Look]) -> dict[str, Any]:
     """A watch's standing is that of the methods that alert, where it has any."""
-    telling = [look for look in last if findings.alerts(config, run.analysis, look["method"])]
-    telling = telling or last
-    going = [look for look in telling if look["decision"] == "continue"]
-    if any(look["method"] in run.state["signalled"] for look in telling):
+    telling = [key for key in last if findings.alerts(config, run.analysis, key)] or list(last)
+    first = next(iter(last.values()))
+    going = [last[key] for key in telling if last[key].decision == "continue"]
+    if any(key in run.state["signalled"] for key in telling):
         standing = "signal"
     elif not run.state["latest"]:  # all its data have been taken back
         standing = analyses.NO_DATA
     else:
         standing = "watching" if going else "ended"
     # Between group looks there is no limit to be close to, so the last figure stands.
-    testing = [look for look in going if look["cases_to_signal"] is not None]
+    testing = [look for look in going if look.cases_to_signal is not None]
     closeness = {"closeness": max(map(_closeness, testing), default=0.0)}
+    interval = first.details.get("odds_ratio_interval")
     return {
         "standing": standing,
         **(closeness if testing or not going else {}),
         "looks": run.state["looks"],
-        **{key: last[0][key] for key in ("period", "cases", "rr")},
-        "expected": expected_cases(last[0]),
+        **{key: getattr(first, key) for key in ("period", "cases", "rr", "expected")},
         # An odds ratio that is unbounded ranks by the least that it is likely to be.
-        "estimate": last[0].get("odds_ratio") or (last[0].get("odds_ratio_interval") or [None])[0],
+        "estimate": first.details.get("odds_ratio") or (interval or [None])[0],
     }
 
 
 def _closeness(look: Look) -> float:
     """How far the cases have come from those expected (0) to those that signal (1)."""
-    if "since" in look:  # a CUSUM has forgotten the periods before
-        return float(look["statistic"] / look["threshold"])
-    expected = expected_cases(look) or 0.0
-    room = look["cases_to_signal"] - expected
-    return max(0.0, float((look["cases"] - expected) / room)) if room > 0 else 0.0
+    if "since" in look.details:  # a CUSUM has forgotten the periods before
+        return (look.statistic or 0.0) / (look.threshold or 1.0)
+    expected = look.expected or 0.0
+    room = (look.cases_to_signal or 0) - expected
+    return max(0.0, float((look.cases - expected) / room)) if room > 0 else 0.0

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import partial
+from typing import cast
 
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
-from monitor.designs import CountDesign
 from monitor.designs.counts.own_counts import LedgerRow
 from monitor.designs.counts.update import (
     WatchRows,
@@ -20,7 +20,7 @@ from monitor.designs.exposure.with_rows import update_against_exposure
 from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
-from monitor.service.active import Analysis, Catalogue
+from monitor.service.active import Analysis, Catalogue, row_design
 from monitor.service.analysis import case_view, exposure_view
 from monitor.service.analysis.state import State
 from monitor.service.runtime import Runtime
@@ -69,12 +69,12 @@ class LedgerView:
             for after, ids in going_back.items()
         }
 
-    def advance(
+    def update(
         self, analysis: Analysis, state: State | None, past: JudgedPath, moment: Moment
     ) -> PathUpdate:
-        protocol, design = analysis.protocol, analysis.protocol.design
-        if protocol.records == "cases":
-            return case_view.advance(self.runtime, self.connection, analysis, state, past, moment)
+        protocol, design = analysis.protocol, row_design(analysis.protocol)
+        if design is None:
+            return case_view.update(self.runtime, self.connection, analysis, state, past, moment)
         ids = self._series_of(analysis)
         if moment.since is None:
             changed = self._read(ids, moment.batch, None)
@@ -90,11 +90,9 @@ class LedgerView:
             protocol.settle,
         )
         if protocol.rows_meet_exposure:
-            assert isinstance(design, Exposed)
             read = partial(exposure_view.streams, self.runtime, self.connection, protocol)
             streams = read(moment.batch) if protocol.exposure else None
-            return update_against_exposure(design, state, past, rows, streams)
-        assert isinstance(design, CountDesign)
+            return update_against_exposure(cast(Exposed, design), state, past, rows, streams)
         return update_from_counts(design, state, past, rows)
 
     def _given(self, ids: Iterable[int]) -> list[Version]:

@@ -47,7 +47,7 @@ def judged_in(past: JudgedPath, start: SavedPoint | None) -> list[Judged]:
 def moved(
     protocol: Protocol,
     began: list[int] | None,
-    advance: PathUpdate,
+    update: PathUpdate,
     judged: Sequence[Judged],
     today: date,
 ) -> tuple[list[int] | None, Movement | None]:
@@ -55,14 +55,14 @@ def moved(
 
     `began` is the day of the first look and the end of its period. It is returned too.
     """
-    restated, baseline = advance.restated or [], protocol.design.baseline
-    points = [*restated, *advance.new]
+    restated, baseline = update.restated or [], protocol.design.baseline
+    points = [*restated, *update.new]
     if not points:
         return began, None
     newest, totals, _ = points[-1]
     began = began or [today.toordinal(), days_of(newest)[1]]
-    earlier = len(points) - min(len(advance.new), FRESH)
-    before = advance.start["totals"]["cases"] if advance.start else 0
+    earlier = len(points) - min(len(update.new), FRESH)
+    before = update.start["totals"]["cases"] if update.start else 0
     arrived = totals.cases - (points[earlier - 1].totals.cases if earlier else before)
 
     ordinals, overstated = [point.period.ordinal for point in restated], dict[int, float]()

@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from math import exp
 
-from monitor.designs import CountDesign
 from monitor.designs.shared.calendar import days_of
 from monitor.errors import InputError, quoted
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
-from monitor.service.active import Analysis
+from monitor.service.active import Analysis, row_design
 from monitor.service.coverage.causes import Cause
 from monitor.service.coverage.feed_rows import LATEST, SETTLED, FeedRows, Streams
 from monitor.service.coverage.streams import (
@@ -63,12 +62,12 @@ def _expected(
     feed: FeedRows, streams: Streams, analysis: Analysis
 ) -> Iterator[tuple[str, int, float]]:
     """Each row's stratum and first day, and the cases that the watch's design expects of it."""
-    design = analysis.protocol.design
+    design = row_design(analysis.protocol)
     for (_, stratum), rows in streams.items():
         for row in rows:
             period, (_, *amounts, doses) = Period(feed.unit, row.ordinal), row.values
             alone = CountRow._make(("", "", period, stratum, 0, *amounts, None, doses))
-            if isinstance(design, CountDesign) and not design.missing_column(alone):
+            if design and not design.missing_column(alone):
                 with suppress(InputError):  # judging will say what is wrong with it
                     yield (
                         stratum,

@@ -10,7 +10,6 @@ from monitor.service.active import Analysis
 from monitor.service.alerting import notices
 from monitor.service.analysis import findings
 from monitor.service.analysis.engine import Run
-from monitor.service.analysis.looking import Look
 from monitor.service.families import shares
 from monitor.service.families.family_rule import (
     JOINED,
@@ -21,6 +20,7 @@ from monitor.service.families.family_rule import (
 )
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, families
+from monitor.store.looks import LookJson
 from monitor.store.outbox import NewAlert
 
 DECIDED = "family.decided"
@@ -38,8 +38,8 @@ def hand_over(connection: Connection, runs: Sequence[Run]) -> None:
         (family.name, one)
         for run in runs
         if (family := run.analysis.protocol.family)
-        for batch, look in run.looks
-        if look["method"] in family.methods
+        for batch, method, look in run.looks
+        if method in family.methods
         for one in as_evidence(family, joined[run.analysis.id], batch, look)
     ]
     families.queue(connection, evidence)
@@ -70,7 +70,7 @@ def names_of_deciding(connection: Connection) -> list[str]:
     return [name for name, text in terms if Family.model_validate_json(text).decides]
 
 
-def annotated(connection: Connection, looks: Iterable[Look]) -> list[Look]:
+def annotated(connection: Connection, looks: Iterable[LookJson]) -> list[LookJson]:
     """The looks, with `family_signal` on those at which a false-discovery family signalled."""
     raised = {}
     for name in names_of_deciding(connection):

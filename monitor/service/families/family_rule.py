@@ -15,13 +15,16 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from monitor.config.families import Membership
+from monitor.methods.look import Look
+from monitor.methods.shared.restating import Stop
 from monitor.records.dates import parse_period
+from monitor.service.analysis import signal_state
 from monitor.service.analysis.findings import family_fields
-from monitor.service.analysis.looking import Look
 from monitor.stats.bayes_factors import TIE
 from monitor.stats.false_discovery import step_up
 from monitor.store.encoding import to_json
 from monitor.store.families import Evidence, MemberChange
+from monitor.store.looks import LookJson
 
 JOINED, LEFT, REPLACED = "joined", "left", "replaced"
 RESTATED = "restated"  # with the least hurdle of any restated look
@@ -77,9 +80,8 @@ class FamilyState:
             if one.kind == REPLACED:  # another analysis has taken its place
                 self.found.pop(one.analysis, None)
             elif one.analysis in self.found:
-                if one.kind == RESTATED and not self._supports(one):
-                    del self.found[one.analysis]
-                    yield Verdict("signal.revised", one.analysis, one.look)
+                if one.kind == RESTATED:
+                    yield from self._move(one, supported=self._supports(one))
             elif one.hurdle is not None and one.kind not in ("stopped", RESTATED):
                 self.candidates[one.analysis] = one
         if any(one.analysis in self.candidates for one in together):
@@ -87,17 +89,25 @@ class FamilyState:
         for one in together:
             if one.kind in ("ended", RETESTED):
                 self.candidates.pop(one.analysis, None)
-            if one.kind == "ended" and one.analysis not in self.found:
-                yield Verdict("watch.ended", one.analysis, one.look)
+            if one.kind == "ended":
+                yield from self._move(one, supported=True, ended=True)
+
+    def _move(self, one: Evidence, *level: int, **facts: bool) -> list[Verdict]:
+        """Put a member through the machine that a watch's own methods go through."""
+        was: Stop | None = "signal" if one.analysis in self.found else None
+        decision = signal_state.decide(was, **facts)
+        if decision == "continue":
+            del self.found[one.analysis]
+        kinds = signal_state.alert_types(was, decision)
+        return [Verdict(kind, one.analysis, one.look, *level) for kind in kinds]
 
     def _reject(self) -> Iterator[Verdict]:
         hurdles = {analysis: one.hurdle or 0.0 for analysis, one in self.candidates.items()}
         cut = step_up([*hurdles.values(), *(one.hurdle for one in self.found.values())])
         for analysis in sorted(a for a, hurdle in hurdles.items() if hurdle < cut.rejected):
-            one = self.candidates.pop(analysis)
+            level = cut.rejected, max(self.reach, cut.rejected)
+            yield from self._move(self.candidates.pop(analysis), *level, over=True)
             self.found[analysis] = Discovery(hurdles[analysis], cut.rejected)
-            reach = max(self.reach, cut.rejected)
-            yield Verdict("signal.raised", analysis, one.look, cut.rejected, reach)
         self.reach = max(self.reach, cut.reach)
 
     def _supports(self, one: Evidence) -> bool:
@@ -111,23 +121,23 @@ def as_evidence(
     place = *max((batch, 0), (joined.batch, joined.turn)), joined.analysis
 
     def evidence(kind: str, period: str, field: str) -> Evidence:
-        log_factor = inf if look.get(field) is None else look[field] + TIE
+        log_factor = inf if look.details.get(field) is None else look.details[field] + TIE
         # No number of discoveries lets a member signal on less than it would need alone at alpha.
         strong = log_factor < log(membership.alpha)
         hurdle = exp(log_factor) / membership.share if strong else None
-        return Evidence(*place, kind, look["look"], period, look["cases"], hurdle)
+        return Evidence(*place, kind, look.look, period, look.cases, hurdle)
 
-    if not look.get("restated"):
-        return [evidence(look["decision"], look["period"], "log_statistic")]
+    if not look.details.get("restated"):
+        return [evidence(look.decision, look.period, "log_statistic")]
     # Having no period, this comes first in its batch, so that nobody counts on stale evidence.
     found = [evidence(RESTATED, "", "least_log_statistic")]
-    if look["tested"]:
-        kind = RETESTED if look["decision"] == "stopped" else look["decision"]
-        found.append(evidence(kind, look["period"], "tested_log_statistic"))
+    if look.details["tested"]:
+        kind = RETESTED if look.decision == "stopped" else look.decision
+        found.append(evidence(kind, look.period, "tested_log_statistic"))
     return found
 
 
-def signal_fields(membership: Membership, verdict: Verdict) -> Look:
+def signal_fields(membership: Membership, verdict: Verdict) -> LookJson:
     """What a family's signal says in the place of the look's own threshold and false alarms.
 
     By Ville's inequality, a null Bayes factor ever falls under a level with at most that

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from monitor.config.families import Membership
 from monitor.errors import quoted
+from monitor.methods.look import Look
 from monitor.service.families import shares
 from monitor.service.families.discoveries import DECIDED
 from monitor.service.families.family_rule import JOINED, FamilyState, as_evidence, signal_fields
@@ -107,7 +108,8 @@ def _evidence(
             membership = memberships[look.analysis]
             if entry < before and look.method in membership.methods:
                 joined = [one for one in joinings[look.analysis] if one.turn < entry][-1]
-                yield from as_evidence(membership, joined, look.batch, json.loads(look.body))
+                made = Look.from_json(json.loads(look.body))
+                yield from as_evidence(membership, joined, look.batch, made)
 
 
 def _same(signal: Mapping[str, float], expected: Mapping[str, float]) -> bool:

@@ -15,19 +15,19 @@ from monitor.records.dates import parse_period
 from monitor.records.periods import Period
 from monitor.service import pipeline
 from monitor.service.analysis import case_view
-from monitor.service.analysis.looking import Look
 from monitor.service.families import discoveries
 from monitor.service.queries import status
 from monitor.service.queries.assigning import take_files
 from monitor.service.runtime import Runtime, scratch
 from monitor.service.watches import protocols
 from monitor.store import analyses, audit, coverage, looks
+from monitor.store.looks import LookJson
 from monitor.wording import stretch
 
 
 @dataclass(frozen=True)
 class ReplayResult:
-    looks: list[Look]
+    looks: list[LookJson]
     notes: list[str]
     """Rows that matched no watch, watches that are waiting, and large excesses."""
 
@@ -84,7 +84,7 @@ def _excesses(connection: Connection) -> list[str]:
     ]
 
 
-def _past_the_reports(runtime: Runtime, connection: Connection, made: list[Look]) -> list[str]:
+def _past_the_reports(runtime: Runtime, connection: Connection, made: list[LookJson]) -> list[str]:
     """Files end on some day, but the calendar goes on, and windows elapse by it."""
     last = {look["watch"]: look["period"] for look in made}
     notes = []

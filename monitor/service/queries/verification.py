@@ -172,7 +172,11 @@ def _check_looks(
     except KeyError:  # a batch is missing, which has been reported
         return stored
 
-    again = {(n, lk["look"], lk["method"]): lk for n, run in runs.items() for _, lk in run.looks}
+    again = {
+        (number, made.look, key): made.as_json(run.analysis.watch, key)
+        for number, run in runs.items()
+        for _, key, made in run.looks
+    }
     for look, entry in stored:
         expected = again.pop(look[:3], None)
         name = _name(runs[look.analysis], look.look, look.method)

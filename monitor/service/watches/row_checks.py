@@ -1,16 +1,15 @@
 """Refusing a row that a watch could not use, before it is stored."""
 
-from monitor.designs import CountDesign
 from monitor.designs.shared.calendar import settled_on
 from monitor.errors import InputError, quoted
 from monitor.records.types import CountRow, ExposureRow, Place
-from monitor.service.active import Analysis
+from monitor.service.active import Analysis, row_design
 
 
 def check_fit(analysis: Analysis, row: CountRow | ExposureRow) -> None:
     """Raise InputError if a watch could not use this row."""
-    design, settle = analysis.protocol.design, analysis.protocol.settle
-    if not (isinstance(row, CountRow) and isinstance(design, CountDesign)):
+    design, settle = row_design(analysis.protocol), analysis.protocol.settle
+    if design is None or not isinstance(row, CountRow):
         return
     column = None if analysis.protocol.exposure else design.missing_column(row)
     if column:

@@ -16,11 +16,10 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from monitor.config.screens import Screen
-from monitor.designs import CountDesign
 from monitor.errors import quoted
 from monitor.records.names import name_key
 from monitor.records.types import CountRow
-from monitor.service.active import Analysis
+from monitor.service.active import Analysis, row_design
 from monitor.service.alerting import notices
 from monitor.service.analysis import case_view
 from monitor.service.families import shares
@@ -191,8 +190,8 @@ def _doubt_missing_zeros(
     runtime: Runtime, connection: Connection, screen: Screen, rows: Sequence[CountRow]
 ) -> None:
     """Tell when a batch seems to leave out the rows that have no cases."""
-    design, subject = screen.protocol.design, f"screen:{screen.name}"
-    if design.background != "known" or not isinstance(design, CountDesign):
+    design, subject = row_design(screen.protocol), f"screen:{screen.name}"
+    if design is None or design.background != "known":
         return
     own = (row for row in rows if screen.pairs_for(row.product, row.event))
     expected = []

@@ -10,12 +10,12 @@ from monitor.records.dates import parse_period
 from monitor.reporting.onsets import onset_chart
 from monitor.service.active import Analysis
 from monitor.service.alerting.look_charts import with_family_signals
-from monitor.service.analysis.looking import Look
 from monitor.service.review import case_review
 from monitor.service.review.reviewing import LONGEST_REASON, checked_reason
 from monitor.service.runtime import Runtime
 from monitor.store import batches, counts, history, signals
 from monitor.store.counts import Values
+from monitor.store.looks import LookJson
 from monitor.web.access import Service
 from monitor.web.pages.frame import (
     Form,
@@ -81,7 +81,7 @@ def _analysis(connection: Connection, number: int) -> Analysis:
     raise HTTPException(404, f"There is no analysis {number}.")
 
 
-def _looks(connection: Connection, analysis: int, number: int) -> list[Look]:
+def _looks(connection: Connection, analysis: int, number: int) -> list[LookJson]:
     """One look under every method."""
     looks = []
     for method, own in history.looks_through(connection, analysis, number, first=number).items():
@@ -94,7 +94,7 @@ def _looks(connection: Connection, analysis: int, number: int) -> list[Look]:
 
 
 def _rows(
-    runtime: Runtime, connection: Connection, protocol: Protocol, look: Look
+    runtime: Runtime, connection: Connection, protocol: Protocol, look: LookJson
 ) -> dict[str, Any]:
     """The count rows as they stood at the look's batch, which may have had later periods too."""
     runtime.catalogue.refresh(connection)

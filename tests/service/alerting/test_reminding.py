@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from monitor.service.alerting import reminding
 from monitor.service.process import upkeep
 from tests.support.http import HttpServer, Reply
 from tests.support.review import with_signal
@@ -43,7 +44,7 @@ def test_a_long_downtime_brings_one_of_each_even_from_several_instances(site):
 
     def keep_up(_):
         with site.runtime() as runtime:
-            for chore in upkeep.CHORES:
+            for chore in reminding.escalate, reminding.remind, upkeep.do_chores:
                 together.wait()
                 chore(runtime)
 

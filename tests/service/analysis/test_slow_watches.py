@@ -33,7 +33,7 @@ def gate(monkeypatch):
     gate = SimpleNamespace(opened=threading.Event(), begun=[], fault=None)
 
     def judge(job, real=engine.judge):
-        if job.analysis.product.startswith("slow") and job.advance.new:
+        if job.analysis.product.startswith("slow") and job.update.new:
             gate.begun.append(job.analysis.product)
             gate.opened.wait()
             if fault := gate.fault:

@@ -10,7 +10,7 @@ from scipy import stats
 from monitor.config import load
 from monitor.service import pipeline
 from monitor.service.alerting import notices
-from monitor.service.analysis import judging, looking
+from monitor.service.analysis import engine, judging
 from monitor.service.families import discoveries
 from monitor.service.queries.replay import replay
 from monitor.service.runtime import serving
@@ -199,13 +199,12 @@ def test_a_signal_on_voided_data_no_longer_lowers_the_level(site):
 def test_a_broken_member_does_not_silence_the_family(site, monkeypatch):
     configure(site)
     site.once()
-    look = looking._look
 
-    def breaking(watch, *rest):
-        return 1 / 0 if watch.endswith("a") else look(watch, *rest)
+    def breaking(job, real=engine.judge):
+        return 1 / 0 if job.analysis.watch.endswith("a") else real(job)
 
     with monkeypatch.context() as patch:
-        patch.setattr(looking, "_look", breaking)
+        patch.setattr(engine, "judge", breaking)
         assert feed(site, rows(1, a=17, b=19)).failures
     assert signalled(site) == [("b", 1)]
     site.once()
