@@ -1,4 +1,4 @@
-"""`aemonitor alerts`."""
+"""Deliveries: `alerts` and `test-notifier`."""
 
 from pathlib import Path
 from typing import Any
@@ -7,11 +7,13 @@ import click
 
 from monitor.cli.options import config_argument, json_option, opened, who_option
 from monitor.cli.output import print_json, print_note, print_table
-from monitor.service.alerting.resending import resend
+from monitor.errors import InputError
+from monitor.service.alerting.resending import resend, send_test
 from monitor.store import outbox
+from monitor.store.encoding import to_second
 from monitor.store.outbox import DELIVERED, FAILED, PENDING, Delivery
 
-_COLUMNS = ("alert", "created_at", "type", "subject", "notifier", "status", "attempts", "error")
+_DELIVERY = ("alert", "created_at", "type", "subject", "notifier", "status", "attempts", "error")
 
 
 @click.command()
@@ -22,7 +24,7 @@ _COLUMNS = ("alert", "created_at", "type", "subject", "notifier", "status", "att
 @click.option("--to", metavar="NOTIFIER", help="Resend by this notifier.")
 @who_option
 @json_option
-def command(
+def alerts_command(
     path: Path,
     status: str | None,
     limit: int,
@@ -40,19 +42,32 @@ def command(
             print_note(f"Queued {len(found)}. The service, or `run --once`, sends them.", err=True)
         else:
             with runtime.database.read() as connection:
-                found = outbox.listed(
-                    connection, statuses=[status] if status else None, limit=limit
-                )
+                found = outbox.listed(connection, status=[status] if status else None, limit=limit)
     rows = [_as_json(delivery) for delivery in found]
     if as_json:
         print_json(rows)
     else:
-        print_table(_COLUMNS, ([row[key] for key in _COLUMNS] for row in rows))
+        print_table(_DELIVERY, ([row[key] for key in _DELIVERY] for row in rows))
 
 
 def _as_json(delivery: Delivery) -> dict[str, Any]:
-    row = {key: getattr(delivery, key) for key in (*_COLUMNS, "digest", "data")}
+    row = {key: getattr(delivery, key) for key in (*_DELIVERY, "digest", "data")}
     for key in "created_at", "last_attempt", "next_attempt":
-        moment = getattr(delivery, key)
-        row[key] = moment and moment.isoformat(timespec="seconds")
+        row[key] = to_second(getattr(delivery, key))
     return row
+
+
+@click.command()
+@config_argument
+@click.argument("names", metavar="[NOTIFIER]...", nargs=-1)
+def test_notifier_command(path: Path, names: tuple[str, ...]) -> None:
+    """Send a test alert through the outbox, by the named notifiers or by all."""
+    failed = False
+    with opened(path, secrets=True) as runtime:
+        if not runtime.config.notifiers:
+            raise InputError("The config has no notifiers.", "Add one.", file=str(path))
+        for name in names or runtime.config.notifiers:
+            result = send_test(runtime, name)
+            failed |= result.status != DELIVERED
+            print_note(f"{name}: {result.status}. {result.error or ''}".strip())
+    raise click.exceptions.Exit(1 if failed else 0)

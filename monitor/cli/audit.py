@@ -1,18 +1,28 @@
-"""`aemonitor audit`."""
+"""The audit trail: `audit` and `verify`."""
 
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
 import click
 
-from monitor.cli.options import analyses_of, config_argument, day_type, end_of, json_option, opened
-from monitor.cli.output import print_json, print_table
+from monitor.cli.options import (
+    analyses_of,
+    config_argument,
+    day_type,
+    end_of,
+    json_option,
+    opened,
+)
+from monitor.cli.output import print_json, print_note, print_table
 from monitor.config import Protocol
+from monitor.service.queries.verification import Verification, verify
 from monitor.store import audit
 from monitor.store.encoding import to_json
 
-_COLUMNS = ("entry", "at", "action", "subject", "actor", "software", "data")
+_ENTRY = ("entry", "at", "action", "subject", "actor", "software", "data")
 _DATA_WIDTH = 80
+_SHOWN = 50
 
 
 @click.command()
@@ -22,7 +32,7 @@ _DATA_WIDTH = 80
 @click.option("--until", type=day_type, help="To the end of this day (UTC).")
 @click.option("--jsonl", is_flag=True, help="Stream one JSON entry on each line.")
 @json_option
-def command(
+def audit_command(
     path: Path,
     watch: str | None,
     since: datetime | None,
@@ -50,10 +60,49 @@ def command(
         elif as_json:
             print_json([entry.as_json() for entry in entries])
         else:
-            print_table(_COLUMNS, map(_row, entries))
+            print_table(_ENTRY, map(_row, entries))
 
 
 def _row(entry: audit.AuditEntry) -> list[object]:
     data = entry.data if len(entry.data) <= _DATA_WIDTH else f"{entry.data[:_DATA_WIDTH]}…"
     at = f"{entry.at:%Y-%m-%d %H:%M:%S}"
     return [entry.entry, at, entry.action, entry.subject, entry.actor, entry.software, data]
+
+
+@click.command()
+@config_argument
+@json_option
+def verify_command(path: Path, as_json: bool) -> None:
+    """Compute every stored look again from the stored records, and check the audit trail.
+
+    Exits with 1 on any difference.
+    """
+    with opened(path, must_exist=True) as runtime:
+        result = verify(runtime)
+    if as_json:
+        print_json({"ok": not result.differences, **asdict(result)})
+    else:
+        _print_result(result)
+    raise click.exceptions.Exit(1 if result.differences else 0)
+
+
+def _print_result(result: Verification) -> None:
+    for difference in result.differences[:_SHOWN]:
+        print_note(difference)
+    verdict = (
+        f"Differences: {len(result.differences):,}." if result.differences else "No difference."
+    )
+    click.echo(
+        f"{verdict} Checked {result.looks:,} looks, {result.batches:,} batches and "
+        f"{result.audit_entries:,} audit entries.\nThe trail ends with hash {result.audit_hash}."
+    )
+    if result.looks_before_erasure:
+        click.echo(
+            f"{result.looks_before_erasure:,} more looks were made before a case was erased, "
+            "and were checked against their digests alone."
+        )
+    if result.looks_of_earlier_releases:
+        click.echo(
+            f"{result.looks_of_earlier_releases:,} of the looks were made by an earlier release, "
+            "and were checked against their digests alone."
+        )

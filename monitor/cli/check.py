@@ -15,7 +15,7 @@ MOST_ERRORS = 20
 @click.command()
 @config_argument
 @json_option
-def command(path: Path, as_json: bool) -> None:
+def check_command(path: Path, as_json: bool) -> None:
     """Validate a config, warn of unsound designs, and refuse changes to running watches."""
     config = load_quietly(path, secrets=True)
     result = check(config)
@@ -37,10 +37,8 @@ def command(path: Path, as_json: bool) -> None:
     if result.refused:
         raise click.exceptions.Exit(2)
     if not as_json:
-        feeds, notifiers = (
-            counted(len(config.feeds), "feed"),
-            counted(len(config.notifiers), "notifier"),
-        )
+        feeds = counted(len(config.feeds), "feed")
+        notifiers = counted(len(config.notifiers), "notifier")
         watches = f"{len(config.watches):,} watch{'' if len(config.watches) == 1 else 'es'}"
         watches += f", {counted(len(config.screens), 'screen')}" if config.screens else ""
         print_note(f"{path} is valid: {watches}, {feeds}, {notifiers}.")

@@ -29,7 +29,7 @@ PATIENCE = 60.0  # seconds to wait for any one step
 
 @click.command()
 @click.option("--once", is_flag=True, help="Exit when the alerts have arrived.")
-def command(once: bool) -> None:
+def demo_command(once: bool) -> None:
     """Run the whole service on 24 weeks of H1N1 vaccine data, with a local inbox and webhook."""
     token = secrets.token_urlsafe(12)
     with tempfile.TemporaryDirectory(prefix="aemonitor-demo-") as name, local_inbox() as inbox:

@@ -16,7 +16,7 @@ _WRITTEN = {"aemonitor.yaml": "starter.yaml", "inbox/h1n1.csv": "h1n1.csv"}
 @click.argument(
     "folder", metavar="DIR", default=".", type=click.Path(file_okay=False, path_type=Path)
 )
-def command(folder: Path) -> None:
+def init_command(folder: Path) -> None:
     """Write a starter config, aemonitor.yaml, and sample data into DIR."""
     for name in _WRITTEN:
         if (folder / name).exists():

@@ -1,4 +1,4 @@
-"""The `aemonitor` command. Each subcommand is the module of its name, imported only when run."""
+"""The `aemonitor` command. A subcommand's module is imported only when it runs."""
 
 import gc
 import io
@@ -12,33 +12,33 @@ import click
 
 from monitor.errors import InputError
 
-# The summaries stand here so that `--help` imports neither scipy nor the web stack.
+# Each command's module and summary. With these, `--help` imports neither scipy nor the web stack.
 COMMANDS = {
-    "demo": "Run the whole service on the H1N1 vaccine data.",
-    "init": "Write a starter config and sample data.",
-    "check": "Validate a config, and warn of unsound designs.",
-    "plan": "Boundary, power and time to signal, before any data.",
-    "inspect": "Show how a file is understood, and what each watch counts.",
-    "replay": "Run the engine on files, storing and sending nothing.",
-    "run": "Run the service.",
-    "status": "Show how watches, feeds and alerts stand.",
-    "looks": "Print the stored looks.",
-    "signals": "List signals.",
-    "review": "Record a decision on a signal.",
-    "report": "Write a printable HTML report.",
-    "export": "Write looks, signals or watches as CSV or xlsx.",
-    "alerts": "List alerts, and send them again.",
-    "test-notifier": "Send a test alert by the real path.",
-    "batches": "List the stored batches.",
-    "set-aside": "List the rows and files that were set aside, and retry a file.",
-    "void": "Take a batch back.",
-    "restart": "Judge one watch anew, from its first period.",
-    "rule-out": "Rule a case out after chart review.",
-    "erase": "Erase one person's case.",
-    "audit": "Export the audit trail.",
-    "verify": "Compute every stored look again, and check the audit trail.",
-    "backup": "Copy the store while the service runs.",
-    "restore": "Put a backup, or a SQLite store, into an empty database.",
+    "demo": ("demo", "Run the whole service on the H1N1 vaccine data."),
+    "init": ("init", "Write a starter config and sample data."),
+    "check": ("check", "Validate a config, and warn of unsound designs."),
+    "plan": ("plan", "Boundary, power and time to signal, before any data."),
+    "inspect": ("dry_runs", "Show how a file is understood, and what each watch counts."),
+    "replay": ("dry_runs", "Run the engine on files, storing and sending nothing."),
+    "run": ("run", "Run the service."),
+    "status": ("watches", "Show how watches, feeds and alerts stand."),
+    "looks": ("watches", "Print the stored looks."),
+    "signals": ("signals", "List signals."),
+    "review": ("signals", "Record a decision on a signal."),
+    "report": ("documents", "Write a printable HTML report."),
+    "export": ("documents", "Write looks, signals or watches as CSV or xlsx."),
+    "alerts": ("alerts", "List alerts, and send them again."),
+    "test-notifier": ("alerts", "Send a test alert by the real path."),
+    "batches": ("batches", "List the stored batches."),
+    "set-aside": ("batches", "List the rows and files that were set aside, and retry a file."),
+    "void": ("corrections", "Take a batch back."),
+    "restart": ("corrections", "Judge one watch anew, from its first period."),
+    "rule-out": ("corrections", "Rule a case out after chart review."),
+    "erase": ("corrections", "Erase one person's case."),
+    "audit": ("audit", "Export the audit trail."),
+    "verify": ("audit", "Compute every stored look again, and check the audit trail."),
+    "backup": ("backups", "Copy the store while the service runs."),
+    "restore": ("backups", "Put a backup, or a SQLite store, into an empty database."),
 }
 
 
@@ -53,12 +53,13 @@ class Commands(click.Group):
             # A reload asked for during the imports must not end a service that has yet to read
             # its config.
             signal.signal(signal.SIGHUP, signal.SIG_IGN)
-        command: click.Command = import_module(f"monitor.cli.{cmd_name.replace('-', '_')}").command
+        module = import_module(f"monitor.cli.{COMMANDS[cmd_name][0]}")
+        command: click.Command = getattr(module, f"{cmd_name.replace('-', '_')}_command")
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> object:
         try:

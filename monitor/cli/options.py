@@ -36,6 +36,9 @@ config_argument = click.argument(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 who_option = click.option("--by", "who", default=_user, help="Who does this. [default: your login]")
 why_option = click.option("--why", required=True, help="The reason, for the audit trail.")
+all_option = click.option(
+    "--all", "every", is_flag=True, help="Include earlier versions and voided analyses."
+)
 day_type = click.DateTime(["%Y-%m-%d"])
 
 
@@ -54,18 +57,19 @@ def load_quietly(path: Path, *, secrets: bool = False) -> Config:
 
 
 @contextmanager
-def opened(path: Path, *, secrets: bool = False) -> Iterator[Runtime]:
-    """The store of a config, whether or not its service runs."""
+def opened(path: Path, *, secrets: bool = False, must_exist: bool = False) -> Iterator[Runtime]:
+    """The store of a config, whether or not its service runs. An empty one stands in for none."""
     with beside(load_quietly(path, secrets=secrets)) as runtime:
-        if not runtime.config.settings.create_database:
-            require_store(runtime)
+        is_missing = runtime.database.url != database_url(runtime.config)
+        if is_missing and (must_exist or not runtime.config.settings.create_database):
+            raise missing_store(runtime.config)
         yield runtime
-        if runtime.database.url != database_url(runtime.config):
+        if is_missing:
             print_note(f"Warning: {missing_store(runtime.config)}", err=True)
 
 
-def analyses_of(runtime: Runtime, watch: str | None) -> list[StoredAnalysis]:
-    """Every analysis of a watch, of all the watches of one config key, or of all watches."""
+def analyses_of(runtime: Runtime, watch: str | None, every: bool = True) -> list[StoredAnalysis]:
+    """Of a watch, of one config key's watches or of all: `every` analysis, or the latest."""
     with runtime.database.read() as connection:
         stored = analyses.stored(connection)
     found = [row for row in stored if watch in (None, row.watch, row.entry)]
@@ -73,10 +77,5 @@ def analyses_of(runtime: Runtime, watch: str | None) -> list[StoredAnalysis]:
     if watch is not None and not found and watch not in known:
         hint = f"Did you mean {quoted(nearest(watch, known))}?" if known else ""
         raise InputError(f"There is no watch {quoted(watch)}.", hint)
-    return found
-
-
-def require_store(runtime: Runtime) -> None:
-    """Refuse to go on where an empty stand-in for a missing store would mislead."""
-    if runtime.database.url != database_url(runtime.config):
-        raise missing_store(runtime.config)
+    latest = {row.watch: row for row in found if row.active or watch}
+    return found if every else list(latest.values())

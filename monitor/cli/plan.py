@@ -37,7 +37,7 @@ _FOR_NORMAL_DATA = ("design", "looks", "alpha", "horizon", "sd", "effect", "powe
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 @click.option("--effect", metavar="D", multiple=True, help="Normal data: a true difference.")
 @click.option("--sd", metavar="SD", help="Normal data: the standard deviation.  [1]")
-def command(target: str, as_json: bool, to_continuous: bool, **flags: Any) -> None:
+def plan_command(target: str, as_json: bool, to_continuous: bool, **flags: Any) -> None:
     """Boundary, false-alarm probability, power and time to signal, before any data.
 
     \b
@@ -60,7 +60,7 @@ def command(target: str, as_json: bool, to_continuous: bool, **flags: Any) -> No
         )
 
 
-command.params.extend(setting_flags())
+plan_command.params.extend(setting_flags())
 
 
 def _plan_method(method: str, settings: dict[str, Any], as_json: bool) -> None:

@@ -13,7 +13,7 @@ from monitor.service import logs
 from monitor.service.process.once import run_once
 from monitor.service.process.stop_signals import catch_signals
 from monitor.service.runtime import Runtime, serving, stored_methods
-from monitor.store import looks, outbox
+from monitor.store import outbox, overview
 
 
 @click.command()
@@ -21,7 +21,7 @@ from monitor.store import looks, outbox
 @click.option(
     "--once", is_flag=True, help="Poll each feed, judge, try each due delivery, and exit."
 )
-def command(path: Path, once: bool) -> None:
+def run_command(path: Path, once: bool) -> None:
     """Run the service until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
     caught = None if once else catch_signals()
     config = load(path, discreet=not sys.stderr.isatty(), stored_methods=stored_methods)
@@ -40,8 +40,8 @@ def _once(runtime: Runtime) -> int:
     with progress_bar():
         result = run_once(runtime)
     with runtime.database.read() as connection:
-        watches, alerts = looks.standing_counts(connection), outbox.status_counts(connection)
-    print_note(f"Watches: {_counts(watches)}. Alerts: {_counts(alerts)}.")
+        watches, alerts = overview.standing_counts(connection), outbox.status_counts(connection)
+    print_note(f"Watches: {_counts(dict(sorted(watches.items())))}. Alerts: {_counts(alerts)}.")
     for note in result.waiting:
         print_note(note, err=True)
     for problem in *result.bad_input, *result.failures:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from monitor.reporting.rendering import STYLE, environment
 from monitor.reporting.watch_details import WatchDetails, gather
 from monitor.service.runtime import Runtime
-from monitor.store import audit, batches, history, outbox, overview
+from monitor.store import audit, batches, outbox, overview
 from monitor.store.analyses import StoredAnalysis
 
 IN_FULL = 25
@@ -48,7 +48,7 @@ def report(runtime: Runtime, rows: Sequence[StoredAnalysis], in_full: int = IN_F
 
 
 def _told(connection: Connection, details: WatchDetails) -> list[outbox.Delivery]:
-    about = outbox.listed(connection, subjects=[f"watch:{details.analysis.watch}"])
+    about = outbox.listed(connection, subject=[f"watch:{details.analysis.watch}"])
     return [delivery for delivery in about[::-1] if delivery.type != "signal.reminder"]
 
 
@@ -59,7 +59,7 @@ def _sources(runtime: Runtime, connection: Connection, feeds: list[str]) -> list
             "feed": feed,
             "type": configured[feed].settings.type if feed in configured else "removed",
             "totals": totals.get(feed),
-            "batches": history.batch_page(connection, feed, BATCHES_LISTED, 0)[0],
+            "batches": batches.page(connection, feed, BATCHES_LISTED)[0],
         }
         for feed in feeds
     ]

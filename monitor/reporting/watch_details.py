@@ -18,9 +18,9 @@ from monitor.service.analysis.settling import Sources
 from monitor.service.analysis.state import read_state
 from monitor.service.coverage import answer
 from monitor.service.review import reviewing
-from monitor.store import analyses, audit, history, overview, signals
-from monitor.store.analyses import StoredAnalysis
-from monitor.store.history import AnalysisProgress
+from monitor.store import analyses, audit, signals, troubles
+from monitor.store import looks as stored_looks
+from monitor.store.analyses import Position, StoredAnalysis
 from monitor.store.looks import LookJson
 from monitor.store.signals import Signal
 from monitor.store.troubles import Trouble
@@ -60,7 +60,7 @@ class WatchDetails:
     analysis: StoredAnalysis
     protocol: Protocol
     description: str
-    progress: AnalysisProgress
+    progress: Position
     state: dict[str, Any]
     methods: dict[str, MethodLooks]
     signals: list[Signal]
@@ -126,8 +126,8 @@ def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Watch
     analysis = Analysis.from_stored(row)
     protocol = analysis.protocol
     # The service may store a look meanwhile. The state says how many belong with it.
-    progress = history.progress_of(connection, row.id)
-    looks = history.looks_through(connection, row.id, progress.looks)
+    progress = analyses.positions(connection, [row.id])[row.id]
+    looks = stored_looks.through(connection, row.id, progress.looks)
     raised = signals.page(connection, watch=row.watch)[0][::-1]
     own = [signal for signal in raised if signal["analysis"] == row.id]
     methods = {
@@ -159,7 +159,7 @@ def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Watch
 def _troubles(connection: Connection, analysis: Analysis) -> list[Trouble]:
     feeds = [f"feed:{feed}" for feed in analysis.protocol.feeds]
     subjects = [f"watch:{analysis.entry}", f"screen:{analysis.entry}", *feeds]
-    found = overview.troubles_of(connection, subjects)
+    found = (one for one in troubles.open_ones(connection) if one.subject in subjects)
     return [one for one in found if one.type != "watch.failing"]  # `progress` has that
 
 

@@ -149,10 +149,8 @@ def serving(config: Config, now: Clock = utc_now) -> Iterator[Runtime]:
     with closing(Database(database_url(config))) as database:
         if not (config.settings.create_database or _holds_store(database)):
             raise missing_store(config)
-        with database.sole_service():
-            migrate(database)
-            with closing(Runtime(config, database, now)) as runtime:
-                yield runtime
+        with database.sole_service(), _migrated(config, database, now) as runtime:
+            yield runtime
 
 
 @contextmanager
@@ -162,13 +160,9 @@ def beside(config: Config) -> Iterator[Runtime]:
     It creates no store: where there is none yet, the command sees an empty one.
     """
     with closing(Database(database_url(config))) as database:
-        if _holds_store(database):
-            migrate(database)
-            with closing(Runtime(config, database)) as runtime:
-                yield runtime
-        else:
-            with scratch(config) as runtime:
-                yield runtime
+        opened = _migrated(config, database) if _holds_store(database) else scratch(config)
+        with opened as runtime:
+            yield runtime
 
 
 @contextmanager
@@ -177,7 +171,11 @@ def scratch(config: Config) -> Iterator[Runtime]:
     with (
         tempfile.TemporaryDirectory(prefix="aemonitor-") as folder,
         closing(Database(parse_url("sqlite:///scratch.db", Path(folder)))) as database,
+        _migrated(config, database) as runtime,
     ):
-        migrate(database)
-        with closing(Runtime(config, database)) as runtime:
-            yield runtime
+        yield runtime
+
+
+def _migrated(config: Config, database: Database, now: Clock = utc_now) -> closing[Runtime]:
+    migrate(database)
+    return closing(Runtime(config, database, now))

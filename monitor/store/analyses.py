@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
@@ -12,20 +12,20 @@ from sqlalchemy import (
     delete,
     exists,
     func,
-    insert,
     literal,
     select,
     true,
     update,
 )
 
-from monitor.store.bulk import among
+from monitor.store.bulk import among, count, insert_all
 from monitor.store.database import insert_new
-from monitor.store.encoding import chunks, to_json
+from monitor.store.encoding import to_json
 from monitor.store.schema.analysis import analyses, marks, progress
-from monitor.store.schema.ledger import head
+from monitor.store.schema.ledger import batches, head
 
 NO_DATA = "no-data"
+_UNSTARTED = datetime.fromtimestamp(0, UTC)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,9 +37,9 @@ class StoredAnalysis:
     product: str
     event: str
     protocol: str
-    start_batch: int
-    started_at: datetime
-    active: bool
+    start_batch: int = 0
+    started_at: datetime = _UNSTARTED
+    active: bool = True
     checkpoint: str | None = None
 
 
@@ -50,6 +50,9 @@ class Position(NamedTuple):
     through_batch: int | None
     state: str | None
     error: str | None
+    standing: str
+    looks: int
+    waiting: str | None
 
 
 _POSITION = select(*(progress.c[name] for name in Position._fields))
@@ -81,10 +84,9 @@ def next_id(connection: Connection) -> int:
 def add(connection: Connection, new: Sequence[StoredAnalysis]) -> None:
     """Start analyses, each marked for its first step. The head must be locked."""
     blank = {"standing": NO_DATA, "closeness": 0.0, "looks": 0}
-    for some in chunks(new):
-        connection.execute(insert(analyses), [asdict(analysis) for analysis in some])
-        connection.execute(insert(progress), [{"analysis": a.id, **blank} for a in some])
-        mark(connection, [(analysis.id, analysis.start_batch) for analysis in some])
+    insert_all(connection, analyses, map(asdict, new))
+    insert_all(connection, progress, ({"analysis": one.id, **blank} for one in new))
+    mark(connection, [(one.id, one.start_batch) for one in new])
     if new:
         next_generation(connection)
 
@@ -186,10 +188,8 @@ def save(connection: Connection, changes: Mapping[int, Mapping[str, Any]]) -> No
 
 def backlog(connection: Connection) -> int:
     """Active analyses that have batches to take in."""
-    query = select(func.count()).where(
-        analyses.c.id.in_(select(marks.c.analysis)), analyses.c.active == true()
-    )
-    return connection.scalar(query) or 0
+    marked = analyses.c.id.in_(select(marks.c.analysis))
+    return count(connection, select(analyses.c.id).where(marked, analyses.c.active == true()))
 
 
 def any_awake(connection: Connection, today: date) -> bool:
@@ -217,3 +217,20 @@ def retry_failed(connection: Connection) -> None:
 
 def with_looks(connection: Connection) -> set[int]:
     return set(connection.scalars(select(progress.c.analysis).where(progress.c.looks > 0)))
+
+
+def get(connection: Connection, number: int) -> StoredAnalysis | None:
+    row = connection.execute(select(analyses).where(analyses.c.id == number)).first()
+    return StoredAnalysis(*row) if row else None
+
+
+def oldest_unjudged(connection: Connection) -> datetime | None:
+    """Since when the longest-waiting watch has had a batch to take in."""
+    query = (
+        select(batches.c.stored_at, func.min(analyses.c.started_at))
+        .join_from(marks, analyses, marks.c.analysis == analyses.c.id)
+        .join(batches, marks.c.batch == batches.c.id)
+        .where(analyses.c.active == true())
+        .group_by(batches.c.stored_at)
+    )
+    return min((max(row) for row in connection.execute(query).all()), default=None)

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, Select, func, insert, select, update
 
 from monitor.store.encoding import digest_of, to_json
 from monitor.store.schema.ledger import audit, head
@@ -111,13 +111,9 @@ def entries(
     until: datetime | None = None,
 ) -> Iterator[AuditEntry]:
     """Entries in order, read a page at a time."""
-    query = select(audit).order_by(audit.c.entry).limit(_PAGE)
+    query = _about(subjects, actions).order_by(audit.c.entry).limit(_PAGE)
     if through is not None:
         query = query.where(audit.c.entry <= through)
-    if subjects is not None:
-        query = query.where(audit.c.subject.in_(subjects))
-    if actions is not None:
-        query = query.where(audit.c.action.in_(actions))
     if since:
         query = query.where(audit.c.at >= since)
     if until:
@@ -138,3 +134,27 @@ def _timestamp(at: datetime) -> str:
 
 def _hash(previous: str, number: int, at: datetime, fields: Sequence[str]) -> str:
     return digest_of([to_json([previous, number, _timestamp(at), *fields])])
+
+
+def latest(
+    connection: Connection,
+    limit: int,
+    subjects: Sequence[str] | None = None,
+    actions: Sequence[str] | None = None,
+    before: int | None = None,
+    by_people: bool = False,
+) -> list[AuditEntry]:
+    """Entries, the newest first."""
+    query = _about(subjects, actions).order_by(audit.c.entry.desc()).limit(limit)
+    if before is not None:
+        query = query.where(audit.c.entry < before)
+    if by_people:
+        query = query.where(audit.c.actor != SERVICE)
+    return [AuditEntry(*row) for row in connection.execute(query).all()]
+
+
+def _about(
+    subjects: Sequence[str] | None, actions: Sequence[str] | None
+) -> Select[*tuple[Any, ...]]:
+    wanted = {"subject": subjects, "action": actions}
+    return select(audit).where(*(audit.c[k].in_(v) for k, v in wanted.items() if v is not None))

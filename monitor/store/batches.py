@@ -9,7 +9,7 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from monitor.records.types import SetAside
 from monitor.store import analyses, audit
-from monitor.store.encoding import chunks
+from monitor.store.bulk import among, insert_all, paged
 from monitor.store.schema.ledger import batches, head, set_aside
 
 CLOCK = "clock"
@@ -91,8 +91,7 @@ def finish(
     own = batches.c.id == number
     connection.execute(update(batches).where(own), counts)
     batch = StoredBatch(*connection.execute(select(batches).where(own)).one())
-    for rows in chunks(aside):
-        connection.execute(insert(set_aside), [{"batch": number, **r._asdict()} for r in rows])
+    insert_all(connection, set_aside, ({"batch": number, **row._asdict()} for row in aside))
     data = described(batch) | {"digest": appended.digest} | (details or {})
     subject = f"feed:{batch.feed}" if batch.feed else CLOCK
     audit.record(connection, batch.stored_at, [audit.Deed("batch.stored", subject, data, actor)])
@@ -122,21 +121,17 @@ def with_key(connection: Connection, feed: str, key: str) -> StoredBatch | None:
 
 
 def numbered(connection: Connection, numbers: Iterable[int]) -> dict[int, StoredBatch]:
-    return {
-        row.id: StoredBatch(*row)
-        for some in chunks(sorted(numbers))
-        for row in connection.execute(select(batches).where(batches.c.id.in_(some))).all()
-    }
+    query = select(batches).where(among(connection, batches.c.id, list(numbers)))
+    return {row.id: StoredBatch(*row) for row in connection.execute(query.order_by("id")).all()}
 
 
-def latest(
-    connection: Connection, feeds: Sequence[str] | None = None, limit: int | None = None
-) -> list[StoredBatch]:
-    """Batches of records, the newest first."""
-    query = select(batches).where(batches.c.kind != CLOCK).order_by(batches.c.id.desc())
-    if feeds is not None:
-        query = query.where(batches.c.feed.in_(feeds))
-    return [StoredBatch(*row) for row in connection.execute(query.limit(limit)).all()]
+def page(
+    connection: Connection, feed: str | None, limit: int, offset: int = 0
+) -> tuple[list[StoredBatch], int]:
+    """Some batches of records, the newest first, and how many there are in all."""
+    query = select(batches).where(batches.c.feed == feed if feed else batches.c.kind != CLOCK)
+    rows, total = paged(connection, query.order_by(batches.c.id.desc()), limit, offset)
+    return [StoredBatch(**row) for row in rows], total
 
 
 def numbers_after(

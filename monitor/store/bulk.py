@@ -1,40 +1,47 @@
-"""Many rows at once, without SQLAlchemy's work for each row or each value of an IN list.
+"""Many rows at once: choosing, counting, paging and inserting them."""
 
-Values go to the driver as they are, so these suit columns of text and numbers only.
-"""
-
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import (
-    ARRAY,
-    BigInteger,
-    ColumnElement,
-    Connection,
-    Table,
-    any_,
-    func,
-    literal,
-    select,
-)
+from sqlalchemy import ARRAY, BigInteger, ColumnElement, Connection, Select, String, Table, sql
 from sqlalchemy.exc import DBAPIError
 
 from monitor.store.encoding import to_json
 
 
 def among(
-    connection: Connection, column: ColumnElement[int], numbers: Collection[int]
+    connection: Connection, column: ColumnElement[Any], values: Collection[int] | Collection[str]
 ) -> ColumnElement[bool]:
-    """`column IN numbers` with one parameter, however many numbers there are."""
+    """`column IN values` with one parameter, however many values there are."""
     if connection.dialect.name == "sqlite":
-        listed = func.json_each(to_json(list(numbers))).table_valued("value")
-        return column.in_(select(listed.c.value))
-    return column == any_(literal(list(numbers), ARRAY(BigInteger)))
+        listed = sql.func.json_each(to_json(list(values))).table_valued("value")
+        return column.in_(sql.select(listed.c.value))
+    item: Any = String if isinstance(column.type, String) else BigInteger
+    return column == sql.any_(sql.literal(list(values), ARRAY(item)))
+
+
+def count(connection: Connection, query: Select[Any]) -> int:
+    rows = query.order_by(None).subquery()
+    return connection.scalar(sql.select(sql.func.count()).select_from(rows)) or 0
+
+
+def paged(
+    connection: Connection, query: Select[Any], limit: int | None, offset: int
+) -> tuple[list[dict[str, Any]], int]:
+    """Some of a query's rows, and how many it has in all."""
+    rows = connection.execute(query.limit(limit).offset(offset)).mappings().all()
+    return list(map(dict, rows)), count(connection, query)
+
+
+def insert_all(connection: Connection, table: Table, rows: Iterable[Mapping[str, Any]]) -> None:
+    if listed := list(rows):
+        connection.execute(table.insert(), listed)
 
 
 def insert_rows(
     connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[tuple[Any, ...]]
 ) -> None:
+    """Values go to the driver as they are, so this suits columns of text and numbers only."""
     if not rows:
         return
     quote = connection.dialect.identifier_preparer.quote

@@ -14,7 +14,6 @@ from monitor.records.cases.blocks import EVENT, PRODUCT, ROW, Block
 from monitor.records.cases.index import Given
 from monitor.store.database import Database, unhurried
 from monitor.store.encoding import digest_of, to_json
-from monitor.store.schema.analysis import looks
 from monitor.store.schema.cases import case_batches, case_blocks, erasures
 from monitor.store.schema.ledger import audit
 
@@ -122,13 +121,6 @@ def add_erasure(connection: Connection, erasure: Erasure) -> str:
 def erased(connection: Connection) -> list[Erasure]:
     query = select(erasures).order_by(erasures.c.batch)
     return [Erasure(*row) for row in connection.execute(query).all()]
-
-
-def look_made(connection: Connection, analysis: int, look: int) -> tuple[int, str] | None:
-    """The batch that made a look, and the look's period."""
-    own = looks.c.analysis == analysis, looks.c.look == look
-    row = connection.execute(select(looks.c.batch, looks.c.body).where(*own).limit(1)).first()
-    return (row.batch, json.loads(row.body)["period"]) if row else None
 
 
 def entries_holding(connection: Connection, text: str) -> list[tuple[int, str]]:

@@ -1,30 +1,16 @@
-"""Blind spots, and what the search for them reads of judging and of the outbox."""
+"""Blind spots, and what the search for them reads of judging and of signals."""
 
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import (
-    Connection,
-    Select,
-    bindparam,
-    delete,
-    exists,
-    false,
-    func,
-    insert,
-    select,
-    true,
-)
+from sqlalchemy import Connection, Select, bindparam, delete, exists, false, func, select, true
 
-from monitor.store.encoding import chunks
-from monitor.store.looks import count
-from monitor.store.outbox import FAILED, PENDING
+from monitor.store.bulk import among, count, insert_all
 from monitor.store.schema.analysis import analyses, marks, progress, signals
 from monitor.store.schema.coverage import blind_spots
 from monitor.store.schema.ledger import batches
-from monitor.store.schema.outbox import alerts, deliveries
 from monitor.store.signals import CLOSED, NEW
 
 MUTED = "muted"
@@ -47,19 +33,7 @@ class BlindSpot(NamedTuple):
         return self.watch, self.cause, self.detail
 
 
-class DeliveryState(NamedTuple):
-    """One delivery of an alert about a signal or an excess."""
-
-    alert: str
-    type: str
-    notifier: str
-    status: str
-    attempts: int
-    reached: str | None
-
-
 _KEY = blind_spots.c.watch, blind_spots.c.cause, blind_spots.c.detail
-_WORD = alerts.c.id, alerts.c.type, *(deliveries.c[name] for name in DeliveryState._fields[2:])
 _TOLD = blind_spots.c.told == true()
 _ACTIVE = analyses.c.active == true()
 
@@ -70,11 +44,8 @@ def every(connection: Connection) -> list[BlindSpot]:
 
 def told(connection: Connection, watches: Sequence[str]) -> list[BlindSpot]:
     query = select(blind_spots).where(_TOLD).order_by(blind_spots.c.since, *_KEY)
-    return [
-        BlindSpot(*row)
-        for some in chunks(watches)
-        for row in connection.execute(query.where(blind_spots.c.watch.in_(some))).all()
-    ]
+    query = query.where(among(connection, blind_spots.c.watch, watches))
+    return [BlindSpot(*row) for row in connection.execute(query).all()]
 
 
 def replace(connection: Connection, old: Iterable[BlindSpot], new: Sequence[BlindSpot]) -> None:
@@ -82,8 +53,7 @@ def replace(connection: Connection, old: Iterable[BlindSpot], new: Sequence[Blin
     same = [column == bindparam(name) for column, name in zip(_KEY, names, strict=True)]
     if keys := [dict(zip(names, spot.key, strict=True)) for spot in old]:
         connection.execute(delete(blind_spots).where(*same), keys)
-    if new:
-        connection.execute(insert(blind_spots), [spot._asdict() for spot in new])
+    insert_all(connection, blind_spots, (spot._asdict() for spot in new))
 
 
 def by_cause(connection: Connection) -> list[dict[str, Any]]:
@@ -121,16 +91,11 @@ def _stopped() -> Select[Any]:
 def guarded_count(connection: Connection) -> int:
     """Those of them that have no blind spot."""
     blind = exists().where(blind_spots.c.watch == analyses.c.watch, _TOLD)
-    query = select(func.count()).select_from(_stopped().where(~blind).subquery())
-    return connection.scalar(query) or 0
+    return count(connection, _stopped().where(~blind))
 
 
 def guarded(connection: Connection, watches: Sequence[str]) -> set[str]:
-    return {
-        watch
-        for some in chunks(watches)
-        for watch in connection.scalars(_stopped().where(analyses.c.watch.in_(some)))
-    }
+    return set(connection.scalars(_stopped().where(among(connection, analyses.c.watch, watches))))
 
 
 def found_in_judging(connection: Connection) -> dict[int, list[list[str]]]:
@@ -157,42 +122,10 @@ def unacknowledged(connection: Connection) -> list[tuple[int, str, datetime]]:
     return [tuple(row) for row in connection.execute(query.where(signals.c.status == NEW)).all()]
 
 
-def word_of_signals(
-    connection: Connection, watches: Collection[str], kinds: Sequence[str]
-) -> dict[int, list[DeliveryState]]:
-    """By signal, the deliveries of these kinds of alert about these watches."""
-    query = select(alerts.c.data, *_WORD).join_from(alerts, deliveries)
-    found: dict[int, list[DeliveryState]] = {}
-    for some in chunks([f"watch:{watch}" for watch in watches]):
-        wanted = alerts.c.subject.in_(some), alerts.c.type.in_(kinds)
-        for data, *word in connection.execute(query.where(*wanted)).all():
-            found.setdefault(json.loads(data).get("signal", 0), []).append(DeliveryState(*word))
-    return found
-
-
-def in_doubt(
-    connection: Connection, kind: str
-) -> dict[tuple[str, str, datetime], list[DeliveryState]]:
-    """Every delivery of each such alert that some notifier lacks, by its id, watch and time."""
-    lacking = select(deliveries.c.alert).where(deliveries.c.status.in_((PENDING, FAILED)))
-    query = select(alerts.c.subject, alerts.c.created_at, *_WORD).join_from(alerts, deliveries)
-    query = query.where(alerts.c.id.in_(lacking.correlate(None)), alerts.c.type == kind)
-    found: dict[tuple[str, str, datetime], list[DeliveryState]] = {}
-    for subject, created_at, *word in connection.execute(query).all():
-        key = word[0], subject.removeprefix("watch:"), created_at
-        found.setdefault(key, []).append(DeliveryState(*word))
-    return found
-
-
 def logged_count(connection: Connection) -> int:
-    query = select(func.count()).where(blind_spots.c.cause == LOGGED)
-    return connection.scalar(query) or 0
+    return count(connection, select(blind_spots.c.watch).where(blind_spots.c.cause == LOGGED))
 
 
 def started_before(connection: Connection, watches: Sequence[str], moment: datetime) -> list[str]:
     query = select(analyses.c.watch).where(analyses.c.started_at < moment, _ACTIVE)
-    return [
-        watch
-        for some in chunks(watches)
-        for watch in connection.scalars(query.where(analyses.c.watch.in_(some)))
-    ]
+    return list(connection.scalars(query.where(among(connection, analyses.c.watch, watches))))

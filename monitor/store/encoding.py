@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from typing import Any, TypeVar
 
 import pydantic_core
@@ -39,3 +40,8 @@ def digest_of(lines: Iterable[str]) -> str:
 def chunks(items: Sequence[T], size: int = 5000) -> Iterator[Sequence[T]]:
     """Pieces small enough for the parameters of one statement."""
     return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def to_second(moment: datetime | None) -> str | None:
+    """A time as commands and routes give it."""
+    return moment.isoformat(timespec="seconds") if moment else None

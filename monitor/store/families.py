@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Select, delete, false, func, insert, select, true, update
+from sqlalchemy import Connection, Select, delete, false, func, select, true, update
 
+from monitor.store.bulk import among, insert_all
 from monitor.store.database import insert_new
-from monitor.store.encoding import chunks
 from monitor.store.schema.analysis import analyses, looks, marks, progress, signals
 from monitor.store.schema.families import evidence, families, member_changes, members
-from monitor.store.schema.ledger import audit
 
 
 class Member(NamedTuple):
@@ -68,30 +67,23 @@ def all_members(connection: Connection) -> list[Member]:
 
 
 def add_members(connection: Connection, new: Sequence[Member]) -> None:
-    for some in chunks(new):
-        rows = [{column.name: getattr(one, column.name) for column in members.c} for one in some]
-        connection.execute(insert(members), rows)
+    insert_all(connection, members, ({c.name: getattr(m, c.name) for c in members.c} for m in new))
 
 
 def add_changes(connection: Connection, new: Sequence[MemberChange]) -> None:
-    for some in chunks(new):
-        connection.execute(insert(member_changes), [change._asdict() for change in some])
+    insert_all(connection, member_changes, (change._asdict() for change in new))
 
 
 def changes(connection: Connection, ids: Sequence[int]) -> list[MemberChange]:
     """Each analysis's changes, the oldest first."""
     query = select(member_changes).order_by(member_changes.c.analysis, member_changes.c.turn)
-    return [
-        MemberChange(*row)
-        for some in chunks(ids)
-        for row in connection.execute(query.where(member_changes.c.analysis.in_(some))).all()
-    ]
+    query = query.where(among(connection, member_changes.c.analysis, ids))
+    return [MemberChange(*row) for row in connection.execute(query).all()]
 
 
 def queue(connection: Connection, new: Iterable[tuple[str, Evidence]]) -> None:
     """Keep evidence for the families named with it."""
-    for some in chunks([{"family": family, **one._asdict()} for family, one in new]):
-        connection.execute(insert(evidence), some)
+    insert_all(connection, evidence, ({"family": family, **one._asdict()} for family, one in new))
 
 
 def queued_batch(connection: Connection, family: str, skip: int = 0) -> int | None:
@@ -120,10 +112,6 @@ def _behind(family: str, through: int, failed: bool) -> Select[int]:
         .where(members.c.family == family, analyses.c.active == true(), marks.c.batch <= through)
         .where(progress.c.failed_at.is_not(None) if failed else progress.c.failed_at.is_(None))
     )
-
-
-def any_behind(connection: Connection, family: str, through: int) -> bool:
-    return connection.scalar(_behind(family, through, failed=False).limit(1)) is not None
 
 
 def first_untaken(connection: Connection, family: str, through: int) -> int | None:
@@ -176,16 +164,12 @@ def unshown_signals(connection: Connection) -> list[int]:
 
 def show_signals(connection: Connection, ids: Sequence[int]) -> None:
     """Set these standings to `signal`, but for those that another instance is judging."""
-    for some in chunks(ids):
-        wanted = select(progress.c.analysis).where(progress.c.analysis.in_(some))
+    if ids:
+        wanted = select(progress.c.analysis).where(among(connection, progress.c.analysis, ids))
         free = wanted.with_for_update(skip_locked=True, key_share=True)
         shown = {"standing": "signal", "closeness": 0.0}
         connection.execute(update(progress).where(progress.c.analysis.in_(free)), shown)
 
 
-def last_entry(connection: Connection, action: str, subject: str) -> tuple[int, str] | None:
-    """The number and data of the latest such audit entry."""
-    own = audit.c.subject == subject, audit.c.action == action
-    query = select(audit.c.entry, audit.c.data).where(*own).order_by(audit.c.entry.desc())
-    row = connection.execute(query.limit(1)).first()
-    return (row.entry, row.data) if row else None
+def any_behind(connection: Connection, family: str, through: int) -> bool:
+    return connection.scalar(_behind(family, through, failed=False).limit(1)) is not None

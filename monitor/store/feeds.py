@@ -81,6 +81,11 @@ def unmended(connection: Connection, feed: str, limit: int) -> list[Rejection]:
     return [Rejection(*row) for row in connection.execute(query).all()]
 
 
-def rejection_counts(connection: Connection) -> dict[str, int]:
+def rejection_counts(
+    connection: Connection, unmended_since: datetime | None = None
+) -> dict[str, int]:
+    """For each feed that has any: all, or those since a time that have not been sent again."""
     query = select(rejections.c.feed, func.count()).group_by(rejections.c.feed)
+    if unmended_since:
+        query = query.where(rejections.c.mended == false(), rejections.c.at > unmended_since)
     return dict(connection.execute(query).all())

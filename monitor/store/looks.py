@@ -4,9 +4,9 @@ import json
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Select, func, select, true
+from sqlalchemy import Connection, select, true
 
-from monitor.store.bulk import among, insert_rows
+from monitor.store.bulk import among, count, insert_rows, paged
 from monitor.store.encoding import chunks, digest_of, to_json
 from monitor.store.schema.analysis import analyses, looks, progress
 
@@ -102,15 +102,26 @@ def standings(
     connection: Connection, limit: int | None = None, offset: int = 0
 ) -> tuple[list[dict[str, Any]], int]:
     """Some active watches in brief, and how many there are in all."""
-    rows = connection.execute(_STANDINGS.limit(limit).offset(offset)).mappings().all()
-    return [dict(row) for row in rows], count(connection, _STANDINGS)
+    return paged(connection, _STANDINGS, limit, offset)
 
 
-def standing_counts(connection: Connection) -> dict[str, int]:
-    query = _STANDINGS.with_only_columns(progress.c.standing, func.count()).order_by(None)
-    rows = connection.execute(query.group_by(progress.c.standing)).all()
-    return dict(rows)
+def through(
+    connection: Connection, analysis: int, last: int, first: int = 1
+) -> dict[str, list[LookJson]]:
+    """Each method's looks from `first` to `last`, each with the `batch` that made it."""
+    query = (
+        select(looks.c.method, looks.c.batch, looks.c.body)
+        .where(looks.c.analysis == analysis, looks.c.look.between(first, last))
+        .order_by(looks.c.look, looks.c.place)
+    )
+    found: dict[str, list[LookJson]] = {}
+    for method, batch, body in connection.execute(query).all():
+        found.setdefault(method, []).append(json.loads(body) | {"batch": batch})
+    return found
 
 
-def count(connection: Connection, query: Select[Any]) -> int:
-    return connection.scalar(select(func.count()).select_from(query.order_by(None).subquery())) or 0
+def before_entry(connection: Connection, analysis: int, entry: int) -> LookJson | None:
+    """The last look that had been stored when an audit entry was made."""
+    query = select(looks.c.body).where(looks.c.analysis == analysis, looks.c.entry < entry)
+    body = connection.scalar(query.order_by(looks.c.look.desc()).limit(1))
+    return json.loads(body) if body else None

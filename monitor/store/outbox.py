@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Row, func, insert, or_, select, update
 
 from monitor.store import audit
-from monitor.store.encoding import chunks, to_json
+from monitor.store.bulk import among, insert_all
+from monitor.store.encoding import to_json
 from monitor.store.schema.outbox import alerts, deliveries
 
 PENDING, DELIVERED, FAILED = "pending", "delivered", "failed"
@@ -57,23 +58,15 @@ def post(connection: Connection, now: datetime, new: Sequence[NewAlert]) -> list
     ids = [f"msg_{uuid.uuid4().hex}" for _ in new]
     rows, each, deeds = [], [], []
     for alert, (kind, subject, data, notifiers) in zip(ids, new, strict=True):
-        rows.append(
-            {
-                "id": alert,
-                "type": kind,
-                "subject": subject,
-                "created_at": now,
-                "data": to_json(data),
-            }
-        )
+        about = {"id": alert, "type": kind, "subject": subject}
+        rows.append(about | {"created_at": now, "data": to_json(data)})
         each += [{"alert": alert, "notifier": notifier, **_FRESH} for notifier in notifiers]
         told = {"alert": alert, "type": kind, "notifiers": list(notifiers), "data": data}
         deeds.append(audit.Deed("alert.created", subject, told))
     if rows:
         audit.record(connection, now, deeds)
-        connection.execute(insert(alerts), rows)
-    if each:
-        connection.execute(insert(deliveries), each)
+        insert_all(connection, alerts, rows)
+        insert_all(connection, deliveries, each)
     return ids
 
 
@@ -130,8 +123,8 @@ def hasten(connection: Connection, now: datetime, notifier: str) -> None:
 
 
 def fold(connection: Connection, carried: Sequence[Delivery], digest: str) -> None:
-    for some in chunks([delivery.id for delivery in carried]):
-        connection.execute(update(deliveries).where(deliveries.c.id.in_(some)), {"digest": digest})
+    own = among(connection, deliveries.c.id, [delivery.id for delivery in carried])
+    connection.execute(update(deliveries).where(own), {"digest": digest})
 
 
 def restart(connection: Connection, alert: str, notifier: str) -> None:
@@ -143,21 +136,15 @@ def restart(connection: Connection, alert: str, notifier: str) -> None:
 
 
 def listed(
-    connection: Connection,
-    *,
-    alert: str | None = None,
-    statuses: Sequence[str] | None = None,
-    subjects: Sequence[str] | None = None,
-    limit: int | None = None,
+    connection: Connection, limit: int | None = None, **wanted: Collection[str] | None
 ) -> list[Delivery]:
-    """Deliveries, the newest first."""
+    """Deliveries, the newest first, with one of these values of `alert`, `status` and so on."""
     query = _DELIVERIES.order_by(deliveries.c.id.desc()).limit(limit)
-    if alert is not None:
-        query = query.where(deliveries.c.alert == alert)
-    if statuses is not None:
-        query = query.where(deliveries.c.status.in_(statuses))
-    if subjects is not None:
-        query = query.where(alerts.c.subject.in_(subjects))
+    for name, values in wanted.items():
+        if values is not None:
+            column = _DELIVERIES.selected_columns[name]
+            few = len(values) < 1000  # which the database plans better for, if it sees them
+            query = query.where(column.in_(values) if few else among(connection, column, values))
     return [_delivery(row) for row in connection.execute(query).all()]
 
 
@@ -179,3 +166,21 @@ def _delivery(row: Row[Any]) -> Delivery:
     fields = row._asdict()
     reached = frozenset(json.loads(fields["reached"] or "[]"))
     return Delivery(**{**fields, "reached": reached, "data": json.loads(fields["data"])})
+
+
+def counts_by_notifier(connection: Connection) -> dict[tuple[str, str], int]:
+    """How many deliveries each notifier has with each status."""
+    keys = deliveries.c.notifier, deliveries.c.status
+    rows = connection.execute(select(*keys, func.count()).group_by(*keys)).all()
+    return {(notifier, status): number for notifier, status, number in rows}
+
+
+def oldest_pending(connection: Connection) -> dict[str, datetime]:
+    """When the oldest alert that each notifier has yet to deliver was created."""
+    query = (
+        select(deliveries.c.notifier, func.min(alerts.c.created_at))
+        .join_from(deliveries, alerts)
+        .where(deliveries.c.status == PENDING)
+        .group_by(deliveries.c.notifier)
+    )
+    return dict(connection.execute(query).all())

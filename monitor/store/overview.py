@@ -3,22 +3,18 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, false, func, or_, select, true
+from sqlalchemy import ColumnElement, Connection, case, false, func, or_, select, true
 
 from monitor.store.analyses import NO_DATA
-from monitor.store.encoding import chunks
-from monitor.store.looks import count
+from monitor.store.bulk import among, count, paged
 from monitor.store.outbox import FAILED, PENDING
 from monitor.store.schema.analysis import analyses, looks, progress
-from monitor.store.schema.ledger import rejections
 from monitor.store.schema.outbox import alerts, deliveries, episodes
 from monitor.store.troubles import Trouble
 
 STANDINGS = ("watching", "signal", NO_DATA, "ended")
-LATELY = timedelta(days=30)
 
 Rows = list[dict[str, Any]]
 
@@ -43,9 +39,11 @@ class Selection:
     """Words that must all be in the id, the product or the event."""
     retired: bool = False
     """Choose the last analysis of each watch that has left the config."""
+    entry: str | None = None
 
     def conditions(self) -> list[ColumnElement[bool]]:
         found = [matches(word) for word in self.search.split()]
+        found += [] if self.entry is None else [analyses.c.entry == self.entry]
         if self.retired:
             last = select(func.max(analyses.c.id)).group_by(analyses.c.watch)
             return [*found, analyses.c.active == false(), analyses.c.id.in_(last.correlate(None))]
@@ -104,12 +102,21 @@ def watches(
 
 def of_analyses(connection: Connection, ids: Sequence[int]) -> Rows:
     """These analyses in brief, running or not."""
-    query = _WATCHES.order_by(analyses.c.id)
-    return [
-        dict(row)
-        for some in chunks(ids)
-        for row in connection.execute(query.where(analyses.c.id.in_(some))).mappings().all()
-    ]
+    query = _WATCHES.where(among(connection, analyses.c.id, ids)).order_by(analyses.c.id)
+    return list(map(dict, connection.execute(query).mappings().all()))
+
+
+def ranking(connection: Connection, entry: str, limit: int, offset: int) -> tuple[Rows, int]:
+    """Some of an entry's watches, and how many it has: signals, then the nearest to one."""
+    signalled = progress.c.standing == "signal"
+    query = _WATCHES.where(*Selection(entry=entry).conditions()).order_by(
+        case((signalled, 0), else_=1),
+        case((signalled, 0.0), else_=progress.c.closeness).desc(),
+        func.coalesce(progress.c.estimate, progress.c.rr).desc().nulls_last(),
+        analyses.c.id,
+    )
+    rows, total = paged(connection, query, limit, offset)
+    return with_last_looks(connection, rows), total
 
 
 def with_last_looks(connection: Connection, rows: Rows) -> Rows:
@@ -119,12 +126,12 @@ def with_last_looks(connection: Connection, rows: Rows) -> Rows:
         select(analyses.c.id, analyses.c.protocol, looks.c.body)
         .join_from(analyses, progress)
         .join(looks, last)
+        .where(among(connection, analyses.c.id, [row["analysis"] for row in rows]))
         .order_by(looks.c.place.desc())
     )
     latest = {
         number: json.loads(body) | {"design": json.loads(protocol)["design"]["type"]}
-        for some in chunks([row["analysis"] for row in rows])
-        for number, protocol, body in connection.execute(query.where(analyses.c.id.in_(some))).all()
+        for number, protocol, body in connection.execute(query).all()
     }
     return [row | {"latest": latest.get(row["analysis"])} for row in rows]
 
@@ -136,26 +143,9 @@ def troubles(connection: Connection, limit: int, offset: int = 0) -> tuple[list[
     return [Trouble(*row) for row in rows], count(connection, query)
 
 
-def troubles_of(connection: Connection, subjects: Sequence[str]) -> list[Trouble]:
-    query = select(episodes).where(episodes.c.subject.in_(subjects)).order_by(episodes.c.since)
-    return [Trouble(*row) for row in connection.execute(query).all()]
-
-
-def rejected_batches(connection: Connection, now: datetime) -> dict[str, int]:
-    """For each feed that has any, the lately rejected batches that have not been sent again.
-
-    A file that was removed instead of corrected would otherwise be a trouble for ever.
-    """
-    own = rejections.c.mended == false(), rejections.c.at > now - LATELY
-    query = select(rejections.c.feed, func.count()).where(*own).group_by(rejections.c.feed)
-    return dict(connection.execute(query).all())
-
-
 def undelivered(connection: Connection, limit: int, offset: int = 0) -> tuple[Rows, int]:
     """Some deliveries that are pending or failed, the newest first, and how many there are."""
-    query = _UNDELIVERED.order_by(deliveries.c.id.desc()).limit(limit).offset(offset)
-    rows = connection.execute(query).mappings().all()
-    return [dict(row) for row in rows], count(connection, _UNDELIVERED)
+    return paged(connection, _UNDELIVERED.order_by(deliveries.c.id.desc()), limit, offset)
 
 
 def failing_deliveries(connection: Connection) -> int:

@@ -1,12 +1,11 @@
 """Screens, and the pairs that they have started."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import Connection, case, delete, func, insert, select, true, update
+from sqlalchemy import Connection, delete, func, insert, select, update
 
-from monitor.store.encoding import chunks
-from monitor.store.looks import count
+from monitor.store.bulk import among
 from monitor.store.schema.analysis import analyses, progress
 from monitor.store.schema.families import screens
 
@@ -46,40 +45,7 @@ def pairs(connection: Connection) -> list[Pair]:
     return [Pair(*row) for row in connection.execute(query).all()]
 
 
-def standing_counts(connection: Connection, entry: str) -> dict[str, int]:
-    query = (
-        select(progress.c.standing, func.count())
-        .join_from(analyses, progress)
-        .where(analyses.c.entry == entry, analyses.c.active == true())
-        .group_by(progress.c.standing)
-    )
-    return dict(connection.execute(query).all())
-
-
-def ranking(
-    connection: Connection, entry: str, limit: int | None = None, offset: int = 0
-) -> tuple[list[dict[str, Any]], int]:
-    """Some of an entry's watches, and how many it has: signals, then the nearest to one."""
-    figures = "standing", "closeness", "looks", "period", "cases", "expected", "rr"
-    signalled = progress.c.standing == "signal"
-    query = (
-        select(analyses.c.watch, analyses.c.id.label("analysis"))
-        .add_columns(analyses.c.product, analyses.c.event, *(progress.c[f] for f in figures))
-        .join_from(analyses, progress)
-        .where(analyses.c.entry == entry, analyses.c.active == true())
-        .order_by(case((signalled, 0), else_=1))
-        .order_by(case((signalled, 0.0), else_=progress.c.closeness).desc())
-        .order_by(func.coalesce(progress.c.estimate, progress.c.rr).desc().nulls_last())
-        .order_by(analyses.c.id)
-    )
-    rows = connection.execute(query.limit(limit).offset(offset)).mappings().all()
-    return [dict(row) for row in rows], count(connection, query)
-
-
 def looks_made(connection: Connection, ids: Sequence[int]) -> int:
     """By these analyses in all, which tells whether any has moved."""
-    total = select(func.sum(progress.c.looks))
-    return sum(
-        int(connection.scalar(total.where(progress.c.analysis.in_(some))) or 0)
-        for some in chunks(ids)
-    )
+    own = among(connection, progress.c.analysis, ids)
+    return int(connection.scalar(select(func.sum(progress.c.looks)).where(own)) or 0)

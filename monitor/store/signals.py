@@ -1,14 +1,14 @@
 """Signals: boundaries that were crossed. The service never withdraws one."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, RowMapping, false, func, insert, select, update
+from sqlalchemy import Connection, false, func, insert, select, update
 
+from monitor.store.bulk import among, count, paged
 from monitor.store.encoding import to_json
-from monitor.store.looks import count
 from monitor.store.overview import matches
 from monitor.store.schema.analysis import analyses, signals
 
@@ -64,8 +64,8 @@ def page(
         query = query.where(signals.c.analysis.in_(own))
     if status is not None:
         query = query.where(signals.c.status == status)
-    rows = connection.execute(query.limit(limit).offset(offset)).mappings().all()
-    return [as_json(row) for row in rows], count(connection, query)
+    rows, total = paged(connection, query, limit, offset)
+    return list(map(as_json, rows)), total
 
 
 def by_urgency(
@@ -86,7 +86,7 @@ def status_counts(connection: Connection) -> dict[str, int]:
     return dict(connection.execute(query).all())
 
 
-def as_json(row: RowMapping) -> dict[str, Any]:
+def as_json(row: Mapping[Any, Any]) -> dict[str, Any]:
     """The look that signalled, with the signal's own fields."""
     look: dict[str, Any] = json.loads(row["data"])
     return look | {
@@ -96,3 +96,17 @@ def as_json(row: RowMapping) -> dict[str, Any]:
         "status": row["status"],
         "revised": row["revised"],
     }
+
+
+class SignalState(NamedTuple):
+    id: int
+    analysis: int
+    method: str
+    status: str
+    revised: bool
+
+
+def states(connection: Connection, ids: Collection[int]) -> list[SignalState]:
+    query = select(*(signals.c[name] for name in SignalState._fields))
+    rows = connection.execute(query.where(among(connection, signals.c.analysis, ids))).all()
+    return [SignalState(*row) for row in rows]

@@ -1,5 +1,7 @@
 """The web application, put together."""
 
+import asyncio
+from collections import defaultdict
 from typing import Any
 
 import structlog
@@ -22,6 +24,7 @@ def create_app(runner: Runner) -> FastAPI:
     app.state.runner = runner
     app.state.runtime = runner.runtime
     app.state.runs = {}  # see `deadline.in_time`
+    app.state.push_places = defaultdict(lambda: asyncio.Semaphore(push.AT_ONCE))
     app.add_middleware(Limits, runtime=runner.runtime)
     app.add_exception_handler(DatabaseError, _database_failed)
     for router in push.router, api.router, health.router, metrics.router, *pages.ROUTERS:

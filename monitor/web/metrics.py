@@ -16,7 +16,15 @@ from monitor.service.coverage import answer
 from monitor.service.coverage.causes import TITLES
 from monitor.service.process.runner import Runner
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, feeds, looks, outbox, tallies, troubles
+from monitor.store import (
+    analyses,
+    audit,
+    feeds,
+    outbox,
+    overview,
+    signals,
+    troubles,
+)
 from monitor.web.access import identify, reader, runtime_of
 from monitor.web.deadline import in_time
 
@@ -69,7 +77,7 @@ class _Gauges(Collector):
 
 
 def _of_watches(runtime: Runtime, connection: Connection) -> Iterator[Metric]:
-    standings = dict.fromkeys(_STANDINGS, 0) | looks.standing_counts(connection)
+    standings = dict.fromkeys(_STANDINGS, 0) | overview.standing_counts(connection)
     yield _gauge("watches", "Running watches.", standings, "standing")
     covered = answer.in_all(connection, runtime.now())
     levels = {level: covered[level] for level in ("covered", "guarded", "blind")}
@@ -78,9 +86,9 @@ def _of_watches(runtime: Runtime, connection: Connection) -> Iterator[Metric]:
     for one in covered["causes"]:
         causes[one["cause"]] += one["watches"]
     yield _gauge("blind_watches", "Watches that a cause keeps from warning.", causes, "cause")
-    yield _gauge("signals", "Signals.", tallies.signals_by_status(connection), "status")
+    yield _gauge("signals", "Signals.", signals.status_counts(connection), "status")
     yield _gauge("backlog_watches", "Watches with data to judge.", analyses.backlog(connection))
-    waited = _age(runtime, tallies.oldest_unjudged(connection))
+    waited = _age(runtime, analyses.oldest_unjudged(connection))
     yield _gauge("backlog_age_seconds", "How long the oldest unjudged data have waited.", waited)
 
 
@@ -103,9 +111,9 @@ def _of_feeds(runtime: Runtime, connection: Connection) -> Iterator[Metric]:
 def _of_deliveries(runtime: Runtime, connection: Connection) -> Iterator[Metric]:
     names = runtime.config.notifiers
     counts = {(name, status): 0 for name in names for status in _STATUSES}
-    counts |= tallies.deliveries_by_notifier(connection)
+    counts |= outbox.counts_by_notifier(connection)
     yield _gauge("deliveries", "Deliveries in the outbox.", counts, "notifier", "status")
-    oldest = tallies.oldest_pending(connection)
+    oldest = outbox.oldest_pending(connection)
     ages = {name: _age(runtime, oldest.get(name)) for name in (*names, *oldest)}
     meaning = "The age of the oldest pending alert, or 0."
     yield _gauge("oldest_pending_delivery_age_seconds", meaning, ages, "notifier")

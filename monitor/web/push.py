@@ -1,7 +1,5 @@
 """The route by which records are pushed."""
 
-import asyncio
-from collections import defaultdict
 from typing import Annotated
 
 from fastapi import APIRouter, Header, HTTPException, Request
@@ -46,7 +44,7 @@ async def push_records(
         raise unauthorised()
     media_type = request.headers.get("content-type")
     try:
-        async with _places(request)[feed]:
+        async with request.app.state.push_places[feed]:
             body = await request.body()
             receipt = await run_in_threadpool(
                 pushes.take, runtime, config, body, media_type, idempotency_key
@@ -61,11 +59,3 @@ async def push_records(
     if receipt.set_aside:
         counts["set_aside"] = receipt.set_aside
     return JSONResponse(counts, headers={"Idempotent-Replayed": "true"} if receipt.repeated else {})
-
-
-def _places(request: Request) -> dict[str, asyncio.Semaphore]:
-    state = request.app.state
-    if not hasattr(state, "push_places"):
-        state.push_places = defaultdict(lambda: asyncio.Semaphore(AT_ONCE))
-    places: dict[str, asyncio.Semaphore] = state.push_places
-    return places

@@ -223,7 +223,8 @@ def _record(
         "status": status,
         "error": error,
     }
-    told = {"recipients": _recipients(runtime, delivery.notifier)}
+    known = notices.recipients(runtime.config.notifiers.get(delivery.notifier))
+    told = {"recipients": list(map(runtime.hide, known))}
     if error and more["reached"]:
         told["reached"] = sorted(map(runtime.hide, more["reached"]))
     # Each subject in a digest gets the entry, so that a watch's trail shows who was told.
@@ -234,13 +235,6 @@ def _record(
         deeds.append(audit.Deed("delivery.attempted", one["subject"], data | told | own))
     audit.record(connection, now, deeds)
     (log.warning if error else log.info)("delivery attempted", **data)
-
-
-def _recipients(runtime: Runtime, name: str) -> list[str]:
-    try:
-        return [runtime.hide(one) for one in runtime.config.notifiers[name].channel.recipients()]
-    except Exception:  # it has left the config, or its plugin is faulty
-        return []
 
 
 def _fold_flood(runtime: Runtime, notifier: NotifierConfig, due: Sequence[Delivery]) -> bool:

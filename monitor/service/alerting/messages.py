@@ -13,7 +13,7 @@ from monitor.plugin import Alert
 from monitor.service.alerting.alert_texts import Item, Message, word
 from monitor.service.alerting.look_charts import cases_chart, with_family_signals
 from monitor.service.runtime import Runtime
-from monitor.store import history, signals
+from monitor.store import looks, signals
 from monitor.store.outbox import Delivery
 
 log = structlog.get_logger()
@@ -67,8 +67,8 @@ def _chart(runtime: Runtime, data: Mapping[str, Any]) -> dict[str, bytes]:
 
         with runtime.database.read() as connection:
             signal = signals.get(connection, data["signal"]) or {}
-            looks = history.looks_through(connection, signal["analysis"], data["look"])
-        own = with_family_signals(looks[data["method"]], [signal])
+            made = looks.through(connection, signal["analysis"], data["look"])
+        own = with_family_signals(made[data["method"]], [signal])
         return {CHART: as_png(cases_chart(own, data["design"]))}
     except Exception as error:
         log.error("an alert goes without its chart", signal=data["signal"], exc_info=error)

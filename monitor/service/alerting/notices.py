@@ -7,7 +7,7 @@ from urllib.parse import quote
 import structlog
 from sqlalchemy import Connection
 
-from monitor.config import Config
+from monitor.config import Config, NotifierConfig
 from monitor.plugin import Feed
 from monitor.service.runtime import Runtime
 from monitor.store import outbox, troubles
@@ -29,6 +29,13 @@ def taking(config: Config, kind: str, names: Iterable[str] | None = None) -> lis
     """Those of the named notifiers, or of all, whose `types` allow this type of alert."""
     chosen = config.notifiers if names is None else dict.fromkeys(names)
     return [name for name in chosen if config.notifiers[name].takes(kind)]
+
+
+def recipients(notifier: NotifierConfig | None) -> list[str]:
+    try:
+        return list(notifier.channel.recipients()) if notifier else []
+    except Exception:  # a faulty plugin must not keep an alert from the others
+        return []
 
 
 def last_resort(config: Config) -> list[str]:

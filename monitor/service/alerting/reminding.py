@@ -1,12 +1,11 @@
 """Reminders and escalation, while nobody acknowledges a signal."""
 
-from collections.abc import Callable, Sequence
-from datetime import timedelta
+from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
+from monitor.config import Config
 from monitor.service.alerting import notices
-from monitor.service.alerting.notices import watch_url
 from monitor.service.runtime import Runtime
 from monitor.store import outbox, reminders
 from monitor.store.outbox import PENDING, NewAlert
@@ -15,34 +14,11 @@ from monitor.store.signals import Signal
 REMINDER, ESCALATED = "signal.reminder", "signal.escalated"
 
 
-def escalate(runtime: Runtime) -> None:
-    """Tell `review.escalate_to`, once for each signal."""
+def chase(runtime: Runtime, kind: str) -> None:
+    """Escalate once for each signal, or remind: once, however many reminders were missed."""
     config = runtime.config
     review = config.settings.review
-
-    def addressed(entry: str, signal: Signal) -> NewAlert:
-        notifiers = notices.taking(config, ESCALATED, review.escalate_to)
-        return NewAlert(ESCALATED, f"watch:{signal['watch']}", signal, notifiers)
-
-    _chase(runtime, ESCALATED, review.escalate_after, addressed)
-
-
-def remind(runtime: Runtime) -> None:
-    """Tell the watch's notifiers again: once, however many reminders were missed."""
-    config = runtime.config
-
-    def addressed(entry: str, signal: Signal) -> NewAlert:
-        return notices.about_watch(config, REMINDER, entry, signal["watch"], signal)
-
-    _chase(runtime, REMINDER, config.settings.review.remind_every, addressed)
-
-
-def _chase(
-    runtime: Runtime,
-    kind: str,
-    wait: timedelta | None,
-    addressed: Callable[[str, Signal], NewAlert],
-) -> None:
+    wait = review.remind_every if kind == REMINDER else review.escalate_after
     if wait is None:
         return
     repeat = kind == REMINDER
@@ -55,11 +31,18 @@ def _chase(
         now = runtime.now()
         due = reminders.due(connection, now, kind, wait, repeat=repeat)
         reminders.note_sent(connection, now, kind, [signal["signal"] for _, signal in due])
-        alerts = [
-            addressed(entry, signal | {"url": watch_url(runtime.config, signal["watch"])})
-            for entry, signal in due
-        ]
+        alerts = [_addressed(config, kind, entry, signal) for entry, signal in due]
         notices.send(runtime, connection, *(_unqueued(connection, alerts) if repeat else alerts))
+
+
+def _addressed(config: Config, kind: str, entry: str, signal: Signal) -> NewAlert:
+    """A reminder goes to the watch's notifiers, and an escalation to `review.escalate_to`."""
+    watch = signal["watch"]
+    data = signal | {"url": notices.watch_url(config, watch)}
+    if kind == REMINDER:
+        return notices.about_watch(config, kind, entry, watch, data)
+    notifiers = notices.taking(config, kind, config.settings.review.escalate_to)
+    return NewAlert(kind, f"watch:{watch}", data, notifiers)
 
 
 def _unqueued(connection: Connection, alerts: Sequence[NewAlert]) -> list[NewAlert]:
@@ -67,7 +50,7 @@ def _unqueued(connection: Connection, alerts: Sequence[NewAlert]) -> list[NewAle
 
     One that was down for days would otherwise come back to a reminder for every one of them.
     """
-    pending = outbox.listed(connection, statuses=[PENDING], subjects=[a.subject for a in alerts])
+    pending = outbox.listed(connection, status=[PENDING], subject=[a.subject for a in alerts])
     queued = {(delivery.data.get("signal"), delivery.notifier) for delivery in pending}
     return [
         alert._replace(notifiers=free)

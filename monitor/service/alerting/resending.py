@@ -21,8 +21,8 @@ def resend(runtime: Runtime, alert: str, to: str | None, who: str) -> list[Deliv
         _check_notifier(runtime, to)
     with runtime.transaction() as connection:
         if alert == FAILED:
-            chosen = [d for d in outbox.listed(connection, statuses=[FAILED]) if not d.digest]
-        elif known := outbox.listed(connection, alert=alert):
+            chosen = [d for d in outbox.listed(connection, status=[FAILED]) if not d.digest]
+        elif known := outbox.listed(connection, alert=[alert]):
             chosen = [d for d in known if d.status in (PENDING, FAILED)] or known
         else:
             raise InputError(
@@ -36,7 +36,7 @@ def resend(runtime: Runtime, alert: str, to: str | None, who: str) -> list[Deliv
             deeds.append(audit.Deed("alert.resent", one.subject, data, who))
         runtime.record(connection, *deeds)
         ids = dict.fromkeys(alert for alert, _ in targets)
-        every = [d for one in ids for d in outbox.listed(connection, alert=one)]
+        every = [d for one in ids for d in outbox.listed(connection, alert=[one])]
     return [d for d in every if (d.alert, d.notifier) in targets]
 
 
@@ -49,7 +49,7 @@ def send_test(runtime: Runtime, name: str) -> Delivery:
 
     def state() -> Delivery:
         with runtime.database.read() as connection:
-            return outbox.listed(connection, alert=alert)[0]
+            return outbox.listed(connection, alert=[alert])[0]
 
     deadline = time.monotonic() + TEST_SECONDS
     while not state().attempts and time.monotonic() < deadline:

@@ -1,7 +1,6 @@
 """Case reports as designs read them."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from datetime import date
 from functools import partial
 
@@ -81,23 +80,16 @@ def newest_report(
     runtime: Runtime, connection: Connection, protocol: Protocol, batch: int | None = None
 ) -> date | None:
     """The last day, up to today, on which a watch's feeds received a report."""
-    with present(runtime, connection, protocol, batch) as standing:
-        return as_date(standing.newest(runtime.now().date()))
-
-
-@contextmanager
-def present(
-    runtime: Runtime, connection: Connection, protocol: Protocol, batch: int | None = None
-) -> Iterator[Population]:
-    """A watch's cases as the ledger has them now, or had them as of a batch."""
     batch = batch or audit.read_head(connection).batch
     with case_cache.reading(runtime, connection, batch) as cache:
-        yield population(cache, protocol, batch)
+        return as_date(population(cache, protocol, batch).newest(runtime.now().date()))
 
 
 def term_notes(runtime: Runtime, connection: Connection, protocol: Protocol) -> list[str]:
     """Sentences about a watch's terms that never occur in its feeds, or no longer do."""
     if protocol.records != "cases":
         return []
-    with present(runtime, connection, protocol) as standing:
+    batch = audit.read_head(connection).batch
+    with case_cache.reading(runtime, connection, batch) as cache:
+        standing = population(cache, protocol, batch)
         return doubts.about_terms(standing, protocol.product, protocol.event)

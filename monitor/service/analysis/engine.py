@@ -15,7 +15,7 @@ from monitor.service.analysis.ledger_view import LedgerView
 from monitor.service.analysis.looking import Finding, Job, Made, judge
 from monitor.service.analysis.movement import Movement, judged_in
 from monitor.service.analysis.points import PointChanges, StoredPoints, kept
-from monitor.service.analysis.slices import Slice
+from monitor.service.analysis.slow_steps import Slice
 from monitor.service.analysis.state import State, read_state
 from monitor.store import batches
 from monitor.store.database import DatabaseError

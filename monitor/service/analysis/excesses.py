@@ -16,7 +16,7 @@ from monitor.methods import guard
 from monitor.methods.look import Look
 from monitor.records.dates import parse_period
 from monitor.service.active import Analysis
-from monitor.store import excesses, signals
+from monitor.store import audit, looks, signals
 from monitor.store.looks import LookJson
 from monitor.wording import percent
 
@@ -37,9 +37,9 @@ class News:
 
     def __init__(self, connection: Connection, ids: Collection[int]) -> None:
         self._connection = connection
-        self._signals: dict[int, list[excesses.SignalState]] = defaultdict(list)
+        self._signals: dict[int, list[signals.SignalState]] = defaultdict(list)
         self._records: dict[int, _Known] = {}
-        for signal in excesses.signals_of(connection, ids):
+        for signal in signals.states(connection, ids):
             self._signals[signal.analysis].append(signal)
 
     def take(self, analysis: Analysis, telling: Sequence[str], look: Look) -> LookJson | None:
@@ -70,13 +70,14 @@ class News:
     def _record(self, analysis: Analysis) -> _Known:
         numbers = {one.id for one in self._signals[analysis.id]}
         closed, told = None, list[Crossing]()
-        for entry in excesses.entries(self._connection, analysis.subject):
+        actions = "signal.reviewed", "alert.created"
+        for entry in audit.entries(self._connection, subjects=[analysis.subject], actions=actions):
             data = json.loads(entry.data)
             if data.get("status") == signals.CLOSED and data["signal"] in numbers:
                 closed, told = entry.entry, []
             elif data.get("type") == "watch.excess" and data["data"]["analysis"] == analysis.id:
                 told.append(data["data"])
-        reviewed = excesses.look_before(self._connection, analysis.id, closed) if closed else None
+        reviewed = looks.before_entry(self._connection, analysis.id, closed) if closed else None
         return _Known(Look.from_json(reviewed) if reviewed else None, told)
 
 

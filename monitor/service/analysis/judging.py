@@ -15,8 +15,7 @@ from monitor.service.analysis import findings
 from monitor.service.analysis.engine import Run, take_in
 from monitor.service.analysis.ledger_view import LedgerView
 from monitor.service.analysis.points import StoredPoints
-from monitor.service.analysis.slices import Slice, busy_analyses
-from monitor.service.analysis.slow_steps import SlowSteps
+from monitor.service.analysis.slow_steps import Slice, SlowSteps, busy_analyses
 from monitor.service.logs import describe
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, looks, points, troubles

@@ -1,4 +1,4 @@
-"""Steps that would keep other watches waiting go on in the background, and are collected later.
+"""Judging in slices of time, with steps that would hold others up left to the background.
 
 A step through many periods shows by its pace that it will be slow, and is begun again in another
 process. One that is stuck in a single look cannot be stopped, so it keeps its thread, and the
@@ -13,10 +13,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import structlog
+from sqlalchemy import Connection
 
 from monitor.service.analysis.looking import Job, Made
 from monitor.service.analysis.pace import TooSlowError, hurried
 from monitor.service.parallel import ChildProcesses, ProcessPool, attempt, in_thread
+from monitor.service.runtime import Runtime
+from monitor.store import analyses, cases
 
 log = structlog.get_logger()
 
@@ -28,6 +31,7 @@ MOST_THREADS = 16
 STUCK_ALIKE = 2
 
 Work = Callable[[Job], Made]
+SLICE_SECONDS = 1.0
 
 
 class StepKey(NamedTuple):
@@ -178,3 +182,44 @@ class _Lane:
                     return
                 self._results.append(result)
                 self._began = time.monotonic()
+
+
+class Slice:
+    """Every watch in it gets one step, and more until the time is up."""
+
+    def __init__(self, slow_steps: SlowSteps, connection: Connection) -> None:
+        self._slow_steps = slow_steps
+        self._erasures = len(cases.erased(connection))
+        self._end = time.monotonic() + SLICE_SECONDS
+        self._stepped: set[int] = set()
+
+    def admits(self, analysis: int) -> bool:
+        """Ask before each step. Once false, it stays so, or an analysis would skip a batch."""
+        is_first = analysis not in self._stepped
+        self._stepped.add(analysis)
+        return is_first or time.monotonic() < self._end
+
+    def map(
+        self, work: Callable[[Job], Made], jobs: Sequence[Job], batch: int
+    ) -> list[Made | Exception | None]:
+        """Each job's result or error, or None if it goes on in the background."""
+        steps = {StepKey(job.analysis.id, batch, self._erasures): job for job in jobs}
+        return self._slow_steps.map(work, steps)
+
+
+def busy_analyses(runtime: Runtime, connection: Connection, slow: SlowSteps | None) -> set[int]:
+    """Those that wait for the background. Steps that nobody will collect are stopped first."""
+    if slow is None:
+        return set()
+    if slow.steps:
+        running, erasures = runtime.active(connection).analyses, len(cases.erased(connection))
+        positions = analyses.positions(connection, [step.analysis for step in slow.steps])
+
+        def is_wanted(step: StepKey) -> bool:
+            if step.analysis not in running or step.erasures != erasures:
+                return False
+            reached = positions[step.analysis].through_batch
+            return reached is None or reached < step.batch
+
+        slow.forget([step for step in slow.steps if not is_wanted(step)])
+    return slow.busy()

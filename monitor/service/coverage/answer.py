@@ -11,6 +11,7 @@ from monitor.service.coverage.causes import TITLES, kind_of
 from monitor.service.coverage.survey import TIMER
 from monitor.store import coverage, overview, timers
 from monitor.store.analyses import NO_DATA
+from monitor.store.encoding import to_second
 
 OUT_OF_DATE = timedelta(minutes=10)
 
@@ -23,7 +24,7 @@ def in_all(connection: Connection, now: datetime) -> dict[str, Any]:
     timer = timers.get(connection, TIMER)
     counts = {"covered": max(watches - blind - guarded, 0), "guarded": guarded, "blind": blind}
     causes = [
-        one | _named(one["cause"]) | {"since": _time(one["since"])}
+        one | _named(one["cause"]) | {"since": to_second(one["since"])}
         for one in coverage.by_cause(connection)
     ]
     text = _in_words(**counts) if watches else "Nothing is being watched."
@@ -35,14 +36,19 @@ def in_all(connection: Connection, now: datetime) -> dict[str, Any]:
         text = "The service has not yet checked whether its watches could warn you."
     elif timer and now - timer.set_at > OUT_OF_DATE:
         text += f" All this is as of {timer.set_at:%Y-%m-%d %H:%M} UTC, when the service last ran."
-    return {**counts, "causes": causes, "checked_at": timer and _time(timer.set_at), "text": text}
+    return {
+        **counts,
+        "causes": causes,
+        "checked_at": timer and to_second(timer.set_at),
+        "text": text,
+    }
 
 
 def of_watches(connection: Connection, watches: Sequence[str]) -> dict[str, dict[str, Any]]:
     """For each, its `coverage` in a word, and its `blind_spots`, the oldest first."""
     spots, guarded = defaultdict(list), coverage.guarded(connection, watches)
     for spot in coverage.told(connection, watches):
-        shown = {"reason": spot.reason, "since": _time(spot.since)}
+        shown = {"reason": spot.reason, "since": to_second(spot.since)}
         spots[spot.watch].append(_named(spot.cause) | shown)
     return {
         watch: {
@@ -70,7 +76,3 @@ def _in_words(covered: int, guarded: int, blind: int) -> str:
 
 def _named(cause: str) -> dict[str, str]:
     return {"cause": kind_of(cause), "title": TITLES.get(kind_of(cause), cause)}
-
-
-def _time(moment: datetime) -> str:
-    return moment.isoformat(timespec="seconds")

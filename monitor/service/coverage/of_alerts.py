@@ -9,9 +9,8 @@ from monitor.service.alerting import notices
 from monitor.service.alerting.reminding import ESCALATED, REMINDER
 from monitor.service.analysis.findings import alerts
 from monitor.service.coverage.causes import AT_ONCE, NEVER, Cause, ServiceView
-from monitor.store import coverage
-from monitor.store.coverage import DeliveryState
-from monitor.store.outbox import DELIVERED, PENDING
+from monitor.store import coverage, outbox
+from monitor.store.outbox import DELIVERED, FAILED, PENDING, Delivery
 
 RAISED, EXCESS = "signal.raised", "watch.excess"
 _RESEND = "`aemonitor alerts CONFIG --resend {}`"
@@ -76,8 +75,10 @@ def _newly_logged(view: ServiceView, watches: Sequence[str]) -> list[str]:
 
 def _unheard(view: ServiceView) -> Iterator[Cause]:
     waiting = coverage.unacknowledged(view.connection)
-    watches = {watch for _, watch, _ in waiting}
-    words = coverage.word_of_signals(view.connection, watches, (RAISED, REMINDER, ESCALATED))
+    subjects, kinds = {f"watch:{watch}" for _, watch, _ in waiting}, (RAISED, REMINDER, ESCALATED)
+    words = defaultdict(list)
+    for word in outbox.listed(view.connection, subject=subjects, type=kinds):
+        words[word.data.get("signal")].append(word)
     for signal, watch, raised_at in waiting:
         own, remedy = words.get(signal, []), "Review it on the dashboard"
         if alert := next((word.alert for word in own if word.type == RAISED), None):
@@ -85,7 +86,10 @@ def _unheard(view: ServiceView) -> Iterator[Cause]:
         if (grace := _grace(view, own, raised_at)) is not None:
             reason = f"Signal {signal}, of the watch {watch}, has reached nobody. {remedy}."
             yield Cause("unheard", "", reason, [watch], str(signal), raised_at, grace)
-    for (alert, watch, found_at), own in coverage.in_doubt(view.connection, EXCESS).items():
+    lacking = outbox.listed(view.connection, type=[EXCESS], status=(PENDING, FAILED))
+    for alert in dict.fromkeys(word.alert for word in lacking):
+        own = outbox.listed(view.connection, alert=[alert])
+        watch, found_at = own[0].subject.removeprefix("watch:"), own[0].created_at
         if (grace := _grace(view, own, found_at)) is not None:
             reason = (
                 f"Word of a large excess in the watch {watch} has reached nobody. "
@@ -94,20 +98,16 @@ def _unheard(view: ServiceView) -> Iterator[Cause]:
             yield Cause("unheard", "", reason, [watch], alert, found_at, grace)
 
 
-def _grace(view: ServiceView, words: Sequence[DeliveryState], since: datetime) -> timedelta | None:
+def _grace(view: ServiceView, words: Sequence[Delivery], since: datetime) -> timedelta | None:
     """How much longer these deliveries have. None if one has arrived, or it is too soon to ask."""
     tried = _for_people(view.config, [word.notifier for word in words])
     own = [word for word in words if word.notifier in tried]
     pending = [word for word in own if word.status == PENDING]
-    if any(map(_has_arrived, own)) or (pending and view.now - since < ON_ITS_WAY):
+    arrived = any(word.status == DELIVERED or word.reached for word in own)
+    if arrived or (pending and view.now - since < ON_ITS_WAY):
         return None
     # One that waited out a downtime is about to be tried.
     return AT_ONCE if all(word.attempts > 1 for word in pending) else ON_ITS_WAY
-
-
-def _has_arrived(word: DeliveryState) -> bool:
-    """With one of its recipients at least."""
-    return word.status == DELIVERED or word.reached not in (None, "[]")
 
 
 def _for_people(config: Config, names: Sequence[str]) -> list[str]:

@@ -13,7 +13,7 @@ from monitor.methods.look import Look
 from monitor.service.families import shares
 from monitor.service.families.discoveries import DECIDED
 from monitor.service.families.family_rule import JOINED, FamilyState, as_evidence, signal_fields
-from monitor.store import analyses, families, looks
+from monitor.store import analyses, audit, families, looks
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.encoding import chunks
 from monitor.store.families import Evidence, Member, MemberChange
@@ -40,7 +40,7 @@ def differences(connection: Connection) -> list[str]:
 def _check_family(connection: Connection, name: str, members: Sequence[Member]) -> list[str]:
     # Signals are read on both sides of the last decision, since more may be raised meanwhile.
     earlier = families.signals_of(connection, name)
-    decision = families.last_entry(connection, DECIDED, f"family:{name}")
+    last = audit.latest(connection, 1, [f"family:{name}"], [DECIDED])
     later = families.signals_of(connection, name)
     rows = {row.id: row for row in analyses.stored(connection)}
     memberships = {
@@ -52,7 +52,7 @@ def _check_family(connection: Connection, name: str, members: Sequence[Member]) 
     if not _within_budget(members, rows, memberships):
         found.append(f"The family {quoted(name)} has given out more than its alpha.")
     deciding = {number: one for number, one in memberships.items() if one.decides}
-    expected = _signals(connection, deciding, *decision) if decision else {}
+    expected = _signals(connection, deciding, last[0].entry, last[0].data) if last else {}
     for key in sorted({key for key in earlier if key[0] in deciding} | expected.keys()):
         subject = f"The signal of {quoted(rows[key[0]].watch)} in the family {quoted(name)}"
         if key not in expected:

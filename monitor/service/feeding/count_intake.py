@@ -84,13 +84,6 @@ def undo(runtime: Runtime, connection: Connection, feed: str, voided: int, batch
     )
 
 
-def digest(runtime: Runtime, connection: Connection, batch: int) -> str:
-    """Of what the ledger holds now for a batch. The catalogue must be fresh."""
-    series = runtime.catalogue.by_id
-    rows = counts.in_batch(connection, batch)
-    return counts.digest((series[row.key.series], row.key, row.values) for row in rows)
-
-
 def _watchers(active: ActiveAnalyses, series: Series) -> list[Analysis]:
     """Exposure, like a case report, marks every watch on its feed."""
     return active.watching(series) if series.event_key else active.on_feed(series.feed)

@@ -214,7 +214,10 @@ def _store(
     batches.finish(connection, number, appended, aside=contents.set_aside, details=details)
     feeds.mend(connection, feed.name, batch.name)
     suspects.clear(connection, feed.name, batch.name, batch.key)
-    _doubt_older_file(runtime, connection, feed, batch, number, appended)
+    for reason in _later_files(connection, batch, appended):
+        data = {"batch": number, "reasons": [reason]}
+        alert = notices.about_feed(runtime.config, "data.suspect", feed.name, data)
+        notices.send(runtime, connection, alert)
     if appended.new or appended.revised:
         feeds.change(connection, feed.name, last_data=now)
         notices.feed_recovered(runtime, connection, feed.name, "feed.stale")
@@ -223,20 +226,9 @@ def _store(
     return Receipt(appended.new, appended.revised, appended.unchanged, len(contents.set_aside))
 
 
-def _doubt_older_file(
-    runtime: Runtime,
-    connection: Connection,
-    feed: FeedConfig,
-    batch: Batch,
-    number: int,
-    appended: Appended,
-) -> None:
+def _later_files(connection: Connection, batch: Batch, appended: Appended) -> Iterator[str]:
     """Files that waited out a downtime come in name order, so one may undo its own correction."""
-    if batch.written_at is None:
-        return
-    for other in batches.numbered(connection, appended.overrules).values():
-        if other.written_at and other.written_at - batch.written_at > SAVED_TOGETHER:
-            reason = f"{batch.name} has replaced rows of {other.name}, which was saved later."
-            data = {"batch": number, "reasons": [reason]}
-            alert = notices.about_feed(runtime.config, "data.suspect", feed.name, data)
-            notices.send(runtime, connection, alert)
+    if batch.written_at:
+        for other in batches.numbered(connection, appended.overrules).values():
+            if other.written_at and other.written_at - batch.written_at > SAVED_TOGETHER:
+                yield f"{batch.name} has replaced rows of {other.name}, which was saved later."

@@ -58,7 +58,7 @@ def end(runtime: Runtime) -> None:
 def crash_is_untold(runtime: Runtime) -> bool:
     """Whether `service.crashed` has yet to be tried. It goes first, lest the next crash beat it."""
     with runtime.database.read() as connection:
-        pending = outbox.listed(connection, statuses=[outbox.PENDING], subjects=["service"])
+        pending = outbox.listed(connection, status=[outbox.PENDING], subject=["service"])
     return any(not delivery.attempts for delivery in pending)
 
 

@@ -16,7 +16,7 @@ from monitor.service.process import starts
 from monitor.service.process.summary import summary
 from monitor.service.runtime import Runtime
 from monitor.service.watches import protocols
-from monitor.store import audit, coverage, feeds, looks, timers, troubles
+from monitor.store import audit, coverage, feeds, overview, timers, troubles
 from monitor.store.feeds import FeedState
 from monitor.store.outbox import CLOCK_SKEW, NewAlert
 from monitor.store.timers import Timer
@@ -33,8 +33,8 @@ def follow_config(runtime: Runtime) -> list[InputError]:
 def do_chores(runtime: Runtime) -> None:
     _pull_back_times(runtime)
     _notice_stale_feeds(runtime)
-    reminding.escalate(runtime)
-    reminding.remind(runtime)
+    reminding.chase(runtime, reminding.ESCALATED)
+    reminding.chase(runtime, reminding.REMINDER)
     config = runtime.config
     _when_due(runtime, "summary", config.settings.summary, partial(summary, config, runtime.now()))
     starts.notice_calm(runtime)
@@ -89,7 +89,7 @@ def send_heartbeat(runtime: Runtime) -> None:
     def pulse(connection: Connection) -> dict[str, Any]:
         head = audit.read_head(connection)
         return {
-            "watches": sum(looks.standing_counts(connection).values()),
+            "watches": sum(overview.standing_counts(connection).values()),
             "troubles": len(troubles.open_ones(connection)),
             "blind": coverage.blind_count(connection),
             "guarded": coverage.guarded_count(connection),

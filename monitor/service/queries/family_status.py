@@ -11,18 +11,16 @@ from monitor.service.families import shares
 from monitor.service.runtime import Runtime
 from monitor.service.watches import screening
 from monitor.store import families as stored_families
+from monitor.store import overview
 from monitor.store import screens as stored_screens
-from monitor.store.screens import ranking
 from monitor.wording import counted, percent
-
-__all__ = ["families", "negative_controls", "notes", "ranking", "report", "screens"]
 
 
 def report(runtime: Runtime, connection: Connection) -> dict[str, Any]:
     return {
         "families": families(runtime, connection),
         "screens": screens(runtime, connection),
-        "negative_controls": negative_controls(runtime, connection),
+        "negative_controls": [one.as_json() for one in controls.studies(runtime, connection)],
     }
 
 
@@ -44,17 +42,13 @@ def screens(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]:
     for row in stored_screens.stored(connection).values():
         if row.active:
             family = screening.read(row.definition).protocol.family
-            standings = stored_screens.standing_counts(connection, row.name)
+            standings = overview.standing_counts(connection, overview.Selection(entry=row.name))
             found.append(
                 {"screen": row.name, "family": family.name if family else None}
                 | {"pairs": sum(standings.values()), "signals": standings.get("signal", 0)}
                 | {"left_out": row.left_out}
             )
     return found
-
-
-def negative_controls(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]:
-    return [study.as_json() for study in controls.studies(runtime, connection)]
 
 
 def notes(status: dict[str, Any]) -> Iterator[str]:

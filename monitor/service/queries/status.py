@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection
@@ -10,7 +9,6 @@ from sqlalchemy import Connection
 from monitor.config import FeedConfig
 from monitor.errors import nearest, quoted
 from monitor.records.names import alike_names, name_key
-from monitor.service.active import ActiveAnalyses
 from monitor.service.analysis import case_view, settling
 from monitor.service.analysis.findings import doubts_about
 from monitor.service.analysis.state import read_state
@@ -19,7 +17,7 @@ from monitor.service.queries import family_status
 from monitor.service.runtime import Runtime
 from monitor.store import analyses, batches, counts, feeds, looks, outbox, troubles
 from monitor.store.counts import Series
-from monitor.store.encoding import chunks
+from monitor.store.encoding import chunks, to_second
 from monitor.store.feeds import FeedState
 from monitor.wording import counted, moment, untested_crossing
 
@@ -28,12 +26,13 @@ LISTED = 50  # unmatched names, or rejections, shown for one feed
 
 def status(runtime: Runtime) -> dict[str, Any]:
     with runtime.database.read() as connection:
+        open_ones = troubles.open_ones(connection)
         return {
             "coverage": answer.in_all(connection, runtime.now()),
             "watches": watches(runtime, connection)[0] + _unstarted(runtime, connection),
             "feeds": feed_states(runtime, connection),
             "alerts": outbox.status_counts(connection),
-            "troubles": _troubles(connection),
+            "troubles": [one._asdict() | {"since": to_second(one.since)} for one in open_ones],
             "terms": _term_notes(runtime, connection),
             **family_status.report(runtime, connection),
         }
@@ -48,11 +47,6 @@ def _term_notes(runtime: Runtime, connection: Connection) -> list[dict[str, str]
         for note in case_view.term_notes(runtime, connection, analysis.protocol)
     }
     return [{"watch": entry, "note": note} for entry, note in notes]
-
-
-def _troubles(connection: Connection) -> list[dict[str, Any]]:
-    """What has been announced and is not over."""
-    return [e._asdict() | {"since": _time(e.since)} for e in troubles.open_ones(connection)]
 
 
 def watches(
@@ -108,15 +102,15 @@ def feed_states(runtime: Runtime, connection: Connection) -> list[dict[str, Any]
                 "feed": name,
                 "type": feed.settings.type,
                 "health": trouble.get(f"feed:{name}", "ok").removeprefix("feed."),
-                "last_poll": _time(state.last_poll),
-                "next_poll": _time(state.next_poll),
-                "last_data": _time(state.last_data),
+                "last_poll": to_second(state.last_poll),
+                "next_poll": to_second(state.next_poll),
+                "last_data": to_second(state.last_data),
                 "error": state.error,
                 "waiting": state.waiting,
                 **totals.get(name, {"batches": 0, "records": 0, "set_aside": 0}),
                 "rejected": rejected.get(name, 0),
                 "rejections": [
-                    {"name": one.name, "at": _time(one.at), "reason": one.message}
+                    {"name": one.name, "at": to_second(one.at), "reason": one.message}
                     for one in feeds.unmended(connection, name, LISTED)
                 ],
                 **_unmatched(runtime, connection, feed),
@@ -136,32 +130,26 @@ def _unmatched(runtime: Runtime, connection: Connection, feed: FeedConfig) -> di
     }
     rows = counts.row_counts(connection, strays)
     most = sorted(rows, key=lambda number: -rows[number])[:LISTED]
-    names = _watched_names(active, feed.name) if most else {}
-    return {
-        "unmatched_rows": sum(rows.values()),
-        "unmatched": [_stray(strays[number], rows[number], names) for number in most],
-    }
-
-
-def _watched_names(active: ActiveAnalyses, feed: str) -> dict[str, dict[str, str]]:
-    return {
-        f"{analysis.product} {analysis.event}": {
-            "watch": analysis.watch,
-            "product": analysis.product,
-            "event": analysis.event,
+    watched = {
+        f"{one.product} {one.event}": {
+            "watch": one.watch,
+            "product": one.product,
+            "event": one.event,
         }
-        for analysis in active.on_feed(feed) or active.analyses.values()
+        for one in (active.on_feed(feed.name) or active.analyses.values() if most else ())
     }
+    keys = {name: name_key(watch["product"]) for name, watch in watched.items()}
+    products = set(keys.values())
 
+    def shown(series: Series) -> dict[str, Any]:
+        others = set() if series.product_key in products else products
+        renamed = {key for key in others if alike_names(key, [series.product_key])}
+        alike = [name for name, key in keys.items() if key in renamed]
+        closest = nearest(f"{series.product} {series.event}", alike or watched)
+        found = {"product": series.product, "event": series.event, "rows": rows[series.id]}
+        return found | {"nearest": watched[closest] if closest else None}
 
-def _stray(series: Series, rows: int, names: dict[str, dict[str, str]]) -> dict[str, Any]:
-    products = {watch["product"] for watch in names.values()}
-    renamed = {one for one in products if alike_names(name_key(one), [series.product_key])}
-    same = any(name_key(one) == series.product_key for one in products)
-    alike = [] if same else [name for name, watch in names.items() if watch["product"] in renamed]
-    closest = nearest(f"{series.product} {series.event}", alike or names)
-    found = {"product": series.product, "event": series.event, "rows": rows}
-    return found | {"nearest": names[closest] if closest else None}
+    return {"unmatched_rows": sum(rows.values()), "unmatched": [shown(strays[n]) for n in most]}
 
 
 def notes(report: dict[str, Any]) -> list[str]:
@@ -199,17 +187,13 @@ def _feed_notes(feed: dict[str, Any]) -> Iterable[str]:
     if feed["set_aside"]:
         yield f"{counted(feed['set_aside'], 'row')} set aside; `aemonitor set-aside` lists them."
     for stray in feed["unmatched"]:
-        text = f"no watch counts {counted(stray['rows'], 'row')} of {_pair(stray)}."
+        text = f"no watch counts {counted(stray['rows'], 'row')} of {quoted_pair(stray)}."
         yield (
-            f"{text} The nearest watched is {_pair(stray['nearest'])}."
+            f"{text} The nearest watched is {quoted_pair(stray['nearest'])}."
             if stray["nearest"]
             else text
         )
 
 
-def _pair(named: dict[str, Any]) -> str:
+def quoted_pair(named: dict[str, Any]) -> str:
     return f"{quoted(named['product'])} with {quoted(named['event'])}"
-
-
-def _time(when: datetime | None) -> str | None:
-    return when.isoformat(timespec="seconds") if when else None

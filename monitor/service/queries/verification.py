@@ -16,12 +16,12 @@ from monitor.service.analysis.ledger_view import LedgerView, batches_for
 from monitor.service.analysis.points import StoredPoints
 from monitor.service.analysis.state import VERSION, State
 from monitor.service.families import family_verification
-from monitor.service.feeding import ledgers
 from monitor.service.logs import describe
 from monitor.service.review import reviewing
 from monitor.service.runtime import Runtime
 from monitor.service.watches import lifecycle
-from monitor.store import analyses, audit, batches, looks, signals
+from monitor.store import analyses, audit, batches, cases, looks, signals
+from monitor.store import counts as count_rows
 from monitor.store.analyses import Position, StoredAnalysis
 from monitor.store.encoding import chunks
 from monitor.store.looks import StoredLook
@@ -107,13 +107,21 @@ def _check_batches(
             result.differences.append(f"Batch {number} is not as the audit trail has it.")
         elif batch.kind != batches.CLOCK:
             try:
-                intact = ledgers.digest(runtime, connection, batch) == recorded["digest"]
+                intact = _digest(runtime, connection, batch) == recorded["digest"]
             except (LookupError, TypeError, ValueError):
                 intact = False
             if not intact:
                 result.differences.append(
                     f"The records of batch {number} ({quoted(batch.name)}) were altered."
                 )
+
+
+def _digest(runtime: Runtime, connection: Connection, batch: batches.StoredBatch) -> str:
+    """Of what the ledger holds now for a batch."""
+    if batch.kind == "cases":
+        return cases.digest(connection, batch.id)
+    series, rows = runtime.catalogue.by_id, count_rows.in_batch(connection, batch.id)
+    return count_rows.digest((series[row.key.series], row.key, row.values) for row in rows)
 
 
 def _check_analyses(

@@ -23,7 +23,7 @@ from monitor.service.active import Analysis
 from monitor.service.analysis import case_cache, case_view
 from monitor.service.feeding import case_intake
 from monitor.service.runtime import Runtime
-from monitor.store import audit, batches, cases
+from monitor.store import audit, batches, looks
 
 
 class CaseLine(NamedTuple):
@@ -43,10 +43,10 @@ def cases_behind(
 ) -> list[CaseLine]:
     """A look's cases and controls, and those ruled out, by date received. Erased ones are gone."""
     protocol = analysis.protocol
-    made = cases.look_made(connection, analysis.id, look)
+    made = next(iter(looks.through(connection, analysis.id, look, look).values()), None)
     if protocol.records != "cases" or made is None:
         return []
-    batch, period = made[0], parse_period(made[1])
+    batch, period = made[0]["batch"], parse_period(made[0]["period"])
     moment = Moment(batch, batches.numbered(connection, [batch])[batch].stored_at.date(), None)
     with case_cache.reading(runtime, connection, audit.read_head(connection).batch) as cache:
         step = case_view.step_at(runtime, connection, cache, protocol, moment)

@@ -1,7 +1,7 @@
 """Voiding a batch, and restarting a watch: on the record, and with nothing deleted."""
 
 from monitor.errors import InputError, nearest, quoted
-from monitor.service.feeding import ledgers
+from monitor.service.feeding import case_intake, count_intake
 from monitor.service.review.reviewing import checked_reason
 from monitor.service.runtime import Runtime
 from monitor.service.watches import lifecycle
@@ -25,7 +25,8 @@ def void(runtime: Runtime, number: int, actor: str, why: str) -> list[str]:
             raise InputError(f"Batch {number} is an erasure, which nothing can take back.")
         name = f"voiding of batch {number}"
         undoing = batches.begin(connection, runtime.now(), batch.feed, batch.kind, name)
-        appended = ledgers.undo(runtime, connection, batch, undoing)
+        undo = case_intake.undo if batch.kind == "cases" else count_intake.undo
+        appended = undo(runtime, connection, batch.feed, number, undoing)
         batches.mark_voided(connection, number, undoing)
         details = {"voids": number, "why": why}
         batches.finish(connection, undoing, appended, actor=actor, details=details)

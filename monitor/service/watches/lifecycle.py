@@ -1,8 +1,9 @@
 """Starting, retiring and resuming analyses, each on the record."""
 
 import json
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -14,33 +15,24 @@ from monitor.service.runtime import Runtime
 from monitor.store import analyses, audit, troubles
 from monitor.store.analyses import StoredAnalysis
 
+CONFIG_CHANGED = "the config changed"
 
-class Definition(NamedTuple):
-    """An analysis that has yet to start."""
-
-    watch: str
-    entry: str
-    version: int
-    product: str
-    event: str
-    protocol: str
+Rows = Sequence[StoredAnalysis]
 
 
-def definition(watch: Watch) -> Definition:
-    protocol = watch.protocol.to_json()
-    return Definition(
-        watch.id, watch.entry.name, watch.version, watch.product, watch.event, protocol
-    )
+def unstarted(watch: Watch) -> StoredAnalysis:
+    names = watch.id, watch.entry.name, watch.version, watch.product, watch.event
+    return StoredAnalysis(0, *names, watch.protocol.to_json())
 
 
 def start(
     runtime: Runtime,
     connection: Connection,
-    new: Iterable[Definition],
+    new: Iterable[StoredAnalysis],
     why: str,
     actor: str = audit.SERVICE,
     *,
-    replacing: Sequence[StoredAnalysis] = (),
+    replacing: Rows = (),
     with_batch: bool = False,
 ) -> list[StoredAnalysis]:
     """Start analyses from the ledger as it stands.
@@ -49,7 +41,7 @@ def start(
     """
     now, batch = runtime.now(), audit.lock_head(connection).batch
     rows = [
-        StoredAnalysis(number, *one, start_batch=batch, started_at=now, active=True)
+        replace(one, id=number, start_batch=batch, started_at=now, active=True, checkpoint=None)
         for number, one in enumerate(new, analyses.next_id(connection))
     ]
     analyses.add(connection, rows)
@@ -75,16 +67,10 @@ def described(row: StoredAnalysis) -> dict[str, Any]:
     }
 
 
-def retire(
-    runtime: Runtime,
-    connection: Connection,
-    rows: Sequence[StoredAnalysis],
-    why: str,
-    actor: str = audit.SERVICE,
-) -> None:
+def retire(runtime: Runtime, connection: Connection, rows: Rows, why: str, actor: str) -> None:
     """Stop analyses. Their looks and signals stay."""
     analyses.set_active(connection, [row.id for row in rows], False)
-    _record(runtime, connection, "analysis.retired", rows, why, actor)
+    runtime.record(connection, *_deeds("analysis.retired", rows, why, actor))
     shares.note(connection, rows, LEFT)
     subjects = {f"watch:{row.watch}" for row in rows}
     for trouble in troubles.open_ones(connection, "watch.failing"):
@@ -92,21 +78,14 @@ def retire(
             troubles.end(connection, trouble.type, trouble.subject)
 
 
-def restart(
-    runtime: Runtime,
-    connection: Connection,
-    rows: Sequence[StoredAnalysis],
-    why: str,
-    actor: str = audit.SERVICE,
-) -> None:
+def restart(runtime: Runtime, connection: Connection, rows: Rows, why: str, actor: str) -> None:
     """Put new analyses, under the same protocols, in the place of these."""
     retire(runtime, connection, [row for row in rows if row.active], why, actor)
-    again = [Definition(*(getattr(row, name) for name in Definition._fields)) for row in rows]
-    start(runtime, connection, again, why, actor, replacing=rows)
+    start(runtime, connection, rows, why, actor, replacing=rows)
     shares.note(connection, rows, REPLACED)
 
 
-def resume(runtime: Runtime, connection: Connection, rows: Sequence[StoredAnalysis]) -> None:
+def resume(runtime: Runtime, connection: Connection, rows: Rows) -> None:
     """Have watches that were out of the config for a while take in what they missed."""
     positions = analyses.positions(connection, [row.id for row in rows])
     missed = []
@@ -116,20 +95,10 @@ def resume(runtime: Runtime, connection: Connection, rows: Sequence[StoredAnalys
         missed += [(row.id, batch) for batch in later]
     analyses.mark(connection, missed)
     analyses.set_active(connection, [row.id for row in rows], True)
-    _record(runtime, connection, "analysis.resumed", rows, "the config changed")
+    runtime.record(connection, *_deeds("analysis.resumed", rows, CONFIG_CHANGED, audit.SERVICE))
     shares.note(connection, rows, JOINED)
 
 
-def _record(
-    runtime: Runtime,
-    connection: Connection,
-    action: str,
-    rows: Sequence[StoredAnalysis],
-    why: str,
-    actor: str = audit.SERVICE,
-) -> None:
-    deeds = [
-        audit.Deed(action, f"watch:{row.watch}", {"analysis": row.id, "why": why}, actor)
-        for row in rows
-    ]
-    runtime.record(connection, *deeds)
+def _deeds(action: str, rows: Rows, why: str, actor: str) -> Iterator[audit.Deed]:
+    for row in rows:
+        yield audit.Deed(action, f"watch:{row.watch}", {"analysis": row.id, "why": why}, actor)

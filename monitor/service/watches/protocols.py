@@ -12,7 +12,7 @@ from monitor.service.alerting import notices
 from monitor.service.families import shares
 from monitor.service.runtime import Runtime
 from monitor.service.watches import retiring, screening
-from monitor.service.watches.lifecycle import definition, resume, retire, start
+from monitor.service.watches.lifecycle import CONFIG_CHANGED, resume, retire, start, unstarted
 from monitor.store import analyses, audit, feeds, instances, screens, troubles
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.screens import StoredScreen
@@ -148,8 +148,8 @@ def synchronise(runtime: Runtime) -> list[InputError]:
         changes = compare(
             connection, config, lambda row: not rivals or retiring.is_edited(before, config, row)
         )
-        retire(runtime, connection, changes.retire, "the config changed")
-        start(runtime, connection, map(definition, changes.start), "the config changed")
+        retire(runtime, connection, changes.retire, CONFIG_CHANGED, audit.SERVICE)
+        start(runtime, connection, map(unstarted, changes.start), CONFIG_CHANGED)
         resume(runtime, connection, changes.resume)
 
         running = screening.running(connection)

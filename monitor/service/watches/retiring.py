@@ -124,16 +124,9 @@ def _cut_off(before: Config, config: Config) -> Mapping[str, NotifierConfig]:
         old, new = before.notifiers[name], config.notifiers.get(name)
         if new is None or not new.takes(RETIRED):
             found[name] = old
-        elif _recipients(old) - _recipients(new):
+        elif set(notices.recipients(old)) - set(notices.recipients(new)):
             found[f"{name} (before the reload)"] = old
     return found
-
-
-def _recipients(notifier: NotifierConfig) -> set[str]:
-    try:
-        return set(notifier.channel.recipients())
-    except Exception:  # a faulty plugin must not keep the notice from the others
-        return set()
 
 
 def _some(watches: Sequence[str]) -> str:

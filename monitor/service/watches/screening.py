@@ -24,7 +24,7 @@ from monitor.service.alerting import notices
 from monitor.service.analysis import case_view
 from monitor.service.families import shares
 from monitor.service.runtime import Runtime
-from monitor.service.watches.lifecycle import Definition, start
+from monitor.service.watches.lifecycle import start
 from monitor.service.watches.row_checks import check_fit
 from monitor.store import counts, screens, troubles
 from monitor.store.analyses import StoredAnalysis
@@ -127,7 +127,7 @@ def _grow(
     unknown = (one for one in found if one.keys not in known)
     first = heapq.nsmallest(room + 1, (one for one, _ in zip(unknown, waiting, strict=False)))
     ids = {pair.watch for pair in pairs}
-    new = [_definition(screen, one, ids) for one in first[:room]]
+    new = [_unstarted(screen, one, ids) for one in first[:room]]
     why = "it is in the ledger" if batch is None else f"it appeared in batch {batch}"
     started = start(runtime, connection, new, why, with_batch=batch is not None)
     screens.set_left_out(connection, screen.name, next(waiting) - len(new))
@@ -148,7 +148,7 @@ def _room(connection: Connection, screen: Screen, started: int) -> int:
     return budget.room_for(membership)
 
 
-def _definition(screen: Screen, pair: Candidate, ids: set[str]) -> Definition:
+def _unstarted(screen: Screen, pair: Candidate, ids: set[str]) -> StoredAnalysis:
     """Long names, or ones with slashes, can spell another pair's id, so an id may need a number."""
     plain = watch = f"{screen.name}/{pair.product[:_LONGEST_IN_ID]}/{pair.event[:_LONGEST_IN_ID]}"
     numbers = count(2)
@@ -157,8 +157,8 @@ def _definition(screen: Screen, pair: Candidate, ids: set[str]) -> Definition:
     ids.add(watch)
     protocol = screen.protocol_for(pair.product, pair.event)
     assert protocol is not None
-    return Definition(
-        watch, screen.name, screen.version, pair.product, pair.event, protocol.to_json()
+    return StoredAnalysis(
+        0, watch, screen.name, screen.version, pair.product, pair.event, protocol.to_json()
     )
 
 

@@ -1,19 +1,8 @@
 """The dashboard: one module for each page, or for a few that belong together."""
 
-from monitor.web.pages import (
-    assets,
-    audit,
-    data,
-    downloads,
-    families,
-    look,
-    overview,
-    plan,
-    sign_in,
-    watch,
-)
+from monitor.web.pages import assets, audit, data, downloads, look, overview, plan, sign_in, watch
+from monitor.web.pages.frame import public_router, router
 
-ROUTERS = [
-    module.router
-    for module in (overview, watch, look, families, data, audit, plan, downloads, sign_in, assets)
-]
+MODULES = assets, audit, data, downloads, look, overview, plan, sign_in, watch
+"""Importing each has put its pages on one of the routers."""
+ROUTERS = router, public_router

@@ -5,9 +5,7 @@ from importlib.resources import files
 from fastapi import HTTPException, Response
 
 from monitor.reporting.rendering import STYLE
-from monitor.web.pages.frame import page_router
-
-router = page_router(public=True)
+from monitor.web.pages.frame import public_router
 
 
 def _read(name: str) -> str:
@@ -21,7 +19,7 @@ _ASSETS = {
 }
 
 
-@router.get("/asset")
+@public_router.get("/asset")
 def asset(name: str) -> Response:
     if name not in _ASSETS:
         raise HTTPException(404, "There is no such file.")

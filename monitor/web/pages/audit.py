@@ -7,12 +7,10 @@ from fastapi import Request, Response
 
 from monitor.config import Protocol
 from monitor.service.review import reviewing
-from monitor.store import analyses, audit, history
+from monitor.store import analyses, audit
 from monitor.web.access import Service
-from monitor.web.pages.frame import MaybeNumber, Name, page_router, render
+from monitor.web.pages.frame import MaybeNumber, Name, render, router
 from monitor.wording import spaced
-
-router = page_router()
 
 PAGE = 40
 LONGEST_DETAILS = 6000
@@ -47,14 +45,8 @@ def show_trail(
             rows = analyses.stored(connection, watch=watch)
             feeds = {feed for row in rows for feed in Protocol.from_json(row.protocol).feeds}
             subjects = [f"watch:{watch}", *(f"feed:{feed}" for feed in feeds)]
-        entries = history.entries_before(
-            connection,
-            before,
-            PAGE + 1,
-            subjects=subjects,
-            actions=_ACTIONS.get(show),
-            by_people=show == "people",
-        )
+        actions = _ACTIONS.get(show)
+        entries = audit.latest(connection, PAGE + 1, subjects, actions, before, show == "people")
         head = audit.read_head(connection)
     return render(
         request,

@@ -4,22 +4,10 @@ from fastapi import HTTPException, Request, Response
 
 from monitor.service.queries import status
 from monitor.service.review import corrections
-from monitor.service.review.reviewing import LONGEST_REASON, checked_reason
-from monitor.store import batches, history
+from monitor.service.review.reviewing import checked_reason
+from monitor.store import batches
 from monitor.web.access import Service
-from monitor.web.pages.frame import (
-    Form,
-    Name,
-    Number,
-    Pager,
-    Reviewer,
-    go_to,
-    link,
-    page_router,
-    render,
-)
-
-router = page_router()
+from monitor.web.pages.frame import Form, Name, Number, Pager, Reviewer, go_to, link, render, router
 
 PAGE = 25
 
@@ -29,7 +17,7 @@ def show_data(request: Request, runtime: Service, feed: Name = "", page: Number 
     pager = Pager(page, PAGE)
     with runtime.database.read() as connection:
         feeds = status.feed_states(runtime, connection)
-        found, total = history.batch_page(connection, feed or None, PAGE, pager.offset)
+        found, total = batches.page(connection, feed, PAGE, pager.offset)
     values = {"feeds": feeds, "batches": found, "total": total, "chosen": feed}
     return render(request, "data.html", pager=pager, **values)
 
@@ -43,15 +31,8 @@ def show_batch(request: Request, runtime: Service, number: Number, page: Number 
         voidable = number not in batches.voided_numbers(connection, batch.feed)
         aside = batches.rows_set_aside(connection, batch=number)
     pager = Pager(page, PAGE)
-    return render(
-        request,
-        "batch.html",
-        batch=batch,
-        voidable=voidable,
-        aside=aside[pager.offset : pager.offset + PAGE],
-        pager=pager,
-        LONGEST_REASON=LONGEST_REASON,
-    )
+    values = {"batch": batch, "voidable": voidable, "aside": pager.of(aside)}
+    return render(request, "batch.html", pager=pager, **values)
 
 
 @router.post("/void")

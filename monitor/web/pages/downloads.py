@@ -12,10 +12,8 @@ from monitor.service.runtime import Runtime
 from monitor.store import analyses
 from monitor.store.analyses import StoredAnalysis
 from monitor.web.access import Service
-from monitor.web.pages.frame import MaybeNumber, Name, page_router
+from monitor.web.pages.frame import MaybeNumber, Name, router
 from monitor.web.pages.watch import find_analysis
-
-router = page_router()
 
 _TYPES = {
     "csv": "text/csv",

@@ -3,8 +3,9 @@
 All pages lie in one folder and link to each other relatively, so a proxy may add any prefix.
 """
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 from urllib.parse import parse_qsl, quote, urlencode
 
@@ -16,6 +17,7 @@ from fastapi.routing import APIRoute
 
 from monitor.errors import InputError
 from monitor.reporting.rendering import environment
+from monitor.service.review.reviewing import LONGEST_REASON, NEXT
 from monitor.store.database import DatabaseError
 from monitor.web.access import Visitor, identify, reader, reviewer, runtime_of
 from monitor.web.api import refusal
@@ -78,8 +80,11 @@ class Pager:
     def offset(self) -> int:
         return (self.number - 1) * self.size
 
+    def of(self, items: Sequence[Any]) -> Sequence[Any]:
+        return items[self.offset : self.offset + self.size]
 
-_TEMPLATES.globals.update(link=link)
+
+_TEMPLATES.globals.update(link=link, NEXT=NEXT, LONGEST_REASON=LONGEST_REASON)
 _TEMPLATES.filters.update(labelled=lambda names: [(name, name) for name in names])
 
 
@@ -147,9 +152,8 @@ class PageRoute(APIRoute):
         return handler
 
 
-def page_router(*, public: bool = False) -> APIRouter:
-    guards = [] if public else [Depends(reader)]
-    return APIRouter(route_class=PageRoute, include_in_schema=False, dependencies=guards)
+_page_router = partial(APIRouter, route_class=PageRoute, include_in_schema=False)
+router, public_router = _page_router(dependencies=[Depends(reader)]), _page_router()
 
 
 def _as_http(error: Exception) -> HTTPException:

@@ -5,30 +5,18 @@ from typing import Any
 from fastapi import HTTPException, Request, Response
 from sqlalchemy import Connection
 
-from monitor.config import Protocol
 from monitor.records.dates import parse_period
 from monitor.reporting.onsets import onset_chart
 from monitor.service.active import Analysis
 from monitor.service.alerting.look_charts import with_family_signals
 from monitor.service.review import case_review
-from monitor.service.review.reviewing import LONGEST_REASON, checked_reason
+from monitor.service.review.reviewing import checked_reason
 from monitor.service.runtime import Runtime
-from monitor.store import batches, counts, history, signals
+from monitor.store import analyses, batches, counts, signals
 from monitor.store.counts import Values
-from monitor.store.looks import LookJson
+from monitor.store.looks import LookJson, through
 from monitor.web.access import Service
-from monitor.web.pages.frame import (
-    Form,
-    Number,
-    Pager,
-    Reviewer,
-    go_to,
-    link,
-    page_router,
-    render,
-)
-
-router = page_router()
+from monitor.web.pages.frame import Form, Number, Pager, Reviewer, go_to, link, render, router
 
 ROWS_ON_A_PAGE = 50
 
@@ -43,11 +31,8 @@ def show_look(
         if found.protocol.records == "cases":
             template, values = "look_cases.html", _cases(runtime, connection, found, look)
         else:
-            template, values = (
-                "look_rows.html",
-                _rows(runtime, connection, found.protocol, looks[0]),
-            )
-        last = history.progress_of(connection, analysis).looks
+            template, values = "look_rows.html", _rows(runtime, connection, found, looks[0])
+        last = analyses.positions(connection, [analysis])[analysis].looks
         batch = batches.numbered(connection, [looks[0]["batch"]]).get(looks[0]["batch"])
     pager, rows = Pager(page, ROWS_ON_A_PAGE), values.pop("rows")
     return render(
@@ -58,7 +43,7 @@ def show_look(
         looks=looks,
         last=last,
         batch=batch,
-        rows=rows[pager.offset : pager.offset + pager.size],
+        rows=pager.of(rows),
         total=len(rows),
         pager=pager,
         **values,
@@ -76,7 +61,7 @@ def rule_out(runtime: Service, visitor: Reviewer, form: Form) -> Response:
 
 
 def _analysis(connection: Connection, number: int) -> Analysis:
-    if row := history.analysis(connection, number):
+    if row := analyses.get(connection, number):
         return Analysis.from_stored(row)
     raise HTTPException(404, f"There is no analysis {number}.")
 
@@ -84,7 +69,7 @@ def _analysis(connection: Connection, number: int) -> Analysis:
 def _looks(connection: Connection, analysis: int, number: int) -> list[LookJson]:
     """One look under every method."""
     looks = []
-    for method, own in history.looks_through(connection, analysis, number, first=number).items():
+    for method, own in through(connection, analysis, number, first=number).items():
         signal = signals.find(connection, analysis, method, number)
         raised = signals.get(connection, signal) if signal else None
         looks += with_family_signals(own, [raised] if raised else [])
@@ -94,11 +79,11 @@ def _looks(connection: Connection, analysis: int, number: int) -> list[LookJson]
 
 
 def _rows(
-    runtime: Runtime, connection: Connection, protocol: Protocol, look: LookJson
+    runtime: Runtime, connection: Connection, analysis: Analysis, look: LookJson
 ) -> dict[str, Any]:
     """The count rows as they stood at the look's batch, which may have had later periods too."""
     runtime.catalogue.refresh(connection)
-    series = {one.id: one for one in runtime.catalogue.of(protocol)}
+    series = {one.id: one for one in runtime.catalogue.of(analysis.protocol)}
     standing = counts.current(connection, series, look["batch"], last=parse_period(look["period"]))
     rows = [
         {"period": key.period, "stratum": key.stratum, "series": series[key.series]}
@@ -115,4 +100,4 @@ def _cases(
     cases = case_review.cases_behind(runtime, connection, analysis, look)
     days = [case.days_to_onset for case in cases if not case.ruled_out]
     chart = onset_chart(days, analysis.protocol.design)
-    return {"rows": cases[::-1], "chart": chart, "LONGEST_REASON": LONGEST_REASON}
+    return {"rows": cases[::-1], "chart": chart}

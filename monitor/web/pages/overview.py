@@ -1,25 +1,28 @@
-"""The overview, and the full lists of signals, blind spots and troubles behind it."""
+"""The overview, and the lists behind it: signals, blind spots, troubles and families."""
 
+from datetime import timedelta
 from typing import Literal
 
-from fastapi import Request, Response
+from fastapi import HTTPException, Request, Response
 
+from monitor.config import Config
+from monitor.errors import quoted
 from monitor.service.coverage import answer
+from monitor.service.queries import family_status
 from monitor.service.review import reviewing
-from monitor.store import coverage, overview, signals
+from monitor.store import coverage, feeds, overview, signals
 from monitor.store.overview import Selection
 from monitor.web.access import Service
-from monitor.web.pages.families import has_families
-from monitor.web.pages.frame import Number, Pager, Words, page_router, render
+from monitor.web.pages.frame import Name, Number, Pager, Words, render, router
 from monitor.wording import spaced
-
-router = page_router()
 
 PAGE = 20
 OPEN_SIGNALS = 10
 TROUBLES = 5
+LATELY = timedelta(days=30)  # or a rejected file that was removed would be listed for ever
 
 Filter = Literal["", "watching", "signal", "no-data", "ended", "retired"]
+RANKED = 50
 
 
 @router.get("/")
@@ -41,7 +44,7 @@ def show_overview(
             "coverage": answer.in_all(connection, runtime.now()),
             "watches": [watch | covered[watch["watch"]] for watch in watches],
             "troubles": overview.troubles(connection, TROUBLES),
-            "rejected": overview.rejected_batches(connection, runtime.now()),
+            "rejected": feeds.rejection_counts(connection, runtime.now() - LATELY),
             "undelivered": overview.undelivered(connection, TROUBLES),
         }
     return render(
@@ -91,7 +94,31 @@ def list_troubles(request: Request, runtime: Service, page: Number = 1) -> Respo
     with runtime.database.read() as connection:
         values = {
             "troubles": overview.troubles(connection, PAGE, pager.offset),
-            "rejected": overview.rejected_batches(connection, runtime.now()),
+            "rejected": feeds.rejection_counts(connection, runtime.now() - LATELY),
             "undelivered": overview.undelivered(connection, PAGE, pager.offset),
         }
     return render(request, "troubles.html", pager=pager, **values)
+
+
+def has_families(config: Config) -> bool:
+    entries = config.entries.values()
+    return bool(config.families or config.screens) or any(
+        entry.settings.negative_controls for entry in entries
+    )
+
+
+@router.get("/families")
+def show_families(request: Request, runtime: Service) -> Response:
+    with runtime.database.read() as connection:
+        report = family_status.report(runtime, connection)
+    return render(request, "families.html", **report)
+
+
+@router.get("/ranking")
+def show_ranking(request: Request, runtime: Service, name: Name, page: Number = 1) -> Response:
+    pager = Pager(page, RANKED)
+    with runtime.database.read() as connection:
+        watches, total = overview.ranking(connection, name, RANKED, pager.offset)
+    if not total and name not in runtime.config.entries:
+        raise HTTPException(404, f"The config has no watch {quoted(name)}.")
+    return render(request, "ranking.html", name=name, watches=watches, total=total, pager=pager)

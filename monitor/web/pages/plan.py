@@ -11,10 +11,8 @@ from monitor.designs import DESIGNS, CountDesign
 from monitor.methods.installed import method_types
 from monitor.reporting import planner
 from monitor.web.access import Service
-from monitor.web.pages.frame import page_router, render
+from monitor.web.pages.frame import render, router
 from monitor.wording import spaced
-
-router = page_router()
 
 LONGEST_VALUE = 300
 

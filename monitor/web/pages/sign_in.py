@@ -7,22 +7,21 @@ from fastapi import Depends, Request, Response
 
 from monitor.web import cookies
 from monitor.web.access import Service, check_origin, holder_of
-from monitor.web.pages.frame import Form, go_to, page_router, render
+from monitor.web.pages.frame import Form, go_to, public_router, render
 
 log = structlog.get_logger()
 
-router = page_router(public=True)
 
 # A page's name and a query. With no slash or colon before the query, it cannot lead elsewhere.
 _OWN_PAGE = re.compile(r"(\./|[a-z][a-z-]*)(\?[\w%&=.~-]*)?", re.ASCII)
 
 
-@router.get("/sign-in")
+@public_router.get("/sign-in")
 def ask(request: Request, back: str = "./") -> Response:
     return render(request, "sign_in.html", problem=None, back=back)
 
 
-@router.post("/sign-in", dependencies=[Depends(check_origin)])
+@public_router.post("/sign-in", dependencies=[Depends(check_origin)])
 def sign_in(request: Request, runtime: Service, form: Form) -> Response:
     http, back = runtime.config.settings.http, form["back"]
     holder = holder_of(http, form["token"].strip())
@@ -42,7 +41,7 @@ def sign_in(request: Request, runtime: Service, form: Form) -> Response:
     return response
 
 
-@router.post("/sign-out", dependencies=[Depends(check_origin)])
+@public_router.post("/sign-out", dependencies=[Depends(check_origin)])
 def sign_out() -> Response:
     response = go_to("sign-in")
     response.delete_cookie(cookies.NAME)

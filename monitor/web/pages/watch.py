@@ -18,11 +18,9 @@ from monitor.web.pages.frame import (
     Reviewer,
     go_to,
     link,
-    page_router,
     render,
+    router,
 )
-
-router = page_router()
 
 LOOKS_ON_A_PAGE = 30
 
@@ -51,16 +49,8 @@ def show_watch(
             return go_to(link("ranking", name=id))
         details = gather(runtime.config, connection, find_analysis(connection, id, analysis))
     shown, pager = details.methods.get(method, details.lead), Pager(page, LOOKS_ON_A_PAGE)
-    return render(
-        request,
-        "watch.html",
-        details=details,
-        method=shown,
-        looks=shown.looks[::-1][pager.offset : pager.offset + pager.size],
-        pager=pager,
-        NEXT=reviewing.NEXT,
-        LONGEST_REASON=reviewing.LONGEST_REASON,
-    )
+    values = {"details": details, "method": shown, "looks": pager.of(shown.looks[::-1])}
+    return render(request, "watch.html", pager=pager, **values)
 
 
 @router.post("/decide")

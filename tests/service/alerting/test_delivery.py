@@ -154,7 +154,7 @@ def test_backoff_lasts_three_days_and_giving_up_on_a_signal_is_announced(sqlite_
         times = []
         while True:
             with runtime.database.read() as connection:
-                (one,) = delivery.outbox.listed(connection, statuses=["pending", "failed"])
+                (one,) = delivery.outbox.listed(connection, status=["pending", "failed"])
             times.append(one.last_attempt)
             if one.status == "failed":
                 break

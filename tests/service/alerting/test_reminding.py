@@ -44,9 +44,11 @@ def test_a_long_downtime_brings_one_of_each_even_from_several_instances(site):
 
     def keep_up(_):
         with site.runtime() as runtime:
-            for chore in reminding.escalate, reminding.remind, upkeep.do_chores:
+            for kind in reminding.ESCALATED, reminding.REMINDER:
                 together.wait()
-                chore(runtime)
+                reminding.chase(runtime, kind)
+            together.wait()
+            upkeep.do_chores(runtime)
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(keep_up, range(4)))

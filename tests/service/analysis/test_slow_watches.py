@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from monitor.service import parallel, pipeline
-from monitor.service.analysis import engine, judging, pace, slices, slow_steps
+from monitor.service.analysis import engine, judging, pace, slow_steps
 from monitor.service.analysis.slow_steps import SlowSteps
 from tests.support import cases, h1n1
 from tests.support.receivers import alarming
@@ -151,7 +151,7 @@ def test_a_backlog_of_batches_does_not_come_before_another_watchs_one(site, monk
     with monkeypatch.context() as paused:
         paused.setattr("monitor.service.pipeline.judge_all", lambda *_: None)
         site.once()
-    monkeypatch.setattr(slices, "SECONDS", 0 if limit == "time" else 600)
+    monkeypatch.setattr(slow_steps, "SLICE_SECONDS", 0 if limit == "time" else 600)
     monkeypatch.setattr(judging, "STEPS_AT_ONCE", 1 if limit == "steps" else 600)
     monkeypatch.setattr(slow_steps, "STUCK_SECONDS", 600)
     with site.runtime() as runtime:

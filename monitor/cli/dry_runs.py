@@ -1,6 +1,7 @@
-"""`aemonitor inspect`."""
+"""Trying files out, with nothing stored: `inspect` and `replay`."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -8,11 +9,14 @@ from typing import Any
 
 import click
 
-from monitor.cli.options import config_argument, json_option, load_quietly
+from monitor.cli.look_table import print_looks
+from monitor.cli.options import config_argument, day_type, json_option, load_quietly
 from monitor.cli.output import print_json, print_note, print_table
 from monitor.cli.progress_bar import progress_bar
 from monitor.errors import InputError, quoted
 from monitor.service.queries.inspection import inspect
+from monitor.service.queries.replay import replay
+from monitor.service.queries.status import quoted_pair
 
 _KINDS = {"cases": "Case reports", "counts": "Count rows", "exposure": "Exposure rows"}
 _ROWS = "file", "read", "used", "left_out", "set_aside"
@@ -28,7 +32,7 @@ _CASES = (
 @click.argument("files", nargs=-1, required=True)
 @click.option("--feed", help="Read the files as this feed, not as each watch's first.")
 @json_option
-def command(path: Path, files: tuple[str, ...], feed: str | None, as_json: bool) -> None:
+def inspect_command(path: Path, files: tuple[str, ...], feed: str | None, as_json: bool) -> None:
     """Show how FILES are understood, what each watch would count, and what is left out.
 
     Nothing is stored. Write FEED=FILE to name one file's feed.
@@ -80,8 +84,8 @@ def _print_watches(report: dict[str, Any]) -> None:
     for stray in report["unmatched"]:
         near = stray["nearest"]
         print_note(
-            f"No watch counts {_pair(stray)} (rows: {stray['rows']:,})."
-            + (f" The nearest watched is {_pair(near)}." if near else "")
+            f"No watch counts {quoted_pair(stray)} (rows: {stray['rows']:,})."
+            + (f" The nearest watched is {quoted_pair(near)}." if near else "")
         )
     for note in report["notes"]:
         print_note(note)
@@ -107,5 +111,23 @@ def _brief(key: str, value: Any) -> Any:
     return Path(value).name if key == "file" else value
 
 
-def _pair(named: dict[str, Any]) -> str:
-    return f"{quoted(named['product'])} with {quoted(named['event'])}"
+@click.command()
+@config_argument
+@click.argument("files", nargs=-1, required=True)
+@click.option("--feed", help="Read the files as this feed, not as each watch's first.")
+@click.option("--today", type=day_type, help="Judge what had closed by this day, YYYY-MM-DD.")
+@json_option
+def replay_command(
+    path: Path, files: tuple[str, ...], feed: str | None, today: datetime | None, as_json: bool
+) -> None:
+    """Run the real engine on FILES, and print the looks. Nothing is stored or sent.
+
+    Count rows are taken file by file, and case reports period by period, by date received.
+    Write FEED=FILE to name one file's feed.
+    """
+    config = load_quietly(path)
+    with progress_bar():
+        result = replay(config, files, feed, today.date() if today else None)
+    (print_json if as_json else print_looks)(result.looks)
+    for note in result.notes:
+        print_note(note, err=True)
