@@ -1,7 +1,7 @@
 """Numbering distinct values, so that a column can be held as an array of numbers."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from itertools import count, islice
 from typing import Generic, TypeVar
 
@@ -20,7 +20,8 @@ class Numbering(Generic[T]):
         self.of(first)
 
     def of(self, values: Iterable[T]) -> NDArray[np.int32]:
-        numbers = np.fromiter(map(self.numbers.__getitem__, values), np.int32)
+        size = len(values) if isinstance(values, Sized) else -1
+        numbers = np.fromiter(map(self.numbers.__getitem__, values), np.int32, size)
         added = list(islice(reversed(self.numbers), len(self.numbers) - len(self.values)))
         self.values += added[::-1]
         return numbers

@@ -1,10 +1,10 @@
 """A block: some thousand rows of the case ledger, by column, with the names that they use."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from enum import IntEnum
-from functools import lru_cache
-from itertools import chain, islice
+from functools import cache, lru_cache
+from itertools import chain, islice, repeat
 from math import isnan
 from typing import Any, NamedTuple, get_args
 
@@ -34,7 +34,7 @@ class RowKind(IntEnum):
     NULLIFICATION = 1
     RULING = 2  # chart review rules out its events, or every event if it has none
     REINSTATEMENT = 3  # the opposite
-    # What follows from those, where no single report says it.
+    # What we derive from those: parts added up, a case that no longer counts, an erased row.
     MERGED = 4
     GONE = 5
     ERASED = 6
@@ -44,7 +44,7 @@ class RowKind(IntEnum):
 ROW = np.dtype(
     [
         ("kind", "u1"),
-        ("stands", "?"),  # from its batch on, this row is the case
+        ("stands", "?"),  # from its batch on, this row describes the case
         ("version", "<i8"),
         ("part", "<i4"),
         ("received", "<i4"),
@@ -60,6 +60,12 @@ ROW = np.dtype(
 )
 PRODUCT = np.dtype([("label", "<i4"), ("role", "u1"), ("given", "<i4"), ("dose", "<i4")])
 EVENT = np.dtype([("label", "<i4"), ("onset", "<i4")])
+
+
+@lru_cache(maxsize=65536)
+def as_date(day: int) -> date | None:
+    return None if day == NO_DAY else date.fromordinal(day)
+
 
 # None stands for a cell that was refused, too, although no row that is stored has one.
 _AS_STORED: dict[str, Callable[[Any], int]] = {
@@ -91,7 +97,29 @@ class Block(NamedTuple):
 
     def reports(self) -> Iterator[CaseReport]:
         """Its reports, one by one."""
-        return (statement.report for statement in self.statements())
+        rows, drugs, terms, labels = self.rows, self.products, self.events, self.labels
+        products = _records(
+            Product,
+            map(labels.__getitem__, drugs["label"].tolist()),
+            map(ROLES.__getitem__, drugs["role"].tolist()),
+            map(as_date, drugs["given"].tolist()),
+            [dose or None for dose in drugs["dose"].tolist()],
+        )
+        names = map(labels.__getitem__, terms["label"].tolist())
+        events = _records(Event, names, map(as_date, terms["onset"].tolist()))
+        return _records(
+            CaseReport,
+            self.ids,
+            rows["version"].tolist(),
+            [as_date(day) or date.min for day in rows["received"].tolist()],
+            map(tuple, map(islice, repeat(products), rows["products"].tolist())),
+            map(tuple, map(islice, repeat(events), rows["events"].tolist())),
+            [None if isnan(age) else age for age in rows["age"].tolist()],
+            map(SEXES.__getitem__, rows["sex"].tolist()),
+            map(SERIOUSNESS.__getitem__, rows["serious"].tolist()),
+            map(cache(lambda label: strata_of(labels[label])), rows["strata"].tolist()),
+            rows["part"].tolist(),
+        )
 
     def in_set(self, name: Label) -> "Block":
         """The same rows, as part of the set that a `Replacement` names."""
@@ -100,31 +128,18 @@ class Block(NamedTuple):
         return self._replace(labels=[*self.labels, name], rows=rows)
 
     def statements(self) -> Iterator[Statement]:
-        labels = self.labels
-        products = (
-            Product(labels[label], ROLES[role], as_date(given), dose or None)
-            for label, role, given, dose in self.products.tolist()
-        )
-        events = (Event(labels[label], as_date(onset)) for label, onset in self.events.tolist())
-        for id_, row in zip(self.ids, self.rows.tolist(), strict=True):
-            kind, _, version, part, received, age, sex, serious, strata, name, *counts = row
-            report = CaseReport(
-                id_,
-                version,
-                as_date(received) or date.min,
-                tuple(islice(products, counts[0])),
-                tuple(islice(events, counts[1])),
-                None if isnan(age) else age,
-                SEXES[sex],
-                SERIOUSNESS[serious],
-                strata_of(labels[strata]),
-                part,
-            )
-            yield Statement(RowKind(kind), report, labels[name], counts[2])
+        rest = self.rows[["kind", "set", "ruled_out"]].tolist()
+        for report, (kind, name, ruled_out) in zip(self.reports(), rest, strict=True):
+            yield Statement(RowKind(kind), report, self.labels[name], ruled_out)
+
+
+def _records(record: type[Any], *fields: Iterable[Any]) -> Iterator[Any]:
+    """Named tuples from their fields, several times as fast as calling the class."""
+    return map(tuple.__new__, repeat(record), zip(*fields, strict=True))
 
 
 def bare(id_: str, version: int = 0, events: tuple[Event, ...] = ()) -> CaseReport:
-    """What a row holds that is not a report."""
+    """The empty report that fills a row of another kind, such as a nullification."""
     return CaseReport(id_, version, date.min, (), events)
 
 
@@ -186,7 +201,7 @@ def with_own_labels(block: Block) -> Block:
 
 
 def erased_from(block: Block, id_: str) -> Block:
-    """With nothing left of a case but the places of its rows, by which others are numbered."""
+    """The block with a case's rows blanked. They stay, so that later rows keep their numbers."""
     own = np.array([one == id_ for one in block.ids])
     rows = block.rows.copy()
     rows[own] = 0
@@ -201,11 +216,6 @@ def erased_from(block: Block, id_: str) -> Block:
             block.events[~np.repeat(own, block.rows["events"])],
         )
     )
-
-
-@lru_cache(maxsize=65536)
-def as_date(day: int) -> date | None:
-    return None if day == NO_DAY else date.fromordinal(day)
 
 
 def strata_of(label: Label) -> tuple[tuple[str, str], ...]:

@@ -30,7 +30,7 @@ class CaseChange(NamedTuple):
     blocks: list[Block]
     given: Given
     new: int
-    """Cases, as is `revised`, which includes those that are gone."""
+    """This and `revised` count cases. One that has been withdrawn is revised."""
     revised: int
     unchanged: int
     """Records that left their case as it was."""

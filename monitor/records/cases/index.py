@@ -81,7 +81,7 @@ class Items(Columns):
 
 
 class CaseIndex:
-    """Valid as of any batch that it holds: a row is its case from `batch` to before `until`."""
+    """The cases as of any batch: a row describes its case from `batch` to before `until`."""
 
     def __init__(self) -> None:
         # These numbers differ between processes: never store one.

@@ -27,27 +27,20 @@ from monitor.records.tables.columns import Indices, Listed, Mask, Objects, Parse
 DETAILS = {"product": ("role", "given", "dose"), "event": ("onset",)}
 
 
-class Cases(NamedTuple):
+class CaseRows(NamedTuple):
     """Rows, ordered so that those of a case are together, and where each case starts."""
 
     rows: Indices
     starts: Indices
 
     @classmethod
-    def of(cls, rows: Indices, keys: Indices) -> "Cases":
+    def of(cls, rows: Indices, keys: Indices) -> "CaseRows":
         rows = rows[np.argsort(keys[rows], kind="stable")]
         return cls(rows, np.flatnonzero(np.diff(keys[rows], prepend=-1)))
 
 
-class _Coded(NamedTuple):
-    """A value for each case or item, as an index into the distinct values."""
-
-    values: Objects
-    codes: Indices
-
-
 def blocks(
-    cases: Cases,
+    cases: CaseRows,
     columns: dict[str, Parsed],
     listed: dict[str, Listed],
     strata: tuple[str, ...],
@@ -62,7 +55,7 @@ def blocks(
     for name, unknown in ({"age": None, "sex": "unknown"} | dict.fromkeys(strata, "")).items():
         least, greatest = _extremes(cases, columns[name], unknown)
         differ = least.codes < greatest.codes
-        fields[name] = _Coded(least.values, np.where(differ, -1, greatest.codes))
+        fields[name] = Parsed(least.values, np.where(differ, -1, greatest.codes))
         if differ.any():
             remark = f"unknown in {differ.sum():,} reports whose rows differ"
             table.remarks[f"conflicting {name}"] = remark
@@ -73,14 +66,13 @@ def blocks(
         rows[name] = stored(name, fields[name].values)[fields[name].codes]
     if strata:
         found = Numbering[tuple[str, ...]]()
-        by_case = zip(*(fields[name].values[fields[name].codes] for name in strata), strict=True)
+        by_case = zip(*(fields[name].at() for name in strata), strict=True)
         rows["strata"] = len(labels) + found.of(by_case)
         for values in found.values:
             labels.append(tuple(chain(*(p for p in zip(strata, values, strict=True) if p[1]))))
     rows["products"], products = _items("product", PRODUCT, cases, listed, labels)
     rows["events"], events = _items("event", EVENT, cases, listed, labels)
-    ids = columns["id"].values[columns["id"].codes[first_rows]]
-    return _cut(ids, Block([], labels, rows, products, events))
+    return _cut(columns["id"].at(first_rows), Block([], labels, rows, products, events))
 
 
 def versions(column: Parsed) -> Array:
@@ -89,7 +81,7 @@ def versions(column: Parsed) -> Array:
     return found
 
 
-def _extremes(cases: Cases, column: Parsed, unknown: object) -> tuple[_Coded, _Coded]:
+def _extremes(cases: CaseRows, column: Parsed, unknown: object) -> tuple[Parsed, Parsed]:
     """The least and the greatest known value among each case's rows."""
     known = sorted(set(column.values) - {unknown, None})
     rank_of = {value: rank for rank, value in enumerate(known)}
@@ -97,13 +89,17 @@ def _extremes(cases: Cases, column: Parsed, unknown: object) -> tuple[_Coded, _C
     ranks = ranks[column.codes[cases.rows]]
     values = objects([*known, unknown])  # which ranks -1 and len(known) both pick
     if len(cases.rows) == len(cases.starts):
-        return _Coded(values, ranks), _Coded(values, ranks)
+        return Parsed(values, ranks), Parsed(values, ranks)
     least = np.minimum.reduceat(np.where(ranks < 0, len(known), ranks), cases.starts)
-    return _Coded(values, least), _Coded(values, np.maximum.reduceat(ranks, cases.starts))
+    return Parsed(values, least), Parsed(values, np.maximum.reduceat(ranks, cases.starts))
 
 
 def _items(
-    name: str, layout: np.dtype[Any], cases: Cases, listed: dict[str, Listed], labels: list[Label]
+    name: str,
+    layout: np.dtype[Any],
+    cases: CaseRows,
+    listed: dict[str, Listed],
+    labels: list[Label],
 ) -> tuple[Array, Array]:
     """How many distinct products or events each case has, and those. Adds their names to labels."""
     fields, owners = _one_item_a_row(cases, [listed[one] for one in (name, *DETAILS[name])])
@@ -119,7 +115,7 @@ def _items(
     return np.bincount(owners[kept], minlength=len(cases.starts)), items
 
 
-def _one_item_a_row(cases: Cases, columns: list[Listed]) -> tuple[list[_Coded], Indices]:
+def _one_item_a_row(cases: CaseRows, columns: list[Listed]) -> tuple[list[Parsed], Indices]:
     """The columns with every cell's items spread over rows, and the case that owns each row."""
     counts = columns[0].counts[columns[0].codes[cases.rows]]
     rows = np.repeat(cases.rows, counts)
@@ -132,7 +128,7 @@ def _one_item_a_row(cases: Cases, columns: list[Listed]) -> tuple[list[_Coded], 
             places += positions * (lengths[cells] > 1)  # a single detail serves every name
         distinct = Numbering[Any]()
         same = distinct.of(items.values)
-        fields.append(_Coded(objects(distinct.values), same[items.codes][places]))
+        fields.append(Parsed(objects(distinct.values), same[items.codes][places]))
     owners = np.repeat(np.arange(len(cases.starts)), np.add.reduceat(counts, cases.starts))
     return fields, owners
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.records.cases.blocks import Block
-from monitor.records.tables.case_blocks import DETAILS, Cases, blocks, versions
+from monitor.records.tables.case_blocks import DETAILS, CaseRows, blocks, versions
 from monitor.records.tables.case_cells import parse_case_columns
 from monitor.records.tables.columns import Listed, Mask, Parsed, Table
 from monitor.records.tables.layout import TableLayout
@@ -26,30 +26,41 @@ def case_rows(
         return table.faults, ()
     columns, listed = parse_case_columns(table, layout)
     _check_items(table, listed)
-    rows = _Rows(table)
+    usable, set_aside = np.ones(len(table.lines), bool), list(table.faults)
+
+    def refuse(rows: Mask, name: str, reason: str) -> None:
+        """A row is set aside once, for the first thing found wrong with it."""
+        for line in table.lines[rows & usable].tolist():
+            set_aside.append(SetAside(table.file, line, table.columns[name].header, reason))
+        usable[rows] = False
+
+    def refuse_cells(name: str, column: Parsed) -> None:
+        cells = defaultdict(list)  # by what is wrong with them
+        for code, error in column.errors.items():
+            cells[f"The cell {error.problem}. {error.remedy}"].append(code)
+        for reason, codes in cells.items():
+            refuse(np.isin(column.codes, codes), name, reason)
+
     for name in ("id", "version", "nullified"):
-        rows.refuse_cells(name, columns[name])
-    nullifying = rows.usable & columns["nullified"].where(bool)
-    rows.usable &= ~nullifying  # such a row needs nothing else
-    for name, column in columns.items():
-        rows.refuse_cells(name, column)
-    for name, items in listed.items():
-        rows.refuse_cells(name, items.by_cell())
+        refuse_cells(name, columns[name])
+    nullifying = usable & columns["nullified"].where(bool)
+    usable[nullifying] = False  # such a row needs nothing else
+    for name, column in (columns | {name: one.by_cell() for name, one in listed.items()}).items():
+        refuse_cells(name, column)
     for name, details in DETAILS.items():
         for detail in details:
             reason = f"The cell has several values, but not one for each {name}."
-            rows.refuse(_unpaired(listed[name], listed[detail]), detail, reason)
+            refuse(_unpaired(listed[name], listed[detail]), detail, reason)
     distinct, ranks = np.unique(versions(columns["version"]), return_inverse=True)
     keys = columns["id"].codes.astype(np.int64) * len(distinct) + ranks  # one for each case
     for name in DETAILS:
-        named = rows.usable & listed[name].where_any(bool)
-        if (named != rows.usable).any():
-            rows.refuse(~np.isin(keys, keys[named]), name, f"The report names no {name}.")
-    cases = Cases.of(np.flatnonzero(rows.usable), keys)
+        named = usable & listed[name].where_any(bool)
+        if (named != usable).any():
+            refuse(~np.isin(keys, keys[named]), name, f"The report names no {name}.")
+    cases = CaseRows.of(np.flatnonzero(usable), keys)
     found = blocks(cases, columns, listed, layout.strata, table) if len(cases.rows) else ()
-    gone = (columns[name].values[columns[name].codes[nullifying]] for name in ("id", "version"))
-    set_aside = sorted(rows.set_aside, key=lambda row: row.line or 0)
-    return set_aside, chain(found, dict.fromkeys(map(Nullification, *gone)))
+    gone = map(Nullification, columns["id"].at(nullifying), columns["version"].at(nullifying))
+    return sorted(set_aside, key=lambda row: row.line or 0), chain(found, dict.fromkeys(gone))
 
 
 def _check_items(table: Table, listed: dict[str, Listed]) -> None:
@@ -63,28 +74,6 @@ def _check_items(table: Table, listed: dict[str, Listed]) -> None:
                 file=table.file,
                 column=table.columns[name].header,
             )
-
-
-class _Rows:
-    """A row is set aside once, for the first thing found wrong with it."""
-
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self.usable = np.ones(len(table.lines), bool)
-        self.set_aside = list(table.faults)
-
-    def refuse(self, rows: Mask, name: str, reason: str) -> None:
-        table = self.table
-        for line in table.lines[rows & self.usable].tolist():
-            self.set_aside.append(SetAside(table.file, line, table.columns[name].header, reason))
-        self.usable &= ~rows
-
-    def refuse_cells(self, name: str, column: Parsed) -> None:
-        cells = defaultdict(list)  # by what is wrong with them
-        for code, error in column.errors.items():
-            cells[f"The cell {error.problem}. {error.remedy}"].append(code)
-        for reason, codes in cells.items():
-            self.refuse(np.isin(column.codes, codes), name, reason)
 
 
 def _unpaired(names: Listed, details: Listed) -> Mask:

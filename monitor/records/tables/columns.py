@@ -30,12 +30,14 @@ class Parsed(NamedTuple):
 
     values: Objects  # None where refused
     codes: Indices
-    errors: dict[int, CellError]
+    errors: Mapping[int, CellError] = {}
+
+    def at(self, rows: Indices | Mask | slice = slice(None)) -> Objects:
+        """The values of these rows, or of all."""
+        return self.values[self.codes[rows]]
 
     def refused(self) -> Mask:
-        bad = np.zeros(len(self.values), bool)
-        bad[list(self.errors)] = True
-        return bad[self.codes]
+        return np.isin(self.codes, list(self.errors))
 
     def where(self, test: Callable[[Any], object]) -> Mask:
         return np.fromiter(map(test, self.values), bool)[self.codes]

@@ -44,7 +44,7 @@ def count_rows(table: Table, layout: TableLayout) -> Iterator[CountRow | Exposur
     record = CountRow if layout.records == "counts" else ExposureRow
     if record is ExposureRow:
         _refuse_rows_without_exposure(table, columns)
-    fields: dict[str, Any] = {name: column.values[column.codes] for name, column in columns.items()}
+    fields: dict[str, Any] = {name: column.at() for name, column in columns.items()}
     fields.setdefault("stratum", repeat(""))
     fields["place"] = (Place(table.file, line, table.unit) for line in table.lines.tolist())
     return map(record, *(fields.get(name, repeat(None)) for name in record._fields))
@@ -168,9 +168,8 @@ def _refuse_totals(table: Table, columns: dict[str, Parsed]) -> None:
     totals = columns["stratum"].where(lambda s: is_total(s) or name_key(s) in _ALL_STRATA)
     if not totals.any():
         return
-    periods = columns["period"].values[columns["period"].codes]
-    names = (map(name_key, columns[name].values[columns[name].codes]) for name in labels)
-    keys = list(zip(periods, *names, strict=True))
+    names = (map(name_key, columns[name].at()) for name in labels)
+    keys = list(zip(columns["period"].at(), *names, strict=True))
     split = {key for key, total in zip(keys, totals, strict=True) if not total}
     for row in np.flatnonzero(totals).tolist():
         if keys[row] in split:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from monitor.errors import InputError
 from monitor.records.documents import Document
 from monitor.records.tables.bounds import check_height, check_width
 from monitor.records.tables.confinement import Ask, confined
@@ -17,19 +16,18 @@ _READER = "monitor.records.tables.parquet_reader:ParquetReader"
 @contextmanager
 def parquet_grid(document: Document) -> Iterator[CellGrid]:
     file = document.name
-    too_large = InputError(
+    too_large = document.error(
         "The Parquet file holds far more than its size suggests.",
         "Save it without its long texts and lists, or in smaller row groups.",
-        file=file,
     )
-    damaged = InputError("The Parquet file is damaged or cut short.", "Save it again.", file=file)
+    damaged = document.error("The Parquet file is damaged or cut short.", "Save it again.")
     with document.open() as stream, confined(_READER, stream, too_large, damaged) as ask:
         header, rows, largest_group = ask("outline")
         check_width(len(header), file)
         check_height(rows, file)
         if largest_group > MAX_GROUP_BYTES:
-            raise InputError(
-                "A row group is larger than 1 GiB unpacked.", "Save smaller row groups.", file=file
+            raise document.error(
+                "A row group is larger than 1 GiB unpacked.", "Save smaller row groups."
             )
         yield CellGrid(file, header, None, _chunks(ask), {"container": "Parquet"})
 

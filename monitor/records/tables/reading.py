@@ -24,8 +24,8 @@ def read_tables(documents: Iterable[Document], layout: TableLayout) -> Iterator[
 
     For each table: remarks, the rows set aside, the records, and last the rows read.
     """
-    for found in read_table_blocks(documents, layout):
-        yield from found.reports() if isinstance(found, Block) else (found,)
+    found = read_table_blocks(documents, layout)
+    return chain.from_iterable(one.reports() if isinstance(one, Block) else (one,) for one in found)
 
 
 def read_table_blocks(

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import BinaryIO
 
-from monitor.errors import InputError, nearest, quoted
+from monitor.errors import nearest, quoted
 from monitor.records.archives import open_seekable
 from monitor.records.documents import Document
 from monitor.records.names import name_key
@@ -27,79 +27,72 @@ _TRIM_IT = "Delete any stray cell far from the table, or save the table as CSV."
 
 @contextmanager
 def workbook_grid(document: Document, layout: TableLayout) -> Iterator[CellGrid]:
-    file = document.name
-    too_large = InputError(
+    too_large = document.error(
         f"A sheet spans more than {MAX_CELLS:,} cells, or holds far more than the file's size "
         "suggests.",
         _TRIM_IT,
-        file=file,
     )
-    damaged = InputError(
+    damaged = document.error(
         "This is not a workbook, or it is damaged or has a password.",
         "Save it again as xlsx or CSV, without a password.",
-        file=file,
     )
     with open_seekable(document) as stream:
         try:
-            _check_size(stream, file)
+            _check_size(stream, document)
         except zipfile.BadZipFile:
             raise damaged from None
         stream.seek(0)
         with confined(_READER, stream, too_large, damaged) as ask:
-            sheet = _choose_sheet(ask, file, layout)
+            sheet = _choose_sheet(ask, document, layout)
             rows = chain.from_iterable(iter(partial(ask, "more_rows"), []))
             head = list(islice(rows, SEARCHED_ROWS))
             index = find_header(head, layout)
             chunks = in_chunks(enumerate(chain(head[index + 1 :], rows), index + 2))
             remarks = {"container": "workbook", "sheet": sheet}
-            grid = CellGrid(file, head[index], index + 1, chunks, remarks)
+            grid = CellGrid(document.name, head[index], index + 1, chunks, remarks)
             refuse_data_above(grid, head[:index], layout)
             yield grid
 
 
-def _check_size(stream: BinaryIO, file: str) -> None:
+def _check_size(stream: BinaryIO, document: Document) -> None:
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     if size <= MAX_BYTES and stream.read(2) == b"PK":
         with zipfile.ZipFile(stream) as archive:
             size = sum(member.file_size for member in archive.infolist())
     if size > MAX_BYTES:
-        raise InputError(
-            "The workbook is larger than 1 GiB unpacked.", "Save it as CSV.", file=file
-        )
+        raise document.error("The workbook is larger than 1 GiB unpacked.", "Save it as CSV.")
 
 
-def _sheet_names(sheets: dict[str, bool], file: str, layout: TableLayout) -> list[str]:
+def _sheet_names(sheets: dict[str, bool], document: Document, layout: TableLayout) -> list[str]:
     if layout.sheet is None:
         return [name for name, visible in sheets.items() if visible]
     if named := [name for name in sheets if name_key(name) == name_key(layout.sheet)]:
         return named[:1]
-    raise InputError(
+    raise document.error(
         f"There is no sheet {quoted(layout.sheet)}. "
         f"The nearest is {quoted(nearest(layout.sheet, sheets))}.",
         "Correct the feed's `sheet`.",
-        file=file,
     )
 
 
-def _choose_sheet(ask: Ask, file: str, layout: TableLayout) -> str:
+def _choose_sheet(ask: Ask, document: Document, layout: TableLayout) -> str:
     """The one sheet with the required columns, or else the nearest miss."""
     best, best_likeness = None, (-1, 0)
-    for name in _sheet_names(ask("sheets"), file, layout):
+    for name in _sheet_names(ask("sheets"), document, layout):
         height, width = ask("load", name)
         if height * width > MAX_CELLS:
-            raise InputError(f"A sheet spans more than {MAX_CELLS:,} cells.", _TRIM_IT, file=file)
-        check_width(width, file)
+            raise document.error(f"A sheet spans more than {MAX_CELLS:,} cells.", _TRIM_IT)
+        check_width(width, document.name)
         found = max((likeness(row, layout) for row in ask("head", SEARCHED_ROWS)), default=(-1, 0))
         if best is not None and found[0] == best_likeness[0] == len(layout.required):
-            raise InputError(
+            raise document.error(
                 f"The sheets {quoted(best)} and {quoted(name)} both have the columns.",
                 "Name the one to read as the feed's `sheet`.",
-                file=file,
             )
         if found > best_likeness:
             best, best_likeness = name, found
             ask("choose")
     if best is None:
-        raise InputError("The workbook is empty.", "Give it a header and rows.", file=file)
+        raise document.error("The workbook is empty.", "Give it a header and rows.")
     return best

@@ -1,7 +1,7 @@
 """Deciding when a file is complete.
 
 A file's modification time proves nothing: a copy may keep its source's, and a server's clock may be
-wrong. So a file has to be seen unchanged, and for longer the more there is to doubt.
+wrong. So a file has to be seen unchanged, and for longer if it is open or seems cut short.
 """
 
 import math
@@ -14,7 +14,7 @@ from monitor_plugins.feeds.snapshots import Snapshot
 from monitor_plugins.feeds.writers import is_open_for_writing
 
 GLANCE_SECONDS = 2.0  # the least that we watch for ourselves, whatever a file's times say
-_DOUBT_SECONDS = 60.0  # the same, for a recent file that may be cut short
+_CUT_SHORT_SECONDS = 60.0  # the same, for a recent file that may be cut short
 _WORST_SKEW_SECONDS = 86_400.0
 _LONGEST_EXTRA_SECONDS = 600.0
 # The quiet that a file needs, as a multiple of `complete_after`:
@@ -34,7 +34,7 @@ class IncomingFile:
     seen: float
     to_go: float = math.inf
     """Seconds until the file counts as complete, as of the last `assess`. It then stays so."""
-    doubt: str = ""
+    why_unready: str = ""
     is_open: bool | None = None
     _ends_properly: bool | None = None
 
@@ -46,18 +46,18 @@ class IncomingFile:
         if self.is_open:
             whole = self._is_whole()
             self.to_go = self._left(_WHOLE_BUT_OPEN, GLANCE_SECONDS) if whole else math.inf
-            self.doubt = "a program has it open"
+            self.why_unready = "a program has it open"
             return
         closed = self.is_open is False  # then it is on this machine, whose clock stamped it
         glance = 0 if closed else GLANCE_SECONDS
         recent = not closed and self._age_by_its_clock() < _WORST_SKEW_SECONDS
         self.to_go = self._left(
             _CUT_BUT_CLOSED if closed else _CUT_AND_WRITER_UNKNOWN,
-            _DOUBT_SECONDS if recent else glance,
+            _CUT_SHORT_SECONDS if recent else glance,
         )
-        self.doubt = "it may be cut short"
+        self.why_unready = "it may be cut short"
         if self.to_go > 0 and self._is_whole():
-            self.to_go, self.doubt = self._left(1, glance), ""
+            self.to_go, self.why_unready = self._left(1, glance), ""
 
     def _left(self, multiple: int, watch: float) -> float:
         """Seconds until it has been quiet for long enough, `watch` of them before our own eyes."""

@@ -15,7 +15,7 @@ _COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
 
 
 def ends_properly(stream: BinaryIO) -> bool:
-    """False is only a doubt: many programs leave out the last line's newline.
+    """False proves nothing: many programs leave out the last line's newline.
 
     >>> from io import BytesIO
     >>> [ends_properly(BytesIO(text)) for text in (b"a,b\\n1,3", b"a,b\\n1,31\\n", b"[{}]")]

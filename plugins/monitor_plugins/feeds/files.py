@@ -80,7 +80,8 @@ class FilesFeed(Feed):
         inbox: _Inbox = poll.memory.setdefault("files", _Inbox(limit))
         self._scan_until_settled(inbox, poll.once)
         if inbox.unready_since:
-            unready = [_with_doubt(name, inbox.arrivals[name]) for name in inbox.unready_since]
+            reasons = {name: inbox.arrivals[name].why_unready for name in inbox.unready_since}
+            unready = [f"{name} ({why})" if why else name for name, why in reasons.items()]
             poll.waiting(f"Still being written: {_listed(unready, ', ')}.")
         elif not inbox.paths:
             poll.waiting(f"No file matches {', '.join(self.path)}.")
@@ -208,10 +209,6 @@ def _batch(snapshots: Sequence[Snapshot]) -> Batch:
     newest = min(max(snapshot.modified_ns for snapshot in snapshots) / 1e9, time.time())
     documents = [snapshot.document() for snapshot in snapshots]
     return Batch(name, documents, key=key, written_at=datetime.fromtimestamp(newest, UTC))
-
-
-def _with_doubt(name: str, arrival: IncomingFile) -> str:
-    return f"{name} ({arrival.doubt})" if arrival.doubt else name
 
 
 def _unreadable(name: str, error: OSError) -> str:

@@ -51,8 +51,8 @@ class TopicReader:
     ) -> None:
         self._topic, self._seconds, self._limit = topic, seconds, limit
         self._secrets = [value for value in options.values() if value]
-        self._trouble: list[KafkaError] = []
-        settings = {**_DEFAULTS, **options, **_REQUIRED, "error_cb": self._trouble.append}
+        self._errors: list[KafkaError] = []
+        settings = {**_DEFAULTS, **options, **_REQUIRED, "error_cb": self._errors.append}
         with self._explained("Check options."):
             self._consumer = Consumer(
                 {**settings, "bootstrap.servers": ",".join(brokers), "group.id": group}
@@ -74,7 +74,7 @@ class TopicReader:
         """Shows tools that watch the group's lag how far we are. Nothing here depends on it."""
         done = [TopicPartition(self._topic, number, offset) for number, offset in offsets.items()]
         with self._explained():
-            self._latest_trouble()  # so that events of the past do not pile up
+            self._latest_error()  # so that events of the past do not pile up
             if done:
                 self._consumer.commit(offsets=done, asynchronous=True)
 
@@ -92,16 +92,16 @@ class TopicReader:
         try:
             topic = self._consumer.list_topics(self._topic, self._seconds).topics[self._topic]
         except KafkaException as error:
-            raise KafkaException(self._latest_trouble() or error.args[0]) from None
+            raise KafkaException(self._latest_error() or error.args[0]) from None
         if topic.error is not None:
             raise KafkaException(topic.error)
         return sorted(topic.partitions)
 
-    def _latest_trouble(self) -> KafkaError | None:
+    def _latest_error(self) -> KafkaError | None:
         """Why a connection last failed (a refused login, say), which only a callback is told."""
         self._consumer.poll(0)
-        specific = [e for e in self._trouble if e.code() != KafkaError._ALL_BROKERS_DOWN]
-        self._trouble.clear()
+        specific = [e for e in self._errors if e.code() != KafkaError._ALL_BROKERS_DOWN]
+        self._errors.clear()
         return specific[-1] if specific else None
 
     def _extent(self, partition: int) -> tuple[int, int]:

@@ -62,7 +62,7 @@ class _QueryRow(NamedTuple):
 
 @dataclass(frozen=True)
 class _Window:
-    """Positions are kept as "type:text". Times are seconds since 1970."""
+    """The feed's cursor. Positions are kept as "type:text". Times are seconds since 1970."""
 
     source: str
     key: str | None = None

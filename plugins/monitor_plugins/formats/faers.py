@@ -105,9 +105,7 @@ def _deletions(document: Document) -> Iterator[Reading]:
                 continue
             tally.read += 1
             try:
-                case = parse_digits(line)
+                yield Nullification(str(parse_digits(line)))
             except ValueError:
                 tally.set_aside(None, "The line is not a case id.")
-            else:
-                yield Nullification(str(case))
     yield from tally.close()

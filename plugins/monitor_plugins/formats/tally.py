@@ -114,7 +114,7 @@ class Tally:
 
 
 class CellCache(dict[Cell, Value | None]):
-    """`Tally.optional` for millions of rows: `column[cell]` parses each distinct cell once."""
+    """`Tally.optional` for millions of rows: `cache[cell]` parses each distinct cell once."""
 
     def __init__(self, tally: Tally, name: str, parse: Callable[[Cell], Value]) -> None:
         self._tally = tally

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from monitor.plugin import Alert, DeliveryError, Notifier, OneOrMany, SettingError, Text
 from monitor_plugins.network import CaFile, Deadline, Timeout, is_loopback, tls_context
-from monitor_plugins.notifiers.mime import compose, mailbox, with_warning
+from monitor_plugins.notifiers.mime import compose, mailbox, with_preface
 from monitor_plugins.notifiers.oauth2 import ClientCredentials
 from monitor_plugins.notifiers.smtp_refusals import RefusedError, SmtpStep
 
@@ -135,7 +135,7 @@ class EmailNotifier(Notifier):
                     refused[address] = error
             if len(refused) < len(due):
                 if refused:  # the other recipients may be the only people whom we can tell
-                    alert = with_warning(alert, _not_reached(refused))
+                    alert = with_preface(alert, _not_reached(refused))
                 smtp.send_data(compose(alert, sender, [mailbox(text) for text in self.to]))
             with suppress(OSError):  # the result stands, however the server says goodbye
                 smtp.quit()

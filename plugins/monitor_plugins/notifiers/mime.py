@@ -53,13 +53,13 @@ def compose(alert: Alert, sender: Address, recipients: Sequence[Address]) -> byt
     return message.as_bytes()
 
 
-def with_warning(alert: Alert, warning: str) -> Alert:
+def with_preface(alert: Alert, preface: str) -> Alert:
     """The alert, with a paragraph above its text and its HTML."""
     body = re.search(r"<body[^>]*>", alert.html)
     start = body.end() if body else 0
     style = "font: 16px/1.5 system-ui, sans-serif; background: #fff3cd; margin: 0; padding: 16px"
-    html = f'{alert.html[:start]}<p style="{style}">{escape(warning)}</p>{alert.html[start:]}'
-    return replace(alert, text=f"{warning}\n\n{alert.text}", html=alert.html and html)
+    html = f'{alert.html[:start]}<p style="{style}">{escape(preface)}</p>{alert.html[start:]}'
+    return replace(alert, text=f"{preface}\n\n{alert.text}", html=alert.html and html)
 
 
 def _written(address: Address) -> str:
