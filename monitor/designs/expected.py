@@ -136,14 +136,12 @@ class Expected(ExposedCases, Incremental):
         return f"{totals.cases} cases so far, but the expected count is still zero."
 
     def follow(self, seen: Any, totals: Totals, depth: float, cumulants: bool) -> NullSoFar:
-        before, now = seen or 0, totals.information
-        null = count_with(now * self.null_rr, self.dispersion)
-        # Sums taken in another order differ in their last digits, which is no new information.
-        if now <= before * (1 + 1e-12):
-            return NullSoFar(null, None, before)
-        return NullSoFar(null, count_with((now - before) * self.null_rr, self.dispersion), now)
+        null = count_with(totals.information * self.null_rr, self.dispersion)
+        added = self.period_count(Totals("", 0, seen or 0), totals)
+        return NullSoFar(null, added, (seen or 0) if added is None else totals.information)
 
     def period_count(self, before: Totals, totals: Totals) -> Poisson | None:
+        # Sums taken in another order differ in their last digits, which is no new information.
         if totals.information <= before.information * (1 + 1e-12):
             return None
         return count_with((totals.information - before.information) * self.null_rr, self.dispersion)

@@ -41,9 +41,6 @@ class TwoPeriod(PatientDesign):
             )
         return self
 
-    def expected(self, patients: int) -> None:
-        return None
-
     def period_risk(self) -> float:
         odds = binomial_odds(self.baseline_cases, self.baseline_patients - self.baseline_cases)[1]
         return min(self.null_rr / (1 + 1 / odds), 1 - 1e-9)

@@ -1,6 +1,6 @@
 """What a design is given of the case reports, at one step of one watch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.designs.cases.population import Matches, Population, among
 from monitor.designs.shared.calendar import Calendar, periods_of
-from monitor.designs.shared.exposure_series import ExposureSeries
+from monitor.designs.shared.exposure_series import AllSeries
 from monitor.designs.shared.terms import Terms
 from monitor.designs.shared.windows import within
 from monitor.records.cases.blocks import NO_DAY, Array
@@ -31,8 +31,7 @@ class CountedCases(NamedTuple):
 
     @property
     def dated(self) -> Array:
-        known: Array = (self.given != NO_DAY) & (self.onset != NO_DAY)
-        return known
+        return np.asarray((self.given != NO_DAY) & (self.onset != NO_DAY))
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class CasesAtStep:
     calendar: Calendar
     since: int = 0
     """The last batch that the watch took in."""
-    exposure: Callable[[], Sequence[ExposureSeries]] = tuple
+    exposure: Callable[[], AllSeries] = tuple
     with_ruled_out: bool = False
 
     @property

@@ -163,8 +163,8 @@ def _duplicates(index: CaseIndex, rows: Array, persons: Array) -> Array:
     repeated = np.flatnonzero(np.bincount(persons)[persons] > 1)
     by_name = np.argsort(np.argsort(index.feeds.values))[index.rows["feed"][rows[repeated]]]
     order = np.lexsort((by_name, index.rows["version"][rows[repeated]], persons[repeated]))
-    best_last: Array = repeated[order]
-    return best_last[np.flatnonzero(np.diff(persons[best_last]) == 0)]
+    best_last = repeated[order]
+    return np.extract(np.diff(persons[best_last]) == 0, best_last)
 
 
 def _passes(index: CaseIndex, rows: Array, filter: CaseFilter) -> Array:

@@ -1,5 +1,6 @@
 """The `controls` design on case reports: onsets in a risk window against a control window."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -10,7 +11,7 @@ import numpy as np
 
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.shared.calendar import periods_of, whole_days
-from monitor.designs.shared.doubts import Doubt, Doubts, rough_share
+from monitor.designs.shared.doubts import Doubt, Doubts, about_undated
 from monitor.designs.shared.paths import TotalsPath, digest, sums_by_look
 from monitor.designs.shared.totals import Totals
 from monitor.designs.shared.windows import Window, days_in, within
@@ -18,8 +19,12 @@ from monitor.records.cases.blocks import Array
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 
-# What is late or undated matters from this share, and is sent as a notice from so many events.
+# Late controls matter from this share. They, or undated reports, are sent from so many events.
 MATERIAL, FEWEST = 0.05, 5
+_UNDATED = (
+    "of the reports are undated: they lack a date of exposure or onset, and are left out. If late "
+    "onsets are the more often undated, that favours a signal. Send the dates."
+)
 
 
 class People(NamedTuple):
@@ -46,9 +51,11 @@ def people(step: CasesAtStep, risk: Window, control: Window) -> People:
 
     in_control = has(owners, days, control) & ~has(any_owners, any_days, risk)
     risk_days, control_days = np.full(size, days_in(risk)), np.full(size, days_in(control))
+    # The windows of several doses may overlap, so such a person has a ratio of their own.
     for person in np.flatnonzero(np.bincount(any_owners, minlength=size) > 1).tolist():
-        chosen, every = _doses(owners, days, person), _doses(any_owners, any_days, person)
-        offsets = (tuple((some - every[0]).tolist()) for some in (chosen, every))
+        chosen = days[slice(*np.searchsorted(owners, [person, person + 1]))]
+        every = any_days[slice(*np.searchsorted(any_owners, [person, person + 1]))]
+        offsets = (tuple(sorted((some - every.min()).tolist())) for some in (chosen, every))
         risk_days[person], control_days[person] = _days(risk, control, *offsets)
     ends = np.zeros(size, np.int64)
     np.maximum.at(ends, owners, days + max(risk[1], control[1]))
@@ -63,11 +70,6 @@ def people(step: CasesAtStep, risk: Window, control: Window) -> People:
         periods=periods_of(admitted.clip(1), step.calendar.unit), control=in_control
     )
     return People(cases.only(kept), risk_days[kept], control_days[kept], ends[kept])
-
-
-def _doses(owners: Array, days: Array, person: int) -> Array:
-    start, end = np.searchsorted(owners, [person, person + 1])
-    return np.sort(days[start:end])
 
 
 @lru_cache(maxsize=4096)
@@ -99,11 +101,10 @@ def path(
 
     def totals(index: int, before: Totals | None) -> Totals:
         period, own = Period(step.calendar.unit, int(looks[index])), slice(*ends[index : index + 2])
-        each, which, events = np.unique(ratios[own], return_inverse=True, return_counts=True)
-        controls = np.bincount(which, control[own]).astype(int)
+        alike = Counter(zip(ratios[own].tolist(), control[own].tolist(), strict=True))
         rows = [
-            CountRow("", "", period, "", number - others, others, ratio=ratio)
-            for ratio, number, others in np.array([each, events, controls], object).T.tolist()
+            CountRow("", "", period, "", n * (not is_control), n * is_control, ratio=ratio)
+            for (ratio, is_control), n in alike.items()
         ]
         details = {"undated": int(undated[index])}
         return replace(add(before, str(period), rows), details=details)
@@ -121,7 +122,7 @@ def path(
         np.diff(sums_by_look(hashes, periods, looks), prepend=np.uint64(0)),
         shown=digest(undated),
         waiting=waiting,
-        doubts=_about_delay(found, step) | _about_undated(every),
+        doubts=_about_delay(found, step) | about_undated(every.dated, FEWEST, _UNDATED),
     )
 
 
@@ -151,15 +152,3 @@ def _about_delay(found: People, step: CasesAtStep) -> Doubts:
         f"version with `settle: {max(ceil(delay / 7) * 7, settle + 7)}d` would wait for them."
     )
     return {"delay": Doubt(text, notice=bool(controls.sum() >= FEWEST))}
-
-
-def _about_undated(every: CountedCases) -> Doubts:
-    undated = int((~every.dated).sum())
-    if not undated or undated < MATERIAL * len(every.places):
-        return {}
-    text = (
-        f"About {rough_share(undated, len(every.places))} of the reports are undated: they lack a "
-        "date of exposure or onset, and are left out. If late onsets are the more often undated, "
-        "that favours a signal. Send the dates."
-    )
-    return {"undated": Doubt(text, notice=undated >= FEWEST)}

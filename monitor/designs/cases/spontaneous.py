@@ -98,23 +98,18 @@ def _strata_codes(population: Population, strata: Strata) -> Iterator[Array]:
     for name in strata.named:
         labels, own = np.unique(columns["strata"][rows], return_inverse=True)
         values = [_values(population, label).get(name_key(name), "") for label in labels.tolist()]
-        if not any(values):
-            _check_is_known(population, name)
+        if not any(values):  # a mistyped name would leave the watch unstratified, unnoticed
+            every = np.unique(columns["strata"][population.unfiltered]).tolist()
+            known = {key for label in every for key in _values(population, label)}
+            if name_key(name) not in known:
+                hint = f"Did you mean {quoted(nearest(name, known))}?" if known else ""
+                raise InputError(
+                    f"No report has a stratum named {quoted(name)}.",
+                    hint or "List that column under the feed's `strata`.",
+                )
         yield np.unique(values, return_inverse=True)[1][own]
 
 
 def _values(population: Population, label: int) -> dict[str, str]:
     pairs = strata_of(population.index.labels.values[label])
     return {name_key(name): name_key(value) for name, value in pairs}
-
-
-def _check_is_known(population: Population, name: str) -> None:
-    """A mistyped name would leave the watch unstratified, and nobody would know."""
-    labels = np.unique(population.index.rows["strata"][population.unfiltered]).tolist()
-    known = {key for label in labels for key in _values(population, label)}
-    if name_key(name) not in known:
-        hint = f"Did you mean {quoted(nearest(name, known))}?" if known else ""
-        raise InputError(
-            f"No report has a stratum named {quoted(name)}.",
-            hint or "List that column under the feed's `strata`.",
-        )

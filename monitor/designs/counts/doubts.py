@@ -108,10 +108,8 @@ def about_dates(changed: Sequence[LedgerRow], today: date) -> Iterator[str]:
 
 
 def about_strata(
-    read: Sequence[LedgerRow],
-    changed: Sequence[LedgerRow],
-    latest: Mapping[str, Mapping[str, int]],
-) -> tuple[dict[str, Mapping[str, int]], list[str]]:
+    read: Sequence[LedgerRow], changed: Sequence[LedgerRow], latest: dict[str, dict[str, int]]
+) -> tuple[dict[str, dict[str, int]], list[str]]:
     """Rows under a new stratum add to the old ones, even where they were meant to replace them.
 
     `latest` has, for each series of running totals, the last period of each stratum so far. It is

@@ -11,9 +11,9 @@ from monitor.stats.null_counts import Binomials
 class PatientDesign(CountDesign):
     unit = "patients"
 
-    @abstractmethod
     def expected(self, patients: int) -> float | None:
         """Cases expected among so many patients, where the design knows."""
+        return None
 
     @abstractmethod
     def period_risk(self) -> float:

@@ -1,1 +1,1 @@
-"""Doses and person-time as denominators: from rows, to each day's exposure, to a path."""
+"""Doses and person-time as denominators: from rows, to `spans`, to `daily` amounts, to a path."""

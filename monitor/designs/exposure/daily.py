@@ -1,20 +1,20 @@
 """A product's exposure by day, with what its rows leave out. Missing is not zero."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from monitor.designs.counts.doubts import SHRUNK, has_shrunk
 from monitor.designs.exposure.dating import WEEK
+from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.rates import Rate
 from monitor.designs.exposure.spans import Spans, spans_of
 from monitor.designs.shared.calendar import periods_of
 from monitor.designs.shared.doubts import Doubt, Doubts
-from monitor.designs.shared.exposure_series import ExposureSeries
+from monitor.designs.shared.exposure_series import AllSeries
 from monitor.errors import quoted
 from monitor.records.cases.blocks import Array
-from monitor.records.periods import Period, PeriodUnit
+from monitor.records.periods import Period
 
 # A stratum is regular if it has had rows for so many weeks or months, on most of the days that
 # others had, and so large that chance would not leave it with none.
@@ -31,21 +31,29 @@ _FALLS = {
 }
 
 
-@dataclass
 class DailyExposure:
-    """Arrays have one value for each day from `first` on."""
+    """Arrays have one value for each day from `first` on. `dosed` is as `spans_of` takes it."""
 
-    unit: PeriodUnit
-    first: int
-    amounts: dict[Rate, Array]
-    """By the background rate that applies to them, with stand-ins for strata that are missing."""
-    listed: Array
-    """The days that some row speaks for."""
-    exposed: Array
-    """Of those, the days with some exposure."""
-    least: float
-    """The amount in a week from which chance would not leave a week with none."""
-    doubts: Doubts = field(default_factory=dict)
+    def __init__(self, design: Exposed, all_series: AllSeries, dosed: Array) -> None:
+        every = [spans_of(series, design.measure, dosed) for series in all_series]
+        weights = list(map(design.weight, all_series))
+        self.unit = all_series[0].periods[0].unit
+        self.first = first = min(int(spans.starts[0]) for spans in every)
+        days = max(int(spans.ends[-1]) for spans in every) - first
+        self.amounts = {weight: np.zeros(days) for weight in weights}
+        """By the background rate that applies, with stand-ins for strata that are missing."""
+        self.listed, self.exposed = np.zeros(days, bool), np.zeros(days, bool)
+        """The days that some row speaks for, and those of them that have some exposure."""
+        self.least = REGULAR_DOSES if design.measure == "doses" else 0
+        """The amount in a week from which chance would not leave a week with none."""
+        for spans, weight in zip(every, weights, strict=True):
+            self.amounts[weight] += spans.daily(first, days)
+            self.listed |= spans.covering(True, first, days)
+            self.exposed |= spans.covering((spans.amounts > 0) | spans.vouched, first, days)
+        self.doubts = _about_falls(every) | _about_units(self, every)
+        if len(every) > 1:
+            self.doubts |= _about_standing_still(self, every)
+            _stand_in(self, every, weights)
 
     def known(self, days: int) -> Array:
         """For so many days, whether the exposure is given or can be taken to be zero.
@@ -67,36 +75,6 @@ class DailyExposure:
     def name(self, day: int) -> str:
         """The period of the rows that has this day, which counts from `first`."""
         return str(Period(self.unit, int(periods_of(np.array([self.first + day]), self.unit)[0])))
-
-
-def daily_exposure(
-    all_series: Sequence[ExposureSeries],
-    measure: str,
-    weight: Callable[[ExposureSeries], Rate],
-    dosed: Array,
-) -> DailyExposure:
-    """`weight` gives the background rate of a series, and `dosed` is as `spans_of` takes it."""
-    every = [spans_of(series, measure, dosed) for series in all_series]
-    first = min(int(spans.starts[0]) for spans in every)
-    days = max(int(spans.ends[-1]) for spans in every) - first
-    weights = [weight(series) for series in all_series]
-    exposure = DailyExposure(
-        all_series[0].periods[0].unit,
-        first,
-        {one: np.zeros(days) for one in weights},
-        np.zeros(days, bool),
-        np.zeros(days, bool),
-        REGULAR_DOSES if measure == "doses" else 0,
-    )
-    for spans, one in zip(every, weights, strict=True):
-        exposure.amounts[one] += spans.daily(first, days)
-        exposure.listed |= spans.covering(True, first, days)
-        exposure.exposed |= spans.covering((spans.amounts > 0) | spans.vouched, first, days)
-    exposure.doubts |= _about_falls(every) | _about_units(exposure, every)
-    if len(every) > 1:
-        exposure.doubts |= _about_standing_still(exposure, every)
-        _stand_in(exposure, every, weights)
-    return exposure
 
 
 def padded(days: Array, length: int) -> Array:
@@ -173,7 +151,12 @@ def _stand_in(exposure: DailyExposure, every: Sequence[Spans], weights: Sequence
             absent = start + np.flatnonzero(exposure.listed[start:end])
             renamed = any(0 <= day - start < step and 2 * new >= size for day, new in beginnings)
             if end == days and renamed:
-                exposure.doubts |= _renamed(spans.stratum, exposure.name(start))
+                exposure.doubts[f"renamed {exposure.name(start)}"] = Doubt(
+                    f"The exposure of the stratum {quoted(spans.stratum)} stops in period "
+                    f"{exposure.name(start)}, where a new stratum starts. The new one is taken to "
+                    "replace it. If both go on, send the missing rows. If it was renamed and its "
+                    "rows are running totals, they now count twice."
+                )
                 continue
             own, rest = size / exposure.listed[last].sum(), others[last].sum()
             stand_in = np.full(len(absent), own)
@@ -220,12 +203,3 @@ def _listed(strata: Sequence[tuple[int, str]], exposure: DailyExposure) -> str:
     latest = sorted(strata, reverse=True)[:LISTED]
     named = ", ".join(f"{quoted(stratum)} from {exposure.name(day)}" for day, stratum in latest)
     return f"{named}, and {len(strata) - LISTED:,} more" if len(strata) > LISTED else named
-
-
-def _renamed(stratum: str, period: str) -> Doubts:
-    text = (
-        f"The exposure of the stratum {quoted(stratum)} stops in period {period}, where a new "
-        "stratum starts. The new one is taken to replace it. If both go on, send the missing rows. "
-        "If it was renamed and its rows are running totals, they now count twice."
-    )
-    return {f"renamed {period}": Doubt(text)}

@@ -1,13 +1,12 @@
 """Rows that are dated by one day, and stand for a week or a month."""
 
-from collections.abc import Sequence
 from datetime import date
 from typing import Literal
 
 import numpy as np
 
 from monitor.designs.shared.doubts import Doubt, Doubts
-from monitor.designs.shared.exposure_series import MONTHS, ExposureSeries, Grid
+from monitor.designs.shared.exposure_series import MONTHS, AllSeries, Grid
 from monitor.errors import InputError
 from monitor.records.cases.blocks import Array
 
@@ -32,8 +31,8 @@ def grid_of(dates: Array, fewest: int, last: bool) -> Grid | None:
 
 
 def on_grids(
-    all_series: Sequence[ExposureSeries], dated_by: DatedBy | None, dosed: Array
-) -> tuple[list[ExposureSeries], Doubts]:
+    all_series: AllSeries, dated_by: DatedBy | None, dosed: Array
+) -> tuple[AllSeries, Doubts]:
     """Each series with its grid. `dosed` has the days on which the cases had their doses.
 
     Running totals need no grid: each rose over the days since the last.
@@ -41,10 +40,10 @@ def on_grids(
     each = [np.empty(0, int) if one.cumulative else one.dates for one in all_series]
     dates = np.unique(np.concatenate([np.empty(0, int), *each]))
     if dated_by == "day" or not len(dates):
-        return list(all_series), {}
+        return all_series, {}
     dosed = dosed[(dosed > dates[0] - WEEK) & (dosed < dates[-1] + WEEK)]
     if dated_by is None and len(dosed) and np.isin(dosed, dates).all():  # a weekly clinic
-        return list(all_series), {}
+        return all_series, {}
     # Taking a first day for a last only delays a signal. The reverse mistake could raise one.
     is_iso = dates[0] % WEEK == _MONDAY and not (dosed < dates[0]).any()
     last = dated_by == "last-day" if dated_by else not is_iso
@@ -63,13 +62,22 @@ def on_grids(
     return found, {"dated": Doubt(text, notice=last, caveat=not last)}
 
 
-def grid_of_rows(dates: Array, dated_by: DatedBy | None) -> tuple[Grid | None, Doubts]:
-    """For count rows whose exposure is not dated as they are."""
-    if dated_by == "day":
-        return None, {}
-    grid = grid_of(dates, 1, dated_by == "last-day")
+def with_grid_of_rows(
+    dates: Array, all_series: AllSeries, dated_by: DatedBy | None
+) -> tuple[Grid | None, AllSeries, Doubts]:
+    """The grid of count rows on these distinct dates, and their exposure on its own grids."""
+    given = [series.dates for series in all_series]
+    has_dates = len(dates) and given and dated_by != "day"
+    if has_dates and all(map(len, given)):
+        # Where both are dated alike, they meet whichever day of the week or month that is.
+        every = np.unique(np.concatenate([dates, *given]))
+        grid = grid_of(every, 2, dated_by == "last-day")
+        if grid or len(every) == 1:
+            return grid, [series._replace(grid=grid) for series in all_series], {}
+    all_series, doubts = on_grids(all_series, dated_by, np.empty(0, int))
+    grid = grid_of(dates, 1, dated_by == "last-day") if has_dates else None
     if dated_by or grid is None or grid.step == MONTHS:
-        return grid, {}
+        return grid, all_series, doubts
     if len(dates) >= REGULAR:
         raise InputError(
             f"The count rows are all dated on a {date.fromordinal(grid.anchor):%A}, which may be "
@@ -80,4 +88,4 @@ def grid_of_rows(dates: Array, dated_by: DatedBy | None) -> tuple[Grid | None, D
         "Each count row is taken to hold the cases of one day. If it holds those of a week or a "
         f"month, too few are expected: set {_CHOICES}."
     )
-    return None, {"dated rows": Doubt(text, notice=False)}
+    return None, all_series, doubts | {"dated rows": Doubt(text, notice=False)}

@@ -1,19 +1,27 @@
-"""What the designs whose denominator can be doses or person-time share."""
+"""What the designs whose denominator can be doses or person-time share: a class, and a path."""
 
 from abc import abstractmethod
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from monitor.designs.base.design import CountDesign
+from monitor.designs.counts.doubts import EARLIER, TIMES
 from monitor.designs.exposure.dating import DatedBy
 from monitor.designs.exposure.rates import Rate
+from monitor.designs.shared.calendar import Calendar
+from monitor.designs.shared.doubts import Doubt, Doubts
 from monitor.designs.shared.exposure_series import ExposureSeries
+from monitor.designs.shared.paths import TotalsPath, digest, sums_by_look
 from monitor.designs.shared.totals import Totals
 from monitor.designs.shared.windows import RiskWindow
 from monitor.records.cases.blocks import Array
 
 CountedBy = Literal["dose", "onset", "report"]
+
+IMPLAUSIBLE = 1e-6
+"""A silence before a feed's first record that is this unlikely shows where the feed begins."""
 
 
 class Exposed(CountDesign):
@@ -82,3 +90,56 @@ class Exposed(CountDesign):
     def _delays(self) -> Array:
         """The share of a day's events that is reported on each day from then on."""
         return np.ones(1)
+
+
+class ByPeriod(NamedTuple):
+    """Something that each of some periods adds. The periods rise."""
+
+    periods: Array
+    values: Array
+
+    @classmethod
+    def of(cls, periods: Array, values: Array) -> "ByPeriod":
+        """From values in any order, leaving out those that are zero."""
+        distinct, own = np.unique(periods[values != 0], return_inverse=True)
+        return cls(distinct.astype(np.int64), np.bincount(own, values[values != 0], len(distinct)))
+
+    def through(self, looks: Array) -> Array:
+        return sums_by_look(self.values, self.periods, looks)
+
+
+def path_against(
+    design: Exposed,
+    calendar: Calendar,
+    amounts: ByPeriod,
+    cases: ByPeriod,
+    last: int,
+    undated: ByPeriod | None = None,
+) -> TotalsPath:
+    """A look for each period, up to `last`, in which the cases or their denominator grow."""
+    periods = np.union1d(amounts.periods, cases.periods)
+    periods = periods[(periods <= last) & (amounts.through(periods) > 0)]
+    running, counts = amounts.through(periods), cases.through(periods).astype(np.int64)
+    shown = None if undated is None else undated.through(periods).astype(np.int64)
+
+    def totals(index: int, _: Totals | None) -> Totals:
+        name = calendar.name(int(periods[index]))
+        found = design.totals_of(name, int(counts[index]), float(running[index]))
+        return found if shown is None else replace(found, details={"undated": int(shown[index])})
+
+    added = np.diff(counts, prepend=0), np.diff(running, prepend=0.0)
+    hashes = None if shown is None else digest(shown)
+    return TotalsPath(periods, totals, *added, hashes, doubts=_out_of_line(amounts, calendar))
+
+
+def begins_late(share_before: float, records: int) -> bool:
+    """Whether a feed that had been running could hardly have had all its records so late."""
+    return share_before > 0 and (1 - share_before) ** records < IMPLAUSIBLE
+
+
+def _out_of_line(amounts: ByPeriod, calendar: Calendar) -> Doubts:
+    largest = np.maximum.accumulate(amounts.values)[EARLIER - 1 : -1]
+    jumps = amounts.periods[EARLIER:][amounts.values[EARLIER:] > TIMES * largest]
+    text = f"has a denominator over {TIMES} times that of any earlier one."
+    names = map(calendar.name, jumps.tolist())
+    return {f"large {name}": Doubt(f"Period {name} {text}", caveat=False) for name in names}

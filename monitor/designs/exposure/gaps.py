@@ -57,7 +57,11 @@ def weigh_gaps(
         is_open = end == len(covered)  # no exposure has come since
         if is_open and exposure.listed[start:end].any():
             if by_day[start:end].sum() >= STRAY_CASES:
-                gaps.doubts["zeros go on"] = _zeros(exposure.name(start))
+                gaps.doubts["zeros go on"] = blind_spot(
+                    "denominator",
+                    f"The exposure is 0 from {exposure.name(start)} on, yet cases go on, and they "
+                    "are not counted. Correct the exposure, or the cases' dates.",
+                )
         elif is_open and end - start < LATE:
             continue  # it may only be late, and higher than ever
         levels = _busiest(exposure, start, end)
@@ -103,14 +107,6 @@ def _gap(first: str, last: str | None) -> Doubt:
         "cases' dates.",
         caveat=False,
     )
-
-
-def _zeros(first: str) -> Doubt:
-    text = (
-        f"The exposure is 0 from {first} on, yet cases go on, and they are not counted. "
-        "Correct the exposure, or the cases' dates."
-    )
-    return blind_spot("denominator", text)
 
 
 def _guessed(first: str, last: str) -> Doubt:

@@ -63,8 +63,7 @@ Rate = Annotated[float | tuple[float, ...], BeforeValidator(_rate)]
 def daily_rates(rate: Rate, first: int, days: int) -> Array:
     """The rate on each of so many days, from the ordinal `first` on."""
     if isinstance(rate, tuple):
-        rates: Array = np.array(rate)[periods_of(first + np.arange(days), "month") % 12]
-        return rates
+        return np.take(rate, periods_of(first + np.arange(days), "month") % 12)
     return np.full(days, rate)
 
 

@@ -41,8 +41,7 @@ class Spans:
 
     def covering(self, chosen: Array | bool, first: int, days: int) -> Array:
         """The days that these rows speak for."""
-        each = np.broadcast_to(chosen, self.starts.shape).astype(float)
-        return self._spread(each, first, days) > 0
+        return self._spread(np.ones(len(self.starts)) * chosen, first, days) > 0
 
     def _spread(self, each: Array, first: int, days: int) -> Array:
         lengths = self.ends - self.starts

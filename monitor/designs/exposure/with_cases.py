@@ -8,35 +8,63 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
-from monitor.designs.exposure.accrual import ByPeriod, begins_late, path_against
-from monitor.designs.exposure.daily import DailyExposure, daily_exposure, padded
+from monitor.designs.exposure.daily import DailyExposure, padded
 from monitor.designs.exposure.dating import WEEK, on_grids
-from monitor.designs.exposure.exposed import Exposed
+from monitor.designs.exposure.exposed import ByPeriod, Exposed, begins_late, path_against
 from monitor.designs.exposure.gaps import far_too_many, weigh_gaps
 from monitor.designs.exposure.rates import Rate
 from monitor.designs.shared.calendar import NO_LIMIT, periods_of
-from monitor.designs.shared.doubts import Doubt, Doubts, rough_share
+from monitor.designs.shared.doubts import Doubt, Doubts, about_undated
+from monitor.designs.shared.exposure_series import AllSeries
 from monitor.designs.shared.paths import TotalsPath
 from monitor.designs.shared.windows import within
 from monitor.errors import InputError
 from monitor.records.cases.blocks import NO_DAY, Array
 
 UNDATED_WITHIN = 31  # days after a risk window in which a case with no date of dose can be its own
-UNDATED_SHARE, UNDATED_FEWEST = 0.05, 3
+UNDATED_FEWEST = 3
 FEWEST_DELAYS = 10  # reports with an onset, to tell how long reports take
+_UNDATED = (
+    "of the cases counted are undated: they lack a date of exposure or onset, and some will lie "
+    "outside the risk window. That favours a signal. Send the dates, or start a new version with "
+    "`count_undated: false`."
+)
 
 
-class _Denominator(NamedTuple):
-    """What the watches of one product and design share."""
+class _Denominator:
+    """What the case reports are held against. The watches of one product and design share it."""
 
-    exposure: DailyExposure
-    amounts: ByPeriod
-    """The expected reports, or the person-time."""
-    reported: Array
-    """The same by day, from the exposure's first, and as if the reports had begun by then."""
-    begins: int
-    """The first day on which a report could be in the feeds, or NO_DAY if that is not in doubt."""
-    doubts: Doubts
+    def __init__(self, design: Exposed, step: CasesAtStep, all_series: AllSeries) -> None:
+        for period in (series.periods[0] for series in all_series):
+            if period.unit == "number":
+                raise InputError(
+                    f"The exposure's period {period} is a number, so no case can be matched to it.",
+                    "Void that batch, and send it with dates, ISO weeks or months.",
+                )
+        dosed = np.unique(step.doses().days)
+        all_series, doubts = on_grids(all_series, design.dated_by, dosed)
+        self.exposure = exposure = DailyExposure(design, all_series, dosed)
+        self.unit, self.doubts = step.calendar.unit, doubts | exposure.doubts
+        self.daily = _reported(design, exposure.amounts, exposure.first)
+        """The expected reports, or the person-time, of each day from the exposure's first."""
+        received_from = step.population.filter.received_from
+        self.begins = received_from.toordinal() if received_from else NO_DAY
+        """The first day on which a report could be in the feeds, or NO_DAY if any could."""
+        since = max(self.begins, exposure.first)
+        if (day := _first_report(self.daily, since, exposure.first, step)) > self.begins:
+            self.begins = day
+            self.doubts["begins"] = Doubt(
+                f"The case reports begin on {date.fromordinal(day)}, well after the exposure. No "
+                "report is expected before that day, and cases from before it are left out. If "
+                "earlier reports exist, send them.",
+                caveat=False,
+            )
+        self.amounts = self.by_period(self.daily, self.begins)
+
+    def by_period(self, daily: Array, begins: int) -> ByPeriod:
+        first = self.exposure.first
+        days = np.arange(max(begins, first), first + len(daily))
+        return ByPeriod.of(periods_of(days, self.unit), daily[days - first])
 
 
 class _Comparison(NamedTuple):
@@ -54,17 +82,17 @@ class ExposedCases(Exposed):
 
     def path(self, step: CasesAtStep) -> TotalsPath:
         cases, amounts, _, uncovered, doubts = _held_against(self, step)
-        ones, shown = np.ones(len(cases.places)), {}
+        ones, last = np.ones(len(cases.places)), _last_to_judge(step)
+        counts, undated = ByPeriod.of(cases.periods, ones), None
         if self.risk_window:
-            shown["undated"] = ByPeriod.of(cases.periods, ones * ~cases.dated)
-            doubts = doubts | _about_undated(int((~cases.dated).sum()), len(cases.places))
-        frontier, counts = _frontier(step), ByPeriod.of(cases.periods, ones)
-        found = path_against(self, step.calendar, amounts, counts, frontier, shown)
+            undated = ByPeriod.of(cases.periods, ones * ~cases.dated)
+            doubts = doubts | about_undated(cases.dated, UNDATED_FEWEST, _UNDATED)
+        found = path_against(self, step.calendar, amounts, counts, last, undated)
 
         why = []
         if not len(amounts.periods) and len(step.population):
             why.append("No exposure to the product has arrived, so there is no denominator.")
-        elif len(ahead := amounts.periods[amounts.periods > frontier]):
+        elif len(ahead := amounts.periods[amounts.periods > last]):
             why.append(
                 f"The case reports do not reach period {step.calendar.name(int(ahead[0]))} yet. "
                 "With `settle`, periods are judged by the calendar."
@@ -99,18 +127,23 @@ def _held_against(design: Exposed, step: CasesAtStep) -> _Comparison:
     if window:
         inside = within(cases.onset - cases.given, window)
         cases = cases.only(np.where(cases.dated, inside, design.count_undated))
-    key = design, step.product, step.calendar.unit
-    denominator = step.population.once(key, lambda: _denominator(design, step))
+    denominator = step.population.once(
+        (design, step.product, step.calendar.unit),
+        lambda: _Denominator(design, step, series) if (series := step.exposure()) else None,
+    )
     if denominator is None:
         none = np.zeros(len(cases.places), bool)
         return _Comparison(cases.only(none), ByPeriod.of(cases.periods, none), 0, len(none), {})
-    exposure, amounts, reported, begins, doubts = denominator
+    exposure, amounts = denominator.exposure, denominator.amounts
+    begins, doubts = denominator.begins, denominator.doubts
+
     # Cases from before the reports begin are left out, as those days' exposure is.
     early = (cases.onset != NO_DAY) & (cases.onset < begins - design.longest_delay)
-    skipped = design.totals_of("", 0, float(reported[: max(begins - exposure.first, 0)].sum()))
-    if far_too_many(design, int(early.sum()), (skipped.expected or 0.0) * design.null_rr):
+    skipped = float(denominator.daily[: max(begins - exposure.first, 0)].sum())
+    expected = (design.totals_of("", 0, skipped).expected or 0.0) * design.null_rr
+    if far_too_many(design, int(early.sum()), expected):
         early[:], begins = False, NO_DAY  # even if the reports lack some, these are an excess
-        amounts = _by_period(reported, exposure.first, begins, step)
+        amounts = denominator.by_period(denominator.daily, begins)
         doubts = {name: doubt for name, doubt in doubts.items() if name != "begins"}
     cases = cases.only(~early)
 
@@ -127,59 +160,22 @@ def _held_against(design: Exposed, step: CasesAtStep) -> _Comparison:
     gaps = weigh_gaps(design, exposure, exposed, days, np.ones(len(days)), counted)
     if gaps.guesses:
         whole = {w: padded(own, length) + gaps.guesses[w] for w, own in exposure.amounts.items()}
-        amounts = _by_period(_reported(design, whole, exposure.first), exposure.first, begins, step)
-    left = int((~gaps.counted).sum())
-    return _Comparison(
-        cases.only(gaps.counted), amounts, int(early.sum()), left, doubts | gaps.doubts
-    )
+        amounts = denominator.by_period(_reported(design, whole, exposure.first), begins)
+    too_early, left = int(early.sum()), int((~gaps.counted).sum())
+    return _Comparison(cases.only(gaps.counted), amounts, too_early, left, doubts | gaps.doubts)
 
 
-def _frontier(step: CasesAtStep) -> int:
-    """The last period to judge. Expected counts must not run ahead of a feed that lags."""
+def _last_to_judge(step: CasesAtStep) -> int:
+    """Expected counts must not run ahead of a feed of case reports that lags."""
     if step.calendar.settle:
         return NO_LIMIT
     return int(periods_of(np.array([step.newest]), step.calendar.unit)[0]) if step.newest else 0
-
-
-def _denominator(design: Exposed, step: CasesAtStep) -> _Denominator | None:
-    all_series = step.exposure()
-    if not all_series:
-        return None
-    for period in (series.periods[0] for series in all_series):
-        if period.unit == "number":
-            raise InputError(
-                f"The exposure's period {period} is a number, so no case can be matched to it.",
-                "Void that batch, and send it with dates, ISO weeks or months.",
-            )
-    dosed = np.unique(step.doses().days)
-    all_series, doubts = on_grids(all_series, design.dated_by, dosed)
-    exposure = daily_exposure(all_series, design.measure, design.weight, dosed)
-    reported = _reported(design, exposure.amounts, exposure.first)
-    doubts |= exposure.doubts
-    received_from = step.population.filter.received_from
-    begins = received_from.toordinal() if received_from else NO_DAY
-    first_report = _first_report(reported, max(begins, exposure.first), exposure.first, step)
-    if first_report > begins:
-        begins = first_report
-        doubts["begins"] = Doubt(
-            f"The case reports begin on {date.fromordinal(begins)}, well after the exposure. No "
-            "report is expected before that day, and cases from before it are left out. If earlier "
-            "reports exist, send them.",
-            caveat=False,
-        )
-    amounts = _by_period(reported, exposure.first, begins, step)
-    return _Denominator(exposure, amounts, reported, begins, doubts)
 
 
 def _reported(design: Exposed, amounts: Mapping[Rate, Array], first: int) -> Array:
     """What each day from `first` on adds to the denominator."""
     each = [design.accrued(weight, daily, first, "report") for weight, daily in amounts.items()]
     return np.asarray(np.sum(each, axis=0))
-
-
-def _by_period(reported: Array, first: int, begins: int, step: CasesAtStep) -> ByPeriod:
-    days = np.arange(max(begins, first), first + len(reported))
-    return ByPeriod.of(periods_of(days, step.calendar.unit), reported[days - first])
 
 
 def _first_report(reported: Array, since: int, first: int, step: CasesAtStep) -> int:
@@ -201,14 +197,3 @@ def _first_report(reported: Array, since: int, first: int, step: CasesAtStep) ->
     before, whole = (reported[since - first : end - first].sum() for end in (silent_until, newest))
     share = min(before / whole if whole else 0.0, (silent_until - since) / (newest + 1 - since))
     return int(days[0]) if begins_late(share, len(days)) else NO_DAY
-
-
-def _about_undated(undated: int, cases: int) -> Doubts:
-    if not undated or undated < UNDATED_SHARE * cases:
-        return {}
-    text = (
-        f"About {rough_share(undated, cases)} of the cases counted are undated: they "
-        "lack a date of exposure or onset, and some will lie outside the risk window. That favours "
-        "a signal. Send the dates, or start a new version with `count_undated: false`."
-    )
-    return {"undated": Doubt(text, notice=undated >= UNDATED_FEWEST)}

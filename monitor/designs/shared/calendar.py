@@ -65,8 +65,7 @@ def periods_of(days: Array, unit: PeriodUnit) -> Array:
     if unit not in ("month", "quarter"):
         return days if unit == "day" else (days - 1) // 7
     months = (days - _EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(np.int32)
-    periods: Array = (months + 1970 * 12) // (1 if unit == "month" else 3)
-    return periods
+    return np.asarray((months + 1970 * 12) // (1 if unit == "month" else 3))
 
 
 def days_of(period: Period) -> tuple[int, int]:

@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+from monitor.records.cases.blocks import Array
+
 Blindness = Literal["names", "stopped", "unusable", "denominator", "shortfall", "untested"]
 
 
@@ -26,6 +28,10 @@ def blind_spot(kind: Blindness, text: str) -> Doubt:
     return Doubt(text, notice=False, caveat=False, blinds=kind)
 
 
-def rough_share(part: int, whole: int) -> str:
-    """To the nearest 5%, so that it gives away no count."""
-    return f"{max(round(20 * part / whole), 1) * 5}%"
+def about_undated(dated: Array, fewest: int, text: str) -> Doubts:
+    """If 5% of some cases lack a date. It is sent from `fewest`, and rounded to give no count."""
+    undated = int((~dated).sum())
+    if not undated or undated < 0.05 * len(dated):
+        return {}
+    percent = max(round(20 * undated / len(dated)), 1) * 5
+    return {"undated": Doubt(f"About {percent}% {text}", notice=undated >= fewest)}

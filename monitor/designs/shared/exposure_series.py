@@ -50,3 +50,7 @@ class ExposureSeries(NamedTuple):
     def dates(self) -> Array:
         """Its rows' ordinals, if they are dated by day."""
         return np.array([period.ordinal for period in self.periods if period.unit == "day"], int)
+
+
+AllSeries = Sequence[ExposureSeries]
+"""All of a watch's exposure."""

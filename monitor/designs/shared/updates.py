@@ -46,26 +46,23 @@ class SavedPoint(TypedDict):
     memo: Any  # None if an earlier release judged it, so that nothing can go on from it
 
 
+@dataclass
 class JudgedPath:
     """The path as it was judged: its latest point, and a few earlier ones, read on demand."""
 
-    def __init__(
-        self,
-        latest: SavedPoint | None,
-        earlier: Sequence[int],
-        read: Callable[[int], SavedPoint | None],
-    ) -> None:
-        self.latest, self._earlier, self._read = latest, earlier, read
-        self._found: dict[int, SavedPoint | None] = {}
+    latest: SavedPoint | None
+    earlier: Sequence[int]
+    read: Callable[[int], SavedPoint | None]
+    _found: dict[int, SavedPoint | None] = field(default_factory=dict)
 
     def going_back(self) -> Iterator[SavedPoint]:
         """The points from which a step could go on, the latest first."""
         if not self.latest or self.latest["memo"] is None:
             return
         yield self.latest
-        for number in self._earlier:
+        for number in self.earlier:
             if number not in self._found:
-                self._found[number] = self._read(number)
+                self._found[number] = self.read(number)
             if saved := self._found[number]:
                 yield saved
 

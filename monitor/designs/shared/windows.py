@@ -64,5 +64,4 @@ def days_in(window: tuple[int, int]) -> int:
 
 
 def within(days: Array, window: tuple[int, int]) -> Array:
-    inside: Array = (days >= window[0]) & (days <= window[1])
-    return inside
+    return (days >= window[0]) & (days <= window[1])
