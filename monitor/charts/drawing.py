@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from monitor.charts.axes import Axis
 
-Position = tuple[float, float]
+XY = tuple[float, float]
 Style = Literal["main", "limit", "floor", "reference"]
 ShapeKind = Literal["area", "line", "dots", "ticks", "diamond"]
 
@@ -49,10 +49,10 @@ class Mark(NamedTuple):
     y: float
 
 
-class Shape(NamedTuple):
+class ChartShape(NamedTuple):
     kind: ShapeKind
     pen: Pen
-    points: Sequence[Position]
+    points: Sequence[XY]
     """As shares of the plot's width and height, from its top left corner."""
 
 
@@ -77,18 +77,18 @@ class Chart:
     bars: Sequence[tuple[float, float, float]] = ()
     """The left side, right side and height of each."""
 
-    def shapes(self) -> Iterator[Shape]:
+    def shapes(self) -> Iterator[ChartShape]:
         """From back to front. The first line lies on top of the others."""
         yield from self._areas()
         for line in reversed(self.lines):
             pen = _PENS[line.style]
             for run in self._runs(line):
                 if len(run) > 1:
-                    yield Shape("line", pen, run)
+                    yield ChartShape("line", pen, run)
                 if len(run) == 1 or (line.style == "main" and len(line.points) <= MOST_DOTS):
-                    yield Shape(_marker(line), pen, run)
+                    yield ChartShape(_marker(line), pen, run)
         if self.mark:
-            yield Shape("diamond", _MARK, self._placed([(self.mark.x, self.mark.y)]))
+            yield ChartShape("diamond", _MARK, self._placed([(self.mark.x, self.mark.y)]))
 
     def legend(self) -> list[LegendEntry]:
         keys = [
@@ -102,10 +102,10 @@ class Chart:
             keys.append(LegendEntry(self.band.label, "area", _BAND))
         return keys + ([LegendEntry(self.mark.label, "diamond", _MARK)] if self.mark else [])
 
-    def _placed(self, points: Iterable[Position]) -> list[Position]:
+    def _placed(self, points: Iterable[XY]) -> list[XY]:
         return [(self.x.place(x), 1 - self.y.place(y)) for x, y in points]
 
-    def _runs(self, line: Line) -> list[list[Position]]:
+    def _runs(self, line: Line) -> list[list[XY]]:
         def shows(point: tuple[float, float | None]) -> bool:
             return point[1] is not None and (point[1] > 0 or not self.y.log)
 
@@ -115,17 +115,17 @@ class Chart:
             if shown
         ]
 
-    def _areas(self) -> Iterator[Shape]:
+    def _areas(self) -> Iterator[ChartShape]:
         for _, group in groupby(self.band.spans if self.band else (), lambda s: s[1] is None):
             run = [(x, *ends) for x, ends in group if ends]
             if len(run) == 1:
                 run = [(run[0][0] + side, *run[0][1:]) for side in (-0.1, 0.1)]
             outline = [(x, high) for x, _, high in run] + [(x, low) for x, low, _ in run[::-1]]
             if outline:
-                yield Shape("area", _BAND, self._placed(outline))
+                yield ChartShape("area", _BAND, self._placed(outline))
         for left, right, height in self.bars:
             corners = (left, 0), (left, height), (right, height), (right, 0)
-            yield Shape("area", _BAR, self._placed(corners))
+            yield ChartShape("area", _BAR, self._placed(corners))
 
 
 def _marker(line: Line) -> ShapeKind:

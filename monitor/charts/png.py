@@ -7,7 +7,7 @@ from math import dist
 
 from PIL import Image, ImageDraw, ImageFont
 
-from monitor.charts.drawing import GRID, TEXT, Chart, LegendEntry, Pen, Position, ShapeKind
+from monitor.charts.drawing import GRID, TEXT, XY, Chart, LegendEntry, Pen, ShapeKind
 
 WIDTH, HEIGHT = 460, 290
 """The size at which to show it. The file has twice the pixels each way."""
@@ -40,12 +40,12 @@ class _Canvas:
         self._draw = ImageDraw.Draw(self.image)
         self._font = ImageFont.load_default(14 * _ZOOM)
 
-    def write(self, at: Position, text: str, anchor: str) -> float:
+    def write(self, at: XY, text: str, anchor: str) -> float:
         """Returns the text's width."""
         self._draw.text((at[0] * _ZOOM, at[1] * _ZOOM), text, TEXT, self._font, anchor)
         return self._draw.textlength(text, self._font) / _ZOOM
 
-    def paint(self, kind: ShapeKind, pen: Pen, points: Sequence[Position]) -> None:
+    def paint(self, kind: ShapeKind, pen: Pen, points: Sequence[XY]) -> None:
         draw, points = self._draw, [(x * _ZOOM, y * _ZOOM) for x, y in points]
         if kind == "area":
             draw.polygon(points, pen.colour)
@@ -64,7 +64,7 @@ class _Canvas:
                 draw.regular_polygon((*points[0], radius * _ZOOM), 4, 45, colour)
 
 
-def _in_plot(point: Position) -> Position:
+def _in_plot(point: XY) -> XY:
     return _LEFT + point[0] * (_RIGHT - _LEFT), _TOP + point[1] * (_BOTTOM - _TOP)
 
 
@@ -81,7 +81,7 @@ def _legend(canvas: _Canvas, keys: Sequence[LegendEntry]) -> None:
         x += 40 + canvas.write((x + 26, y), label, "lm")
 
 
-def _dashed(points: Sequence[Position], dashes: Sequence[float]) -> Iterator[Sequence[Position]]:
+def _dashed(points: Sequence[XY], dashes: Sequence[float]) -> Iterator[Sequence[XY]]:
     """The inked pieces of a line whose `dashes` are lengths of ink and gap in turn."""
     lengths, inked = cycle(dashes), True
     left = next(lengths)
