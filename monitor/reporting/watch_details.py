@@ -108,11 +108,9 @@ class WatchDetails:
         saved = (self.state["latest"] or {}).get("guard")
         return Guard(*saved).began if saved and self.guard and not self.under_review else None
 
-    def cases_chart(self, method: MethodLooks) -> Chart:
-        return look_charts.cases_chart(method.looks, self.protocol.design.type)
-
-    def risk_chart(self, method: MethodLooks) -> Chart:
-        return look_charts.risk_chart(method.looks, self.protocol.design)
+    def charts(self, method: MethodLooks) -> list[Chart]:
+        looks, design = method.looks, self.protocol.design
+        return [look_charts.cases_chart(looks, design.type), look_charts.risk_chart(looks, design)]
 
     def method_charts(self, method: MethodLooks) -> list[Chart]:
         alpha = method.settings.promised_alpha(self.protocol.design)

@@ -71,12 +71,6 @@ def describe(error: BaseException) -> str:
     )
 
 
-def origin(error: BaseException) -> str:
-    """Where an error came from, without the values that a traceback can show."""
-    frames = traceback.extract_tb(error.__traceback__)[-8:]
-    return " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
-
-
 def _hidden(value: object, mask: Callable[[str], str]) -> object:
     if isinstance(value, dict):
         return {str(key): _hidden(item, mask) for key, item in value.items()}
@@ -90,5 +84,6 @@ def _brief_exception(logger: WrappedLogger, level: str, event: EventDict) -> Eve
     error = sys.exception() if info is True else info[1] if isinstance(info, tuple) else info
     if isinstance(error, BaseException):
         event.setdefault("error", describe(error))
-        event["origin"] = origin(error)
+        frames = traceback.extract_tb(error.__traceback__)[-8:]  # a traceback would show values
+        event["origin"] = " > ".join(f"{Path(one.filename).name}:{one.lineno}" for one in frames)
     return event

@@ -31,7 +31,7 @@ def store(
     runtime: Runtime,
     feed: FeedConfig,
     batch: Batch,
-    read: intake.Reader = intake.read,
+    read: intake.Read = intake.read,
     fingerprint: str | None = None,
 ) -> intake.Receipt:
     """2. Put a polled or pushed batch in the ledger, or raise InputError and store none of it."""

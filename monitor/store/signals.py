@@ -1,21 +1,23 @@
-"""Signals: boundaries that were crossed. The service never withdraws one."""
+"""Signals, which the service never withdraws, and when people were reminded of them."""
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, false, func, insert, select, update
+from sqlalchemy import Connection, delete, false, func, insert, select, update
 
 from monitor.store.bulk import among, count, paged
 from monitor.store.encoding import to_json
 from monitor.store.overview import matches
 from monitor.store.schema.analysis import analyses, signals
+from monitor.store.schema.review import reminders
 
 NEW, CLOSED = "new", "closed"
 
 Signal = dict[str, Any]
 """The look that signalled, as JSON, with the signal's own fields."""
+REMINDERS_AT_ONCE = 1000
 
 
 def add(connection: Connection, now: datetime, analysis: int, data: Mapping[str, Any]) -> int:
@@ -34,7 +36,7 @@ def find(connection: Connection, analysis: int, method: str, look: int) -> int |
     return number
 
 
-def get(connection: Connection, number: int) -> dict[str, Any] | None:
+def get(connection: Connection, number: int) -> Signal | None:
     row = connection.execute(select(signals).where(signals.c.id == number)).mappings().first()
     return as_json(row) if row else None
 
@@ -56,7 +58,7 @@ def page(
     *,
     watch: str | None = None,
     status: str | None = None,
-) -> tuple[list[dict[str, Any]], int]:
+) -> tuple[list[Signal], int]:
     """Some signals, the oldest first, and how many there are in all."""
     query = select(signals).order_by(signals.c.id)
     if watch is not None:
@@ -70,7 +72,7 @@ def page(
 
 def by_urgency(
     connection: Connection, statuses: Sequence[str], limit: int, offset: int = 0, search: str = ""
-) -> tuple[list[dict[str, Any]], int]:
+) -> tuple[list[Signal], int]:
     """Some signals, those that nobody has acknowledged first, and how many there are in all."""
     query = select(signals.c.id).where(signals.c.status.in_(statuses))
     if words := search.split():
@@ -86,9 +88,9 @@ def status_counts(connection: Connection) -> dict[str, int]:
     return dict(connection.execute(query).all())
 
 
-def as_json(row: Mapping[Any, Any]) -> dict[str, Any]:
+def as_json(row: Mapping[Any, Any]) -> Signal:
     """The look that signalled, with the signal's own fields."""
-    look: dict[str, Any] = json.loads(row["data"])
+    look: Signal = json.loads(row["data"])
     return look | {
         "signal": row["id"],
         "analysis": row["analysis"],
@@ -110,3 +112,34 @@ def states(connection: Connection, ids: Collection[int]) -> list[SignalState]:
     query = select(*(signals.c[name] for name in SignalState._fields))
     rows = connection.execute(query.where(among(connection, signals.c.analysis, ids))).all()
     return [SignalState(*row) for row in rows]
+
+
+def due_reminders(
+    connection: Connection, now: datetime, kind: str, wait: timedelta, *, repeat: bool
+) -> list[tuple[str, Signal]]:
+    """New signals that have waited since they were raised, or since the last alert of this kind.
+
+    Each comes with its watch's key in the config.
+    """
+    sent = reminders.c.sent_at
+    is_due = sent.is_(None) & (signals.c.raised_at <= now - wait)
+    if repeat:
+        clock_went_back = sent > now + wait
+        is_due = is_due | (sent <= now - wait) | clock_went_back
+    query = (
+        select(signals, analyses.c.entry)
+        .join_from(signals, analyses)
+        .outerjoin(reminders, (reminders.c.signal == signals.c.id) & (reminders.c.kind == kind))
+        .where(signals.c.status == NEW, is_due)
+        .order_by(signals.c.id)
+        .limit(REMINDERS_AT_ONCE)
+    )
+    return [(row["entry"], as_json(row)) for row in connection.execute(query).mappings().all()]
+
+
+def note_reminded(connection: Connection, now: datetime, kind: str, numbers: Sequence[int]) -> None:
+    if numbers:
+        own = reminders.c.kind == kind, reminders.c.signal.in_(numbers)
+        connection.execute(delete(reminders).where(*own))
+        rows = [{"signal": number, "kind": kind, "sent_at": now} for number in numbers]
+        connection.execute(insert(reminders), rows)

@@ -13,7 +13,7 @@ from monitor.store.audit import SOFTWARE
 from monitor.store.database import DatabaseError
 from monitor.web import api, health, metrics, pages, push
 from monitor.web.access import reader
-from monitor.web.limits import Limits
+from monitor.web.limits import RequestLimits
 
 log = structlog.get_logger()
 
@@ -25,7 +25,7 @@ def create_app(runner: Runner) -> FastAPI:
     app.state.runtime = runner.runtime
     app.state.runs = {}  # see `deadline.in_time`
     app.state.push_places = defaultdict(lambda: asyncio.Semaphore(push.AT_ONCE))
-    app.add_middleware(Limits, runtime=runner.runtime)
+    app.add_middleware(RequestLimits, runtime=runner.runtime)
     app.add_exception_handler(DatabaseError, _database_failed)
     for router in push.router, api.router, health.router, metrics.router, *pages.ROUTERS:
         app.include_router(router)

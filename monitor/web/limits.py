@@ -19,7 +19,7 @@ SLACK_SECONDS = 10.0
 LEAST_BYTES_A_SECOND = 1000
 
 
-class Limits:
+class RequestLimits:
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
         self.app = app
         self.runtime = runtime

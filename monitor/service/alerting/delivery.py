@@ -13,7 +13,7 @@ import structlog
 from sqlalchemy import Connection
 
 from monitor.config import NotifierConfig
-from monitor.plugin import Alert, DeliveryError
+from monitor.plugin import DeliveryError
 from monitor.service.alerting import notices
 from monitor.service.alerting.messages import compose
 from monitor.service.logs import describe
@@ -112,7 +112,11 @@ def _send(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
             "Add it and reload, or use `aemonitor alerts --resend ID --to NOTIFIER`."
         )
     try:
-        _send_within_deadline(notifier, compose(runtime, notifier, delivery))
+        send = partial(notifier.channel.send, compose(runtime, notifier, delivery))
+        sending = in_thread(send, f"send {notifier.name}")  # a plugin may have no deadline
+        if futures.wait([sending], HUNG_AFTER).not_done:
+            return DeliveryError(f"The notifier did not return within {HUNG_AFTER:g} seconds.")
+        sending.result()
     except DeliveryError as error:
         return error
     except (Exception, SystemExit) as error:
@@ -121,17 +125,9 @@ def _send(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
     return None
 
 
-def _send_within_deadline(notifier: NotifierConfig, alert: Alert) -> None:
-    """The built-in notifiers have deadlines of their own; another plugin may have none."""
-    sending = in_thread(partial(notifier.channel.send, alert), f"send {notifier.name}")
-    if futures.wait([sending], HUNG_AFTER).not_done:
-        raise DeliveryError(f"The notifier did not return within {HUNG_AFTER:g} seconds.")
-    sending.result()
-
-
 def _record_success(runtime: Runtime, connection: Connection, delivery: Delivery) -> None:
     name = delivery.notifier
-    _record(runtime, connection, delivery, DELIVERED, None, next_attempt=None)
+    _record(runtime, connection, delivery, error=None, next_attempt=None)
     if delivery.attempts or delivery.type == "test":  # it works again, so the rest need not wait
         outbox.hasten(connection, runtime.now(), name)
     # One alert that is always refused makes one trouble, however many others get through.
@@ -147,16 +143,9 @@ def _record_failure(
     waited = delivery.waited + _backoff_served(delivery, now)
     given_up = failure.permanent or waited >= GIVE_UP_AFTER or delivery.type in _PERISHABLE
     wait = backoff(attempts, failure.retry_after)
-    _record(
-        runtime,
-        connection,
-        delivery,
-        FAILED if given_up else PENDING,
-        reason,
-        reached=delivery.reached | failure.reached,
-        waited=waited,
-        next_attempt=None if given_up else now + timedelta(seconds=wait),
-    )
+    retry_at = None if given_up else now + timedelta(seconds=wait)
+    more = {"reached": delivery.reached | failure.reached, "waited": waited, "error": reason}
+    _record(runtime, connection, delivery, next_attempt=retry_at, **more)
     if failure.retry_after:  # it speaks for the receiver, so the other deliveries wait too
         until = now + timedelta(seconds=min(LONGEST_WAIT, failure.retry_after))
         timers.put(connection, Timer(f"notifier:{delivery.notifier}", "", now, until))
@@ -197,23 +186,11 @@ def _carries_signal(delivery: Delivery) -> bool:
     return delivery.type == "signal.raised" or "signal.raised" in delivery.data.get("counts", ())
 
 
-def _record(
-    runtime: Runtime,
-    connection: Connection,
-    delivery: Delivery,
-    status: str,
-    error: str | None,
-    **more: Any,
-) -> None:
-    now, attempts = runtime.now(), delivery.attempts + 1
+def _record(runtime: Runtime, connection: Connection, delivery: Delivery, **values: Any) -> None:
+    now, attempts, error = runtime.now(), delivery.attempts + 1, values["error"]
+    status = PENDING if values["next_attempt"] else FAILED if error else DELIVERED
     outbox.change(
-        connection,
-        delivery,
-        status=status,
-        attempts=attempts,
-        last_attempt=now,
-        error=error,
-        **more,
+        connection, delivery, status=status, attempts=attempts, last_attempt=now, **values
     )
     data = {
         "alert": delivery.alert,
@@ -225,8 +202,8 @@ def _record(
     }
     known = notices.recipients(runtime.config.notifiers.get(delivery.notifier))
     told = {"recipients": list(map(runtime.hide, known))}
-    if error and more["reached"]:
-        told["reached"] = sorted(map(runtime.hide, more["reached"]))
+    if error and values["reached"]:
+        told["reached"] = sorted(map(runtime.hide, values["reached"]))
     # Each subject in a digest gets the entry, so that a watch's trail shows who was told.
     carried = delivery.data["alerts"] if delivery.type == DIGEST and status != PENDING else []
     deeds = [audit.Deed("delivery.attempted", delivery.subject, data | told)]

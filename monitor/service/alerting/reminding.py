@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from monitor.config import Config
 from monitor.service.alerting import notices
 from monitor.service.runtime import Runtime
-from monitor.store import outbox, reminders
+from monitor.store import outbox, signals
 from monitor.store.outbox import PENDING, NewAlert
 from monitor.store.signals import Signal
 
@@ -23,14 +23,14 @@ def chase(runtime: Runtime, kind: str) -> None:
         return
     repeat = kind == REMINDER
     with runtime.database.read() as connection:
-        if not reminders.due(connection, runtime.now(), kind, wait, repeat=repeat):
+        if not signals.due_reminders(connection, runtime.now(), kind, wait, repeat=repeat):
             return
     with (
         runtime.transaction() as connection
     ):  # a reviewer, or another instance, may have been first
         now = runtime.now()
-        due = reminders.due(connection, now, kind, wait, repeat=repeat)
-        reminders.note_sent(connection, now, kind, [signal["signal"] for _, signal in due])
+        due = signals.due_reminders(connection, now, kind, wait, repeat=repeat)
+        signals.note_reminded(connection, now, kind, [signal["signal"] for _, signal in due])
         alerts = [_addressed(config, kind, entry, signal) for entry, signal in due]
         notices.send(runtime, connection, *(_unqueued(connection, alerts) if repeat else alerts))
 

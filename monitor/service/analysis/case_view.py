@@ -10,31 +10,14 @@ from monitor.config import Protocol
 from monitor.designs.cases import doubts
 from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.population import Population
-from monitor.designs.cases.update import update_from_cases
 from monitor.designs.shared.calendar import Calendar
-from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate
+from monitor.designs.shared.updates import Moment
 from monitor.records.cases.blocks import as_date
 from monitor.records.cases.names import Names, names_in
-from monitor.service.active import Analysis
 from monitor.service.analysis import case_cache, exposure_view
 from monitor.service.analysis.case_cache import CaseCache
-from monitor.service.analysis.state import State
 from monitor.service.runtime import Runtime
 from monitor.store import audit, batches, cases
-
-
-def update(
-    runtime: Runtime,
-    connection: Connection,
-    analysis: Analysis,
-    state: State | None,
-    past: JudgedPath,
-    moment: Moment,
-) -> PathUpdate:
-    with case_cache.reading(runtime, connection, moment.batch) as cache:
-        step = step_at(runtime, connection, cache, analysis.protocol, moment)
-        design = analysis.protocol.design
-        return update_from_cases(design.path(step), design.needed_fields(), state, past, step)
 
 
 def step_at(

@@ -13,7 +13,7 @@ LONGEST_HOLD = 600.0  # seconds
 
 
 @dataclass
-class _Memory:
+class _ClockState:
     upgraded: bool = False
     held_since: float | None = None
     """The monotonic time from which a poll has kept the date out of the ledger."""
@@ -25,7 +25,7 @@ def mark_upgrade(runtime: Runtime) -> None:
     def is_due(connection: Connection) -> bool:
         return analyses.any_of_version_1(connection) and not batches.has_upgrade(connection)
 
-    if runtime.memory(_Memory).upgraded:
+    if runtime.memory(_ClockState).upgraded:
         return
     with runtime.database.read() as connection:
         due = is_due(connection)
@@ -35,7 +35,7 @@ def mark_upgrade(runtime: Runtime) -> None:
         with runtime.transaction() as connection:
             if is_due(connection):
                 _tick(runtime, connection, batches.UPGRADE, runtime.active(connection).analyses)
-    runtime.memory(_Memory).upgraded = True
+    runtime.memory(_ClockState).upgraded = True
 
 
 def mark_time(runtime: Runtime) -> bool:
@@ -65,7 +65,7 @@ def _more_reports_are_coming(runtime: Runtime) -> bool:
         with runtime.database.turn(f"feed:{name}") as free:
             return not free
 
-    feeds, memory = runtime.config.feeds, runtime.memory(_Memory)
+    feeds, memory = runtime.config.feeds, runtime.memory(_ClockState)
     if not any(is_being_polled(name) for name in feeds if feeds[name].format.kind != "counts"):
         memory.held_since = None
         return False

@@ -8,6 +8,7 @@ from typing import cast
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
+from monitor.designs.cases.update import update_from_cases
 from monitor.designs.counts.own_counts import LedgerRow
 from monitor.designs.counts.update import (
     WatchRows,
@@ -21,7 +22,7 @@ from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 from monitor.service.active import Analysis, Catalogue, row_design
-from monitor.service.analysis import case_view, exposure_view
+from monitor.service.analysis import case_cache, case_view, exposure_view
 from monitor.service.analysis.state import State
 from monitor.service.runtime import Runtime
 from monitor.store import batches, counts
@@ -74,7 +75,11 @@ class LedgerView:
     ) -> PathUpdate:
         protocol, design = analysis.protocol, row_design(analysis.protocol)
         if design is None:
-            return case_view.update(self.runtime, self.connection, analysis, state, past, moment)
+            with case_cache.reading(self.runtime, self.connection, moment.batch) as cache:
+                step = case_view.step_at(self.runtime, self.connection, cache, protocol, moment)
+                return update_from_cases(
+                    protocol.design.path(step), protocol.design.needed_fields(), state, past, step
+                )
         ids = self._series_of(analysis)
         if moment.since is None:
             changed = self._read(ids, moment.batch, None)

@@ -76,18 +76,18 @@ def _newly_logged(view: ServiceView, watches: Sequence[str]) -> list[str]:
 def _unheard(view: ServiceView) -> Iterator[Cause]:
     waiting = coverage.unacknowledged(view.connection)
     subjects, kinds = {f"watch:{watch}" for _, watch, _ in waiting}, (RAISED, REMINDER, ESCALATED)
-    words = defaultdict(list)
-    for word in outbox.listed(view.connection, subject=subjects, type=kinds):
-        words[word.data.get("signal")].append(word)
+    sent = defaultdict(list)
+    for one in outbox.listed(view.connection, subject=subjects, type=kinds):
+        sent[one.data.get("signal")].append(one)
     for signal, watch, raised_at in waiting:
-        own, remedy = words.get(signal, []), "Review it on the dashboard"
-        if alert := next((word.alert for word in own if word.type == RAISED), None):
+        own, remedy = sent.get(signal, []), "Review it on the dashboard"
+        if alert := next((one.alert for one in own if one.type == RAISED), None):
             remedy += f", or send it again with {_RESEND.format(alert)}"
         if (grace := _grace(view, own, raised_at)) is not None:
             reason = f"Signal {signal}, of the watch {watch}, has reached nobody. {remedy}."
             yield Cause("unheard", "", reason, [watch], str(signal), raised_at, grace)
     lacking = outbox.listed(view.connection, type=[EXCESS], status=(PENDING, FAILED))
-    for alert in dict.fromkeys(word.alert for word in lacking):
+    for alert in dict.fromkeys(one.alert for one in lacking):
         own = outbox.listed(view.connection, alert=[alert])
         watch, found_at = own[0].subject.removeprefix("watch:"), own[0].created_at
         if (grace := _grace(view, own, found_at)) is not None:
@@ -98,16 +98,16 @@ def _unheard(view: ServiceView) -> Iterator[Cause]:
             yield Cause("unheard", "", reason, [watch], alert, found_at, grace)
 
 
-def _grace(view: ServiceView, words: Sequence[Delivery], since: datetime) -> timedelta | None:
+def _grace(view: ServiceView, sent: Sequence[Delivery], since: datetime) -> timedelta | None:
     """How much longer these deliveries have. None if one has arrived, or it is too soon to ask."""
-    tried = _for_people(view.config, [word.notifier for word in words])
-    own = [word for word in words if word.notifier in tried]
-    pending = [word for word in own if word.status == PENDING]
-    arrived = any(word.status == DELIVERED or word.reached for word in own)
+    tried = _for_people(view.config, [one.notifier for one in sent])
+    own = [one for one in sent if one.notifier in tried]
+    pending = [one for one in own if one.status == PENDING]
+    arrived = any(one.status == DELIVERED or one.reached for one in own)
     if arrived or (pending and view.now - since < ON_ITS_WAY):
         return None
     # One that waited out a downtime is about to be tried.
-    return AT_ONCE if all(word.attempts > 1 for word in pending) else ON_ITS_WAY
+    return AT_ONCE if all(one.attempts > 1 for one in pending) else ON_ITS_WAY
 
 
 def _for_people(config: Config, names: Sequence[str]) -> list[str]:

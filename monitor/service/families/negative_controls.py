@@ -92,14 +92,14 @@ class Study:
 
 
 @dataclass
-class _Memory:
+class _Studies:
     controls: tuple[Config, ActiveAnalyses, dict[str, list[Analysis]]] | None = None
     fitted: dict[str, tuple[object, Study]] = field(default_factory=dict)
 
 
 def studies(runtime: Runtime, connection: Connection) -> list[Study]:
     """Each is fitted again only when one of its controls has made a look."""
-    config, active, memory = runtime.config, runtime.active(connection), runtime.memory(_Memory)
+    config, active, memory = runtime.config, runtime.active(connection), runtime.memory(_Studies)
     known, found = memory.controls, []
     if known is None or known[0] is not config or known[1] is not active:
         known = memory.controls = config, active, _controls(config, active)

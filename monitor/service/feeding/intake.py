@@ -59,8 +59,8 @@ class Receipt:
     """The feed had already stored a batch with this key."""
 
 
-Reader = Callable[[FeedConfig, Batch], Contents]
-Store = Callable[[Batch, Reader], Receipt]
+Read = Callable[[FeedConfig, Batch], Contents]
+Store = Callable[[Batch, Read], Receipt]
 
 
 def read(feed: FeedConfig, batch: Batch) -> Contents:
@@ -147,20 +147,23 @@ def note_stored(runtime: Runtime, feed: FeedConfig, batch: Batch, receipt: Recei
     log.info("batch stored", feed=feed.name, batch=batch.name, **vars(receipt))
 
 
-def reject(runtime: Runtime, feed: FeedConfig, batch: Batch, error: InputError) -> bool:
-    """Record a bad batch and send `feed.rejected`. False if that has been done before."""
+def reject(
+    runtime: Runtime, feed: FeedConfig, batch: Batch, error: InputError, tell: bool = True
+) -> bool:
+    """Record a bad batch, and `tell` of it. False if that has been done before."""
     reason = runtime.hide(str(error) if error.file else f"{batch.name}: {error}")
     with runtime.transaction() as connection:
         if batch.skip_if_bad and batch.cursor is not None:
             feeds.change(connection, feed.name, cursor=batch.cursor)
         key = batch.key or batch.name
         fresh = feeds.reject(connection, runtime.now(), feed.name, batch.name, key, reason)
-        if fresh:
+        if fresh and tell:
             data = {"name": batch.name, "reason": reason}
             alert = notices.about_feed(runtime.config, "feed.rejected", feed.name, data)
             notices.send(runtime, connection, alert)
-    runtime.to_deliver.set()
-    log.error("batch rejected, and nothing of it stored", feed=feed.name, reason=reason)
+    if tell:
+        runtime.to_deliver.set()
+        log.error("batch rejected, and nothing of it stored", feed=feed.name, reason=reason)
     return fresh
 
 

@@ -34,7 +34,7 @@ RETRY_SOON = timedelta(minutes=5)  # after a poll that failed or found a file un
 
 
 @dataclass
-class Outcome:
+class PollResult:
     rejected: list[InputError] = field(default_factory=list)
     """Batches that this poll was the first to reject."""
     waiting: list[str] = field(default_factory=list)
@@ -73,8 +73,8 @@ class Poller:
         self._memory: dict[str, Any] = {}
         self._known: set[str | None] = set()  # keys stored or rejected, not to be read again
 
-    def poll(self, *, once: bool = False, only_if_due: bool = False) -> Outcome:
-        database, outcome = self.runtime.database, Outcome()
+    def poll(self, *, once: bool = False, only_if_due: bool = False) -> PollResult:
+        database, outcome = self.runtime.database, PollResult()
         with database.turn(f"feed:{self.feed.name}") as mine:
             with database.read() as connection:
                 state = feeds.states(connection)[self.feed.name]
@@ -147,7 +147,7 @@ class Poller:
         """Whether a reload has given the feed other settings, and another poller."""
         return self.runtime.config.feeds.get(self.feed.name) is not self.feed
 
-    def _poll(self, thread: PluginThread, poll: Poll, outcome: Outcome) -> None:
+    def _poll(self, thread: PluginThread, poll: Poll, outcome: PollResult) -> None:
         name = self.feed.name
         try:
             with nullcontext() if self._has_polled else quarantine.first_poll(self.runtime, name):
@@ -160,7 +160,7 @@ class Poller:
             partial(leftovers, self.runtime.config, self.feed, held, outcome.untaken)
         )
 
-    def _take_all(self, thread: PluginThread, poll: Poll, outcome: Outcome) -> None:
+    def _take_all(self, thread: PluginThread, poll: Poll, outcome: PollResult) -> None:
         met: set[str | None] = set()
         offered = self._unknown(poll, met)
         try:
@@ -188,7 +188,7 @@ class Poller:
         finally:
             getattr(offered, "close", lambda: None)()
 
-    def _take(self, thread: PluginThread, batch: Batch, outcome: Outcome) -> bool:
+    def _take(self, thread: PluginThread, batch: Batch, outcome: PollResult) -> bool:
         """Deal with a batch, and say whether the poll may go past it."""
         free = batch.cursor is None  # a cursor that passed an untaken batch would lose it
         dealt_with = True
@@ -215,13 +215,13 @@ class Poller:
             self._known.add(batch.key)
         return free or dealt_with
 
-    def _fail(self, error: BaseException, outcome: Outcome) -> None:
+    def _fail(self, error: BaseException, outcome: PollResult) -> None:
         expected = isinstance(error, FeedError | InputError)
         outcome.error = self.runtime.hide((expected and str(error)) or describe(error))
         trace = None if expected else error
         log.error("poll failed", feed=self.feed.name, error=outcome.error, exc_info=trace)
 
-    def _record(self, before: FeedState, began: datetime, outcome: Outcome) -> None:
+    def _record(self, before: FeedState, began: datetime, outcome: PollResult) -> None:
         runtime, name, now = self.runtime, self.feed.name, self.runtime.now()
         # A cron time that came during the poll is not skipped. An interval starts at its end.
         next_poll = self.feed.settings.next_after(began if self.feed.settings.cron else now)

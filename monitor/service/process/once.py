@@ -10,7 +10,7 @@ from monitor.plugin import Feed
 from monitor.service import pipeline
 from monitor.service.alerting import delivery
 from monitor.service.coverage.survey import survey
-from monitor.service.feeding.polling import Outcome, Poller
+from monitor.service.feeding.polling import Poller, PollResult
 from monitor.service.parallel import in_thread
 from monitor.service.process import starts, upkeep
 from monitor.service.runtime import Runtime
@@ -58,9 +58,9 @@ def _run_stages(runtime: Runtime) -> OnceResult:
     return result
 
 
-def _poll_all(runtime: Runtime) -> dict[str, Outcome]:
+def _poll_all(runtime: Runtime) -> dict[str, PollResult]:
     """One feed after another. While one is silent, the others are polled, judged and told of."""
-    polls: dict[str, Future[Outcome]] = {}
+    polls: dict[str, Future[PollResult]] = {}
     # Each batch is judged by the ledger as it then stood, so exposure goes before count rows.
     for feed in sorted(runtime.config.feeds.values(), key=lambda f: f.format.kind == "counts"):
         if isinstance(feed.source, Feed):
@@ -75,7 +75,7 @@ def _poll_all(runtime: Runtime) -> dict[str, Outcome]:
     return {name: poll.result() for name, poll in polls.items()}
 
 
-def _poll_once(poller: Poller) -> Outcome:
+def _poll_once(poller: Poller) -> PollResult:
     with closing(poller):
         return poller.poll(once=True)
 

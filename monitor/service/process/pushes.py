@@ -11,7 +11,7 @@ from monitor.records.archives import ZIP
 from monitor.service import pipeline
 from monitor.service.feeding import intake
 from monitor.service.runtime import Runtime
-from monitor.store import feeds, outbox
+from monitor.store import outbox
 
 NAME = "request"
 NOTICES_A_DAY = 3
@@ -65,9 +65,4 @@ def _reject(runtime: Runtime, feed: FeedConfig, digest: str, error: InputError) 
             told = outbox.count_between(
                 connection, "feed.rejected", f"feed:{feed.name}", now - timedelta(days=1), now
             )
-        if told < NOTICES_A_DAY:
-            intake.reject(runtime, feed, Batch(NAME, [], key=digest), error)
-            return
-        reason = runtime.hide(str(error) if error.file else f"{NAME}: {error}")
-        with runtime.database.write() as connection:
-            feeds.reject(connection, now, feed.name, NAME, digest, reason)
+        intake.reject(runtime, feed, Batch(NAME, [], key=digest), error, told < NOTICES_A_DAY)

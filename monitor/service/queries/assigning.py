@@ -13,7 +13,7 @@ from monitor.store.encoding import digest_of
 T = TypeVar("T")
 
 
-class Taken(NamedTuple, Generic[T]):
+class TakenFiles(NamedTuple, Generic[T]):
     results: list[T]
     notes: list[str]
     """About files that one feed could read and another could not."""
@@ -31,7 +31,7 @@ def take_files(
     given: Sequence[str | Path],
     feed: str | None,
     take: Callable[[FeedConfig, Batch], T],
-) -> Taken[T]:
+) -> TakenFiles[T]:
     """Have each file taken as a batch, or raise InputError for one that no feed can take.
 
     FEED=FILE names a file's feed. Any other file goes to `feed`, or else to each of the watches'
@@ -39,7 +39,7 @@ def take_files(
     """
     default = [named_feed(config, feed).name] if feed is not None else _first_feeds(config)
     files = [_parted(config, str(argument), default) for argument in given]
-    taken: Taken[T] = Taken([], [])
+    taken: TakenFiles[T] = TakenFiles([], [])
     readers: dict[str, list[str]] = {file: [] for file, _ in files}
     errors: dict[str, dict[str, InputError]] = {file: {} for file, _ in files}
     for name in dict.fromkeys(name for _, feeds in files for name in feeds):

@@ -61,9 +61,9 @@ def verify(runtime: Runtime) -> Verification:
         head = audit.read_head(connection)
         result = Verification(head.entry, head.hash)
         trail = _walk_trail(connection, head, result)
-        runtime.catalogue.refresh(connection)
-        _check_batches(runtime, connection, head, trail, result)
-        _check_analyses(runtime, connection, head, trail, result)
+        view = LedgerView(runtime, connection)
+        _check_batches(view, head.batch, trail, result)
+        _check_analyses(view, trail, result)
         _check_signals(connection, trail, result)
         result.differences += family_verification.differences(connection)
     return result
@@ -96,10 +96,8 @@ def _walk_trail(connection: Connection, head: audit.Head, result: Verification) 
     return trail
 
 
-def _check_batches(
-    runtime: Runtime, connection: Connection, head: audit.Head, trail: _Trail, result: Verification
-) -> None:
-    stored = batches.numbered(connection, range(1, head.batch + 1))
+def _check_batches(view: LedgerView, last: int, trail: _Trail, result: Verification) -> None:
+    stored = batches.numbered(view.connection, range(1, last + 1))
     for number in sorted(stored.keys() | trail.batches.keys()):
         batch, recorded = stored.get(number), trail.batches.get(number)
         result.batches += 1
@@ -107,7 +105,7 @@ def _check_batches(
             result.differences.append(f"Batch {number} is not as the audit trail has it.")
         elif batch.kind != batches.CLOCK:
             try:
-                intact = _digest(runtime, connection, batch) == recorded["digest"]
+                intact = _digest(view, batch) == recorded["digest"]
             except (LookupError, TypeError, ValueError):
                 intact = False
             if not intact:
@@ -116,18 +114,16 @@ def _check_batches(
                 )
 
 
-def _digest(runtime: Runtime, connection: Connection, batch: batches.StoredBatch) -> str:
+def _digest(view: LedgerView, batch: batches.StoredBatch) -> str:
     """Of what the ledger holds now for a batch."""
     if batch.kind == "cases":
-        return cases.digest(connection, batch.id)
-    series, rows = runtime.catalogue.by_id, count_rows.in_batch(connection, batch.id)
+        return cases.digest(view.connection, batch.id)
+    series, rows = view.runtime.catalogue.by_id, count_rows.in_batch(view.connection, batch.id)
     return count_rows.digest((series[row.key.series], row.key, row.values) for row in rows)
 
 
-def _check_analyses(
-    runtime: Runtime, connection: Connection, head: audit.Head, trail: _Trail, result: Verification
-) -> None:
-    stored = {row.id: row for row in analyses.stored(connection)}
+def _check_analyses(view: LedgerView, trail: _Trail, result: Verification) -> None:
+    stored = {row.id: row for row in analyses.stored(view.connection)}
     sound = []
     for number, recorded in trail.analyses.items():
         try:
@@ -142,7 +138,7 @@ def _check_analyses(
     counts: Counter[int] = Counter()
     digests: Counter[int] = Counter()
     for some in chunks(sound, WATCHES_AT_ONCE):
-        for look, entry in _check_looks(runtime, connection, head, some, result):
+        for look, entry in _check_looks(LedgerView(view.runtime, view.connection), some, result):
             counts[entry] += 1
             digests[entry] += looks.digest([look])
     for entry in sorted(counts.keys() | trail.looks.keys()):
@@ -151,17 +147,12 @@ def _check_analyses(
 
 
 def _check_looks(
-    runtime: Runtime,
-    connection: Connection,
-    head: audit.Head,
-    rows: Sequence[StoredAnalysis],
-    result: Verification,
+    view: LedgerView, rows: Sequence[StoredAnalysis], result: Verification
 ) -> list[tuple[StoredLook, int]]:
     """Compute these analyses' looks again. Returns the stored ones that the trail covers."""
-    ids = [row.id for row in rows]
+    ids, connection = [row.id for row in rows], view.connection
     positions = analyses.positions(connection, ids)
     stored = looks.of_analyses(connection, ids)
-    view = LedgerView(runtime, connection)
     runs, checkpoints, plan, upgraded = {}, {}, defaultdict(list), set()
     for row in rows:
         start, state = json.loads(row.checkpoint or "[null, null]")
@@ -170,7 +161,7 @@ def _check_looks(
         if state and json.loads(state)["version"] < VERSION:
             upgraded.add(row.id)
         after = row.start_batch if start is None else start
-        later = batches_for(connection, runtime.catalogue, run.analysis.protocol, after)
+        later = batches_for(connection, view.runtime.catalogue, run.analysis.protocol, after)
         end = positions[row.id].through_batch if row.id in positions else None
         for batch in later if start is not None else [row.start_batch, *later]:
             if end is not None and batch <= end:
@@ -196,13 +187,13 @@ def _check_looks(
         elif expected is not None:
             result.looks += 1
             result.differences += (f"{name}: {text}" for text in _compare(look.body, expected))
-        elif entry <= head.entry:
+        elif entry <= result.audit_entries:
             result.differences.append(f"{name} is stored, but the records do not give it.")
     for number, look_number, method in again:
         result.differences.append(f"{_name(runs[number], look_number, method)} is missing.")
     for number, run in runs.items():
         result.differences += _check_state(run, positions.get(number))
-    return [(look, entry) for look, entry in stored if entry <= head.entry]
+    return [(look, entry) for look, entry in stored if entry <= result.audit_entries]
 
 
 def _check_state(run: Run, position: Position | None) -> list[str]:
