@@ -6,14 +6,7 @@ from pathlib import Path
 
 import click
 
-from monitor.cli.options import (
-    analyses_of,
-    config_argument,
-    day_type,
-    end_of,
-    json_option,
-    opened,
-)
+from monitor.cli.options import analyses_of, config_argument, day_type, end_of, json_option, opened
 from monitor.cli.output import print_json, print_note, print_table
 from monitor.config import Protocol
 from monitor.service.queries.verification import Verification, verify

@@ -7,7 +7,7 @@ import click
 
 from monitor.cli.options import config_argument, load_quietly, who_option
 from monitor.cli.output import print_note
-from monitor.service.process.stop_signals import unwinding_on_sigterm
+from monitor.service.process.system import unwinding_on_sigterm
 from monitor.service.runtime import database_url
 from monitor.store.copying import back_up, restore
 from monitor.store.database import Database

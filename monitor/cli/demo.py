@@ -19,7 +19,7 @@ from monitor.cli.init import SAMPLES
 from monitor.config import load
 from monitor.config.http import HttpSettings
 from monitor.service import logs
-from monitor.service.process.stop_signals import catch_signals
+from monitor.service.process.system import catch_signals
 from monitor.service.runtime import Runtime, serving
 from monitor.store import looks
 from monitor.web.server import attend, running

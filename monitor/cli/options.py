@@ -12,7 +12,7 @@ from monitor.cli.output import print_note
 from monitor.config import Config, load
 from monitor.errors import InputError, nearest, quoted
 from monitor.service import logs
-from monitor.service.process.systemd import writes_to_journal
+from monitor.service.process.system import writes_to_journal
 from monitor.service.runtime import Runtime, beside, database_url, missing_store, stored_methods
 from monitor.service.secrets import Mask
 from monitor.store import analyses

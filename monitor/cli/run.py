@@ -11,7 +11,7 @@ from monitor.cli.progress_bar import progress_bar
 from monitor.config import load
 from monitor.service import logs
 from monitor.service.process.once import run_once
-from monitor.service.process.stop_signals import catch_signals
+from monitor.service.process.system import catch_signals
 from monitor.service.runtime import Runtime, serving, stored_methods
 from monitor.store import outbox, overview
 

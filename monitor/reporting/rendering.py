@@ -28,31 +28,12 @@ def environment(*packages: str) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    templates.filters.update(
-        figure=wording.figure,
-        moment=wording.moment,
-        counted=wording.counted,
-        chance=chance,
-        interval=interval,
-        whole=whole,
-        prose=prose,
-        ratio=ratio,
-        statistic=statistic,
-        sentence=wording.sentence,
-        spaced=wording.spaced,
-        spelt_out=spelt_out,
-    )
-    templates.globals.update(
-        comparison=wording.comparison,
-        estimate_of=wording.estimate_of,
-        certainty=wording.certainty,
-        standing=standing,
-        look_columns=look_columns,
-        protocol_facts=protocol_facts,
-        STANDINGS=wording.STANDINGS,
-        SOFTWARE=SOFTWARE,
-        GRID=GRID,
-    )
+    words = wording.figure, wording.moment, wording.counted, wording.sentence, wording.spaced
+    filters = *words, chance, interval, whole, prose, ratio, statistic, spelt_out
+    sentences = wording.comparison, wording.estimate_of, wording.certainty, standing
+    templates.filters.update({one.__name__: one for one in filters})
+    templates.globals.update({f.__name__: f for f in (*sentences, look_columns, protocol_facts)})
+    templates.globals.update(STANDINGS=wording.STANDINGS, SOFTWARE=SOFTWARE, GRID=GRID)
     return templates
 
 

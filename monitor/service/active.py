@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from monitor.config import Protocol
 from monitor.designs import CountDesign
 from monitor.designs.shared.terms import Terms
-from monitor.store import analyses, counts
+from monitor.store import counts
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.counts import Series
 
@@ -70,14 +70,6 @@ class ActiveAnalyses:
         for product_key in filter(product.matches, product.names):
             for event_key in filter(event.matches, event.names):
                 self._by_names[feed, product_key, event_key].append(analysis)
-
-    def refreshed(self, connection: Connection, generation: int) -> "ActiveAnalyses":
-        if generation == self.generation:
-            return self
-        rows = analyses.stored(connection, active_only=True)
-        return ActiveAnalyses(
-            generation, (self.analyses.get(r.id) or Analysis.from_stored(r) for r in rows)
-        )
 
     @property
     def feeds(self) -> list[str]:

@@ -15,7 +15,7 @@ from monitor.config import Config, NotifierConfig, Protocol
 from monitor.config.loading import ServiceSettings
 from monitor.errors import InputError
 from monitor.methods import Method
-from monitor.service.active import ActiveAnalyses, Catalogue
+from monitor.service.active import ActiveAnalyses, Analysis, Catalogue
 from monitor.service.parallel import ProcessPool
 from monitor.service.secrets import Mask
 from monitor.store import analyses, audit
@@ -97,9 +97,11 @@ class Runtime:
 
     def active(self, connection: Connection) -> ActiveAnalyses:
         """The active analyses. Never call this in a transaction that has changed them."""
-        self._active = active = self._active.refreshed(
-            connection, audit.read_head(connection).generation
-        )
+        active, generation = self._active, audit.read_head(connection).generation
+        if generation != active.generation:
+            rows = analyses.stored(connection, active_only=True)
+            kept = (active.analyses.get(row.id) or Analysis.from_stored(row) for row in rows)
+            self._active = active = ActiveAnalyses(generation, kept)
         return active
 
 

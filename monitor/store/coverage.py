@@ -9,8 +9,8 @@ from sqlalchemy import Connection, Select, bindparam, delete, exists, false, fun
 
 from monitor.store.bulk import among, count, insert_all
 from monitor.store.schema.analysis import analyses, marks, progress, signals
-from monitor.store.schema.coverage import blind_spots
 from monitor.store.schema.ledger import batches
+from monitor.store.schema.outbox import blind_spots
 from monitor.store.signals import CLOSED, NEW
 
 MUTED = "muted"

@@ -28,7 +28,7 @@ class MemberChange(NamedTuple):
     change: str
 
 
-class Evidence(NamedTuple):
+class MemberEvidence(NamedTuple):
     """A member's look, or a change of membership, at its place in the family's order."""
 
     batch: int
@@ -81,7 +81,7 @@ def changes(connection: Connection, ids: Sequence[int]) -> list[MemberChange]:
     return [MemberChange(*row) for row in connection.execute(query).all()]
 
 
-def queue(connection: Connection, new: Iterable[tuple[str, Evidence]]) -> None:
+def queue(connection: Connection, new: Iterable[tuple[str, MemberEvidence]]) -> None:
     """Keep evidence for the families named with it."""
     insert_all(connection, evidence, ({"family": family, **one._asdict()} for family, one in new))
 
@@ -93,11 +93,13 @@ def queued_batch(connection: Connection, family: str, skip: int = 0) -> int | No
     return batch
 
 
-def take_queued(connection: Connection, family: str, through: int) -> list[Evidence]:
+def take_queued(connection: Connection, family: str, through: int) -> list[MemberEvidence]:
     """Remove and return a family's evidence up to a batch."""
     wanted = evidence.c.family == family, evidence.c.batch <= through
-    columns = (evidence.c[name] for name in Evidence._fields)
-    found = [Evidence(*row) for row in connection.execute(select(*columns).where(*wanted)).all()]
+    columns = (evidence.c[name] for name in MemberEvidence._fields)
+    found = [
+        MemberEvidence(*row) for row in connection.execute(select(*columns).where(*wanted)).all()
+    ]
     connection.execute(delete(evidence).where(*wanted))
     return found
 

@@ -1,4 +1,4 @@
-"""Stored looks, and the watches' standing that sums them up."""
+"""Stored looks."""
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, select, true
 
-from monitor.store.bulk import among, count, insert_rows, paged
+from monitor.store.bulk import among, count, insert_rows
 from monitor.store.encoding import chunks, digest_of, to_json
 from monitor.store.schema.analysis import analyses, looks, progress
 
@@ -32,19 +32,6 @@ class StoredLook(NamedTuple):
 
 
 _ORDER = looks.c.analysis, looks.c.look, looks.c.place
-_STANDINGS = (
-    select(
-        analyses.c.watch,
-        analyses.c.id.label("analysis"),
-        *(analyses.c[name] for name in ("version", "product", "event")),
-        *(progress.c[name] for name in ("standing", "looks", "period", "cases", "expected", "rr")),
-        progress.c.waiting,
-        progress.c.error,
-    )
-    .join_from(analyses, progress)
-    .where(analyses.c.active == true())
-    .order_by(analyses.c.id)
-)
 
 
 def add(connection: Connection, entry: int, new: Sequence[StoredLook]) -> None:
@@ -96,13 +83,6 @@ def latest(connection: Connection, ids: Sequence[int]) -> dict[int, list[LookJso
     for analysis, body in connection.execute(query).all():
         found[analysis].append(json.loads(body))
     return found
-
-
-def standings(
-    connection: Connection, limit: int | None = None, offset: int = 0
-) -> tuple[list[dict[str, Any]], int]:
-    """Some active watches in brief, and how many there are in all."""
-    return paged(connection, _STANDINGS, limit, offset)
 
 
 def through(

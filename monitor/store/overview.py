@@ -106,6 +106,14 @@ def of_analyses(connection: Connection, ids: Sequence[int]) -> Rows:
     return list(map(dict, connection.execute(query).mappings().all()))
 
 
+def running(connection: Connection, limit: int | None, offset: int) -> tuple[Rows, int]:
+    """Some active watches in brief, the oldest first, and how many there are in all."""
+    query = _WATCHES.where(*EVERY.conditions()).order_by(analyses.c.id)
+    rows, total = paged(connection, query, limit, offset)
+    hidden = "entry", "active", "closeness"
+    return [{"watch": r["watch"]} | {k: r[k] for k in r if k not in hidden} for r in rows], total
+
+
 def ranking(connection: Connection, entry: str, limit: int, offset: int) -> tuple[Rows, int]:
     """Some of an entry's watches, and how many it has: signals, then the nearest to one."""
     signalled = progress.c.standing == "signal"

@@ -11,7 +11,7 @@ from monitor.store.bulk import among, count, paged
 from monitor.store.encoding import to_json
 from monitor.store.overview import matches
 from monitor.store.schema.analysis import analyses, signals
-from monitor.store.schema.review import reminders
+from monitor.store.schema.outbox import reminders
 
 NEW, CLOSED = "new", "closed"
 

@@ -23,7 +23,7 @@ def create_app(runner: Runner) -> FastAPI:
     app = FastAPI(title="aemonitor", version=SOFTWARE, openapi_url=None)
     app.state.runner = runner
     app.state.runtime = runner.runtime
-    app.state.runs = {}  # see `deadline.in_time`
+    app.state.runs = {}  # see `health.in_time`
     app.state.push_places = defaultdict(lambda: asyncio.Semaphore(push.AT_ONCE))
     app.add_middleware(RequestLimits, runtime=runner.runtime)
     app.add_exception_handler(DatabaseError, _database_failed)

@@ -1,15 +1,23 @@
-"""Routes for probes. They need no token, so only a reader is told what is wrong."""
+"""Routes for probes, which answer even when work hangs. Only a reader is told what is wrong."""
 
+import asyncio
+from collections.abc import Callable
+from typing import TypeVar
+
+import structlog
 from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse
 
+from monitor.service.parallel import in_thread
 from monitor.service.process.runner import Runner
 from monitor.web.access import identify, runtime_of
-from monitor.web.deadline import in_time
 
 router = APIRouter()
 
 CHECK_SECONDS = 8.0  # since probes commonly give up after ten
+log = structlog.get_logger()
+
+T = TypeVar("T")
 
 
 @router.get("/healthz")
@@ -33,3 +41,21 @@ async def _verdict(request: Request, known: list[str] | None = None) -> JSONResp
         problems = [f"The database has not answered for {CHECK_SECONDS:g} seconds."]
     body = {"status": "failing" if problems else "ok", "problems": problems if visitor else []}
     return JSONResponse(body, 503 if problems else 200)
+
+
+async def in_time(request: Request, work: Callable[[], T], seconds: float) -> T | None:
+    """The work's result, or None if it is late.
+
+    It has a thread of its own, since hung requests may hold all the others. Requests for a route
+    that come while its work runs share that run, so those threads cannot pile up.
+    """
+    runs: dict[str, asyncio.Future[T]] = request.app.state.runs
+    route = request.scope["path"]
+    if route not in runs or runs[route].done():
+        runs[route] = asyncio.wrap_future(in_thread(work, route))
+    run = runs[route]
+    await asyncio.wait([run], timeout=seconds)
+    if run.done():
+        return run.result()
+    log.error("a request has met its deadline", path=route, seconds=seconds)
+    return None

@@ -16,17 +16,9 @@ from monitor.service.coverage import answer
 from monitor.service.coverage.causes import TITLES
 from monitor.service.process.runner import Runner
 from monitor.service.runtime import Runtime
-from monitor.store import (
-    analyses,
-    audit,
-    feeds,
-    outbox,
-    overview,
-    signals,
-    troubles,
-)
+from monitor.store import analyses, audit, feeds, outbox, overview, signals, troubles
 from monitor.web.access import identify, reader, runtime_of
-from monitor.web.deadline import in_time
+from monitor.web.health import in_time
 
 router = APIRouter()
 

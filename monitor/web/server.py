@@ -18,7 +18,7 @@ from monitor.config.http import HttpSettings
 from monitor.errors import InputError
 from monitor.service import logs
 from monitor.service.process.runner import Runner
-from monitor.service.process.systemd import tell_systemd
+from monitor.service.process.system import tell_systemd
 from monitor.service.runtime import Runtime
 from monitor.web.app import create_app
 from monitor.web.connections import Server, noting_waits

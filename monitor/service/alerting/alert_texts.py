@@ -1,7 +1,7 @@
 """What each type of alert says."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from monitor.wording import (
@@ -65,15 +65,19 @@ def _interval(look: Data) -> Sequence[float | None] | None:
     return look.get(estimate_of(look["design"], look).interval)
 
 
+def _of_look(subject: str, data: Data, paragraphs: Sequence[str]) -> Message:
+    return Message(f"{subject}: {pair(data)}", paragraphs, _facts(data), url=data["url"])
+
+
+def _with_caveats(subject: str, data: Data, paragraphs: Sequence[str]) -> Message:
+    message = _of_look(subject, data, paragraphs)
+    control = " (negative control)" if data.get("negative_control") else ""
+    return replace(message, subject=message.subject + control, notes=data["caveats"])
+
+
 def _signal(data: Data, subject: str = "Safety signal", *lead: str) -> Message:
-    return Message(
-        f"{subject}: {pair(data)}{' (negative control)' if data.get('negative_control') else ''}",
-        [*lead, comparison(data), certainty(data)],
-        _facts(data),
-        notes=data["caveats"],
-        url=data["url"],
-        link="Review the signal",
-    )
+    message = _with_caveats(subject, data, [*lead, comparison(data), certainty(data)])
+    return replace(message, link="Review the signal")
 
 
 def _unacknowledged(subject: str) -> Callable[[Data], Message]:
@@ -93,8 +97,7 @@ def _revised(data: Data) -> Message:
     )
     if data["decision"] == "continue":
         lead += " The method goes on watching, and can signal again."
-    subject = f"Signal revised: {pair(data)}"
-    return Message(subject, [lead, comparison(data)], _facts(data), url=data["url"])
+    return _of_look("Signal revised", data, [lead, comparison(data)])
 
 
 def _ended(data: Data) -> Message:
@@ -107,13 +110,12 @@ def _ended(data: Data) -> Message:
     paragraphs = [lead, comparison(data), *filter(None, [untested_crossing(data)])]
     if (interval := _interval(data)) and (interval[0] or 0) > 1:
         paragraphs.append("Even so, the whole 95% interval is above 1. Review this watch.")
-    subject = f"Surveillance ended: {pair(data)}"
-    return Message(subject, paragraphs, _facts(data), url=data["url"])
+    return _of_look("Surveillance ended", data, paragraphs)
 
 
 def _restated(data: Data) -> Message:
     paragraphs = [data["reason"], comparison(data), *filter(None, [untested_crossing(data)])]
-    return Message(f"Watch restated: {pair(data)}", paragraphs, _facts(data), url=data["url"])
+    return _of_look("Watch restated", data, paragraphs)
 
 
 def _excess(data: Data) -> Message:
@@ -127,14 +129,7 @@ def _excess(data: Data) -> Message:
         "You will not be told again while this excess goes on. To have it tested, start a new "
         "version of the watch, such as one with the method cusum, which has no end."
     )
-    control = " (negative control)" if data.get("negative_control") else ""
-    return Message(
-        f"Large excess: {pair(data)}{control}",
-        [data["reason"], comparison(data), rate, advice],
-        _facts(data),
-        notes=data["caveats"],
-        url=data["url"],
-    )
+    return _with_caveats("Large excess", data, [data["reason"], comparison(data), rate, advice])
 
 
 def _of_watches(one: str, many: str, advice: str) -> Callable[[Data], Message]:

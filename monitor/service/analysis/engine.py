@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
 from typing import NamedTuple
 
 from monitor.designs.shared.doubts import Doubt
-from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate
+from monitor.designs.shared.updates import Moment, PathUpdate
 from monitor.errors import InputError
 from monitor.methods.look import Look
 from monitor.service.active import Analysis
 from monitor.service.analysis.ledger_view import LedgerView
 from monitor.service.analysis.looking import Finding, Job, Made, judge
 from monitor.service.analysis.movement import Movement, judged_in
-from monitor.service.analysis.points import PointChanges, StoredPoints, kept
+from monitor.service.analysis.points import PointChanges
 from monitor.service.analysis.slow_steps import Slice
 from monitor.service.analysis.state import State, read_state
 from monitor.store import batches
@@ -52,10 +51,7 @@ class Run:
 
 
 def take_in(
-    view: LedgerView,
-    plan: Mapping[int, Sequence[Run]],
-    stored_points: StoredPoints,
-    within: Slice | None = None,
+    view: LedgerView, plan: Mapping[int, Sequence[Run]], within: Slice | None = None
 ) -> None:
     """Take each run through its batches, one at a time and in order.
 
@@ -75,19 +71,12 @@ def take_in(
             else:
                 runs.append(run)
         if runs:
-            _step(view, runs, stored_points, batch, today, within)
+            _step(view, runs, batch, today, within)
 
 
-def _step(
-    view: LedgerView,
-    runs: Sequence[Run],
-    stored_points: StoredPoints,
-    batch: int,
-    today: date,
-    within: Slice | None,
-) -> None:
+def _step(view: LedgerView, runs: list[Run], batch: int, today: date, within: Slice | None) -> None:
     """One batch: each design turns rows into totals, and then its methods judge those."""
-    pasts = [(run, _past(run, stored_points)) for run in runs]
+    pasts = [(run, view.past(run.analysis, run.state, run.points)) for run in runs]
     view.open_batch(batch, [(run.analysis, run.state, past) for run, past in pasts])
     ready = []
     for run, past in pasts:
@@ -115,12 +104,6 @@ def _step(
 
 def _is_awake(run: Run, today: date) -> bool:
     return run.state["wake"] is not None and date.fromisoformat(run.state["wake"]) <= today
-
-
-def _past(run: Run, stored_points: StoredPoints) -> JudgedPath:
-    latest = run.state["latest"]
-    earlier = kept(latest["number"])[1:] if latest else ()
-    return JudgedPath(latest, earlier, partial(stored_points.read, run.analysis.id, run.points))
 
 
 def _fail(run: Run, batch: int, error: Exception) -> None:

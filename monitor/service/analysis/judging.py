@@ -14,11 +14,10 @@ from monitor.service.alerting import notices
 from monitor.service.analysis import findings
 from monitor.service.analysis.engine import Run, take_in
 from monitor.service.analysis.ledger_view import LedgerView
-from monitor.service.analysis.points import StoredPoints
 from monitor.service.analysis.slow_steps import Slice, SlowSteps, busy_analyses
 from monitor.service.logs import describe
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, audit, looks, points, troubles
+from monitor.store import analyses, audit, looks, revisions, troubles
 from monitor.store.analyses import Position
 from monitor.store.encoding import to_json, to_text
 from monitor.store.looks import StoredLook
@@ -59,7 +58,7 @@ def make_looks(runtime: Runtime, connection: Connection, slow: SlowSteps | None)
     marked = analyses.marked(connection, runs, STEPS_AT_ONCE)
     plan = {batch: [runs[number] for number in numbers] for batch, numbers in marked.items()}
     within = Slice(slow, connection) if slow else None
-    take_in(LedgerView(runtime, connection), plan, StoredPoints(connection, runs), within)
+    take_in(LedgerView(runtime, connection, runs), plan, within)
     taken = [
         runs[number]
         for number in sorted({n for some in marked.values() for n in some})
@@ -84,7 +83,7 @@ def store_looks(runtime: Runtime, connection: Connection, work: Work) -> None:
         looks.add(connection, entry, work.looks)
         log.debug("looks made", looks=len(work.looks))
     analyses.save(connection, work.progress)
-    points.change(connection, work.points)
+    revisions.change_points(connection, work.points)
 
 
 def report_failures(runtime: Runtime, connection: Connection, work: Work) -> None:

@@ -1,8 +1,8 @@
 """The ledger as designs read it: what stood as of one batch."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Collection, Iterable, Sequence
+from functools import cache, partial
 from typing import cast
 
 from sqlalchemy import Connection
@@ -18,15 +18,17 @@ from monitor.designs.counts.update import (
 )
 from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.with_rows import update_against_exposure
-from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate
+from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate, SavedPoint
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 from monitor.service.active import Analysis, Catalogue, row_design
 from monitor.service.analysis import case_cache, case_view, exposure_view
+from monitor.service.analysis.points import PointChanges, kept
 from monitor.service.analysis.state import State
 from monitor.service.runtime import Runtime
-from monitor.store import batches, counts
+from monitor.store import batches, counts, revisions
 from monitor.store.counts import Version
+from monitor.store.encoding import from_text
 
 
 def batches_for(
@@ -42,15 +44,33 @@ def batches_for(
 
 
 class LedgerView:
-    """Reads one batch's rows once for all the analyses that are judged together."""
+    """Reads one batch's rows once for all the analyses that are judged together.
 
-    def __init__(self, runtime: Runtime, connection: Connection) -> None:
+    It reads the stored points of those `with_points`, when a revision first needs one.
+    """
+
+    def __init__(
+        self, runtime: Runtime, connection: Connection, with_points: Collection[int] = ()
+    ) -> None:
         runtime.catalogue.refresh(connection)
         self.runtime = runtime
         self.connection = connection
+        self._points = cache(partial(revisions.points_of, connection, with_points))
         self._series: dict[int, list[int]] = {}
         self._rows: dict[int, list[Version]] = {}
         self._standing: dict[Period | None, dict[int, list[Version]]] = {}
+
+    def past(self, analysis: Analysis, state: State, changes: PointChanges) -> JudgedPath:
+        """The path as judged so far: the stored points, with the changes not yet stored."""
+
+        def read(number: int) -> SavedPoint | None:
+            if number in changes:
+                return changes[number]
+            text = self._points().get((analysis.id, number))
+            return from_text(text) if text else None
+
+        latest = state["latest"]
+        return JudgedPath(latest, kept(latest["number"])[1:] if latest else (), read)
 
     def open_batch(
         self, batch: int, analyses: Sequence[tuple[Analysis, State, JudgedPath]]

@@ -3,14 +3,9 @@
 They only save work: a step that goes on from further back makes the same looks.
 """
 
-from collections.abc import Collection
 from functools import lru_cache
 
-from sqlalchemy import Connection
-
 from monitor.designs.shared.updates import SavedPoint
-from monitor.store import points
-from monitor.store.encoding import from_text
 
 SPACING = 4
 
@@ -32,19 +27,3 @@ def kept(latest: int) -> tuple[int, ...]:
         numbers |= {latest // spacing * spacing, (latest // spacing - 1) * spacing}
         spacing *= SPACING
     return tuple(sorted((number for number in numbers if number > 0), reverse=True))
-
-
-class StoredPoints:
-    """The stored points of some analyses, all read when the first of them is needed."""
-
-    def __init__(self, connection: Connection, analyses: Collection[int] = ()) -> None:
-        self._connection, self._analyses = connection, analyses
-        self._texts: dict[tuple[int, int], str] | None = None
-
-    def read(self, analysis: int, changes: PointChanges, number: int) -> SavedPoint | None:
-        if number in changes:
-            return changes[number]
-        if self._texts is None:
-            self._texts = points.of_analyses(self._connection, self._analyses)
-        text = self._texts.get((analysis, number))
-        return from_text(text) if text else None

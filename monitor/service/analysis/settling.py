@@ -16,7 +16,7 @@ from monitor.config import Protocol
 from monitor.designs.shared.calendar import whole_days
 from monitor.service.active import Analysis
 from monitor.service.analysis.movement import Movement
-from monitor.store import movements
+from monitor.store import revisions
 from monitor.store.encoding import to_json
 
 REMEMBERED = 60  # periods
@@ -97,7 +97,7 @@ def record(
     for one in found:
         by_source[_source(one[0].protocol)].append(one)
     for source, own in by_source.items():
-        history = _History(**movements.get(connection, to_json(source)))
+        history = _History(**revisions.movements_of(connection, to_json(source)))
         for _, _, movement in own:
             history.add(movement)
         analysis, batch, _ = max(own, key=lambda one: one[1])
@@ -105,7 +105,7 @@ def record(
         if unsettled and unsettled.certain and not history.told:
             yield analysis, batch, unsettled
         history.told = unsettled is not None and (history.told or unsettled.certain)
-        movements.put(connection, to_json(source), asdict(history))
+        revisions.put_movements(connection, to_json(source), asdict(history))
 
 
 class Sources:
@@ -117,7 +117,7 @@ class Sources:
 
     def unsettled(self, protocol: Protocol) -> Unsettled | None:
         if (source := _source(protocol)) not in self._found:
-            history = _History(**movements.get(self._connection, to_json(source)))
+            history = _History(**revisions.movements_of(self._connection, to_json(source)))
             self._found[source] = history.unsettled(whole_days(protocol.settle))
         return self._found[source]
 

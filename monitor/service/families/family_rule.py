@@ -23,7 +23,7 @@ from monitor.service.analysis.findings import family_fields
 from monitor.stats.bayes_factors import TIE
 from monitor.stats.false_discovery import step_up
 from monitor.store.encoding import to_json
-from monitor.store.families import Evidence, MemberChange
+from monitor.store.families import MemberChange, MemberEvidence
 from monitor.store.looks import LookJson
 
 JOINED, LEFT, REPLACED = "joined", "left", "replaced"
@@ -52,7 +52,7 @@ class Discovery(NamedTuple):
 class FamilyState:
     """All that the rule remembers, by analysis. Members with weak evidence take no room."""
 
-    candidates: dict[int, Evidence] = field(default_factory=dict)
+    candidates: dict[int, MemberEvidence] = field(default_factory=dict)
     found: dict[int, Discovery] = field(default_factory=dict)
     reach: int = 1
 
@@ -63,18 +63,18 @@ class FamilyState:
     def from_json(cls, text: str | None) -> "FamilyState":
         candidates, found, reach = json.loads(text or "[[], [], 1]")
         return cls(
-            {one.analysis: one for one in map(Evidence._make, candidates)},
+            {one.analysis: one for one in map(MemberEvidence._make, candidates)},
             {analysis: Discovery(*fields[:2]) for analysis, fields in found},
             reach,
         )
 
-    def take(self, evidence: Iterable[Evidence]) -> list[Verdict]:
+    def take(self, evidence: Iterable[MemberEvidence]) -> list[Verdict]:
         """Decide on whole batches, which must come in order."""
         return [
             verdict for together in _simultaneous(evidence) for verdict in self._decide(together)
         ]
 
-    def _decide(self, together: list[Evidence]) -> Iterator[Verdict]:
+    def _decide(self, together: list[MemberEvidence]) -> Iterator[Verdict]:
         for one in together:
             self.candidates.pop(one.analysis, None)
             if one.kind == REPLACED:  # another analysis has taken its place
@@ -92,7 +92,7 @@ class FamilyState:
             if one.kind == "ended":
                 yield from self._move(one, supported=True, ended=True)
 
-    def _move(self, one: Evidence, *level: int, **facts: bool) -> list[Verdict]:
+    def _move(self, one: MemberEvidence, *level: int, **facts: bool) -> list[Verdict]:
         """Put a member through the machine that a watch's own methods go through."""
         was: Stop | None = "signal" if one.analysis in self.found else None
         decision = signal_state.decide(was, **facts)
@@ -110,22 +110,22 @@ class FamilyState:
             self.found[analysis] = Discovery(hurdles[analysis], cut.rejected)
         self.reach = max(self.reach, cut.reach)
 
-    def _supports(self, one: Evidence) -> bool:
+    def _supports(self, one: MemberEvidence) -> bool:
         return one.hurdle is not None and one.hurdle < self.found[one.analysis].among
 
 
 def as_evidence(
     membership: Membership, joined: MemberChange, batch: int, look: Look
-) -> list[Evidence]:
+) -> list[MemberEvidence]:
     """A look from before the member last joined takes its turn at the joining."""
     place = *max((batch, 0), (joined.batch, joined.turn)), joined.analysis
 
-    def evidence(kind: str, period: str, field: str) -> Evidence:
+    def evidence(kind: str, period: str, field: str) -> MemberEvidence:
         log_factor = inf if look.details.get(field) is None else look.details[field] + TIE
         # No number of discoveries lets a member signal on less than it would need alone at alpha.
         strong = log_factor < log(membership.alpha)
         hurdle = exp(log_factor) / membership.share if strong else None
-        return Evidence(*place, kind, look.look, period, look.cases, hurdle)
+        return MemberEvidence(*place, kind, look.look, period, look.cases, hurdle)
 
     if not look.details.get("restated"):
         return [evidence(look.decision, look.period, "log_statistic")]
@@ -157,7 +157,7 @@ def signal_fields(membership: Membership, verdict: Verdict) -> LookJson:
     }
 
 
-def _simultaneous(evidence: Iterable[Evidence]) -> list[list[Evidence]]:
+def _simultaneous(evidence: Iterable[MemberEvidence]) -> list[list[MemberEvidence]]:
     """What counts as simultaneous, so that one file of many periods decides as many files do."""
     groups = defaultdict(list)
     previous, repeats = None, 0

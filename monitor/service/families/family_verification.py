@@ -16,7 +16,7 @@ from monitor.service.families.family_rule import JOINED, FamilyState, as_evidenc
 from monitor.store import analyses, audit, families, looks
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.encoding import chunks
-from monitor.store.families import Evidence, Member, MemberChange
+from monitor.store.families import Member, MemberChange, MemberEvidence
 
 
 def differences(connection: Connection) -> list[str]:
@@ -96,7 +96,7 @@ def _signals(
 
 def _evidence(
     connection: Connection, memberships: Mapping[int, Membership], before: int
-) -> Iterator[Evidence]:
+) -> Iterator[MemberEvidence]:
     for some in chunks(list(memberships), 200):
         joinings: dict[int, list[MemberChange]] = defaultdict(list)
         for change in families.changes(connection, some):

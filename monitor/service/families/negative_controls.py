@@ -142,7 +142,7 @@ def review(runtime: Runtime) -> None:
         for study in new:
             figures, name = study.as_json(), study.entry
             data = {
-                "reason": study.concern(),
+                "reason": figures["biased"],
                 **{k: figures[k] for k in ("controls", "mean", "sd")},
             }
             alert = notices.about_watch(runtime.config, "design.biased", name, name, data)

@@ -19,7 +19,7 @@ from monitor.errors import quoted
 from monitor.service.families.family_rule import JOINED
 from monitor.store import audit, families
 from monitor.store.analyses import StoredAnalysis
-from monitor.store.families import Evidence, Member, MemberChange
+from monitor.store.families import Member, MemberChange, MemberEvidence
 
 
 @dataclass
@@ -116,8 +116,8 @@ def record_changes(
         families.queue(connection, ((one.family, departure(one)) for one in made))
 
 
-def departure(change: MemberChange) -> Evidence:
-    return Evidence(change.batch, change.turn, change.analysis, change.change)
+def departure(change: MemberChange) -> MemberEvidence:
+    return MemberEvidence(change.batch, change.turn, change.analysis, change.change)
 
 
 def _memberships(rows: Iterable[StoredAnalysis]) -> dict[int, Membership]:

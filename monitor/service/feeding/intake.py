@@ -138,8 +138,31 @@ def append(
     repeat = _repeat(connection, feed, batch, fingerprint)  # another instance may have been quicker
     if repeat or contents is None:
         return repeat or Receipt()
-    with nullcontext() if feed.format.kind == "counts" else case_cache.held(runtime):
-        return _store(runtime, connection, feed, batch, contents, fingerprint)
+    kind = feed.format.kind
+    with nullcontext() if kind == "counts" else case_cache.held(runtime):
+        now = runtime.now()
+        number = batches.begin(
+            connection, now, feed.name, kind, batch.name, batch.key, fingerprint, batch.written_at
+        )
+        if kind == "cases":
+            appended = case_intake.append(runtime, connection, feed.name, number, contents.cases)
+            details = {"files": contents.tally()}
+        else:
+            appended = count_intake.append(runtime, connection, feed.name, number, contents.records)
+            details = {}
+        batches.finish(connection, number, appended, aside=contents.set_aside, details=details)
+        feeds.mend(connection, feed.name, batch.name)
+        suspects.clear(connection, feed.name, batch.name, batch.key)
+        for reason in _later_files(connection, batch, appended):
+            data = {"batch": number, "reasons": [reason]}
+            alert = notices.about_feed(runtime.config, "data.suspect", feed.name, data)
+            notices.send(runtime, connection, alert)
+        if appended.new or appended.revised:
+            feeds.change(connection, feed.name, last_data=now)
+            notices.feed_recovered(runtime, connection, feed.name, "feed.stale")
+        rows = contents.records if kind == "counts" else ()
+        screening.admit(runtime, connection, feed.name, number, rows)
+    return Receipt(appended.new, appended.revised, appended.unchanged, len(contents.set_aside))
 
 
 def note_stored(runtime: Runtime, feed: FeedConfig, batch: Batch, receipt: Receipt) -> None:
@@ -194,39 +217,6 @@ def _check_share_set_aside(feed: FeedConfig, batch: Batch, contents: Contents) -
             line=first.line,
             column=first.column,
         )
-
-
-def _store(
-    runtime: Runtime,
-    connection: Connection,
-    feed: FeedConfig,
-    batch: Batch,
-    contents: Contents,
-    fingerprint: str | None,
-) -> Receipt:
-    now, kind = runtime.now(), feed.format.kind
-    number = batches.begin(
-        connection, now, feed.name, kind, batch.name, batch.key, fingerprint, batch.written_at
-    )
-    if kind == "cases":
-        appended = case_intake.append(runtime, connection, feed.name, number, contents.cases)
-        details = {"files": contents.tally()}
-    else:
-        appended = count_intake.append(runtime, connection, feed.name, number, contents.records)
-        details = {}
-    batches.finish(connection, number, appended, aside=contents.set_aside, details=details)
-    feeds.mend(connection, feed.name, batch.name)
-    suspects.clear(connection, feed.name, batch.name, batch.key)
-    for reason in _later_files(connection, batch, appended):
-        data = {"batch": number, "reasons": [reason]}
-        alert = notices.about_feed(runtime.config, "data.suspect", feed.name, data)
-        notices.send(runtime, connection, alert)
-    if appended.new or appended.revised:
-        feeds.change(connection, feed.name, last_data=now)
-        notices.feed_recovered(runtime, connection, feed.name, "feed.stale")
-    rows = contents.records if kind == "counts" else ()
-    screening.admit(runtime, connection, feed.name, number, rows)
-    return Receipt(appended.new, appended.revised, appended.unchanged, len(contents.set_aside))
 
 
 def _later_files(connection: Connection, batch: Batch, appended: Appended) -> Iterator[str]:

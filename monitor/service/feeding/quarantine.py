@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 from functools import partial
-from types import TracebackType
 from typing import NoReturn, Self
 
 from monitor.config import FeedConfig
@@ -50,9 +49,7 @@ class Quarantine:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: object, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         """The note stays if reading ran out of memory, panicked or hung. Storing removes it."""
         stopping = self._runtime.stopping.is_set() and error is not None
         harmless = isinstance(error, Exception) and not isinstance(error, MemoryError)

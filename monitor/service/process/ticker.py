@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from monitor.service.process.systemd import tell_systemd
+from monitor.service.process.system import tell_systemd
 
 TICK = 0.5
 LATE_AFTER = 3.0

@@ -64,13 +64,10 @@ def _notice_stale_feeds(runtime: Runtime) -> None:
             if _is_stale(runtime, feed, state):
                 last = state.last_data or state.since
                 reason = f"The feed {name} has brought no new data since {last:%Y-%m-%d %H:%M} UTC."
-                data = {
-                    "reason": f"{reason} {state.waiting or ''}".strip(),
-                    "since": last.isoformat(),
-                }
-                notices.announce(
-                    runtime, connection, notices.about_feed(config, "feed.stale", name, data)
-                )
+                reason = f"{reason} {state.waiting or ''}".strip()
+                data = {"reason": reason, "since": last.isoformat()}
+                alert = notices.about_feed(config, "feed.stale", name, data)
+                notices.announce(runtime, connection, alert)
 
 
 def _is_stale(runtime: Runtime, feed: FeedConfig, state: FeedState | None) -> bool:

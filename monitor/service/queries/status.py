@@ -15,7 +15,7 @@ from monitor.service.analysis.state import read_state
 from monitor.service.coverage import answer
 from monitor.service.queries import family_status
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, batches, counts, feeds, looks, outbox, troubles
+from monitor.store import analyses, batches, counts, feeds, looks, outbox, overview, troubles
 from monitor.store.counts import Series
 from monitor.store.encoding import chunks, to_second
 from monitor.store.feeds import FeedState
@@ -53,7 +53,7 @@ def watches(
     runtime: Runtime, connection: Connection, limit: int | None = None, offset: int = 0
 ) -> tuple[list[dict[str, Any]], int]:
     """Some watches, each with its last look under every method, and how many there are."""
-    rows, total = looks.standings(connection, limit, offset)
+    rows, total = overview.running(connection, limit, offset)
     latest = looks.latest(connection, [row["analysis"] for row in rows])
     doubts = _doubts(runtime, connection, [row["analysis"] for row in rows])
     covered = answer.of_watches(connection, [row["watch"] for row in rows])

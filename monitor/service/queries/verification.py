@@ -13,7 +13,6 @@ from monitor.errors import quoted
 from monitor.service.active import Analysis
 from monitor.service.analysis.engine import Run, take_in
 from monitor.service.analysis.ledger_view import LedgerView, batches_for
-from monitor.service.analysis.points import StoredPoints
 from monitor.service.analysis.state import VERSION, State
 from monitor.service.families import family_verification
 from monitor.service.logs import describe
@@ -167,7 +166,7 @@ def _check_looks(
             if end is not None and batch <= end:
                 plan[batch].append(run)
     try:
-        take_in(view, plan, StoredPoints(connection))  # with none of the stored points
+        take_in(view, plan)  # with none of the stored points
     except KeyError:  # a batch is missing, which has been reported
         return stored
 

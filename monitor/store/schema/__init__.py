@@ -1,25 +1,6 @@
 """The tables. A change to them needs a migration, which a test holds to this description."""
 
-from monitor.store.schema import (
-    analysis,
-    cases,
-    coverage,
-    families,
-    ledger,
-    outbox,
-    process,
-    review,
-)
+from monitor.store.schema import analysis, cases, families, ledger, outbox, process
 from monitor.store.schema.base import metadata
 
-__all__ = [
-    "analysis",
-    "cases",
-    "coverage",
-    "families",
-    "ledger",
-    "metadata",
-    "outbox",
-    "process",
-    "review",
-]
+__all__ = ["analysis", "cases", "families", "ledger", "metadata", "outbox", "process"]

@@ -1,6 +1,17 @@
 """Who is to be told what."""
 
-from sqlalchemy import Column, Double, ForeignKey, Index, Integer, Table, Text, UniqueConstraint
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    Table,
+    Text,
+    UniqueConstraint,
+)
 
 from monitor.store.schema.base import Serial, Utc, metadata
 
@@ -53,3 +64,27 @@ timers = Table(
 
 # Rows that instances lock, to take turns at a feed or a notifier.
 turns = Table("turns", metadata, Column("name", Text, primary_key=True))
+
+
+# Which watches could not warn anybody, and why.
+blind_spots = Table(
+    "blind_spots",
+    metadata,
+    Column("watch", Text, primary_key=True),
+    Column("cause", Text, primary_key=True),  # the watches with one cause get one notice
+    Column("detail", Text, primary_key=True),
+    Column("reason", Text, nullable=False),
+    Column("since", Utc, nullable=False),
+    Column("seen_at", Utc, nullable=False),
+    Column("told", Boolean, nullable=False),  # until then it may be passing, and does not count
+)
+
+
+# The last time that each kind of alert went out about a signal that nobody had acknowledged.
+reminders = Table(
+    "reminders",
+    metadata,
+    Column("signal", BigInteger, ForeignKey("signals.id"), primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("sent_at", Utc, nullable=False),
+)

@@ -10,12 +10,14 @@ from monitor.service.families.family_rule import (
     Verdict,
     signal_fields,
 )
-from monitor.store.families import Evidence
+from monitor.store.families import MemberEvidence
 from tests.support.portfolio import ALPHA, simulate, with_error
 
 
 def look(batch, analysis, hurdle, kind="continue", period=None, cases=9, number=None):
-    return Evidence(batch, 0, analysis, kind, number or batch, str(period or batch), cases, hurdle)
+    return MemberEvidence(
+        batch, 0, analysis, kind, number or batch, str(period or batch), cases, hurdle
+    )
 
 
 def told(*evidence):
@@ -36,16 +38,16 @@ def test_evidence_that_has_faded_does_not_count_at_its_highest(later):
 
 
 def test_a_discovery_keeps_counting_after_its_evidence_fades_or_it_leaves():
-    first, faded, left = look(1, 1, 0.5), look(2, 1, None), Evidence(2, 7, 1, LEFT)
+    first, faded, left = look(1, 1, 0.5), look(2, 1, None), MemberEvidence(2, 7, 1, LEFT)
     assert told(first, faded, left, look(3, 2, 1.9))[-1] == ("signal.raised", 2, 3)
 
 
 def test_a_discovery_whose_watch_is_restarted_stops_counting():
-    assert len(told(look(1, 1, 0.5), Evidence(2, 7, 1, REPLACED), look(3, 2, 1.9))) == 1
+    assert len(told(look(1, 1, 0.5), MemberEvidence(2, 7, 1, REPLACED), look(3, 2, 1.9))) == 1
 
 
 def test_a_member_that_has_left_or_ended_cannot_signal_later():
-    assert told(look(1, 1, 1.5), Evidence(1, 7, 1, LEFT), look(2, 2, 1.9)) == []
+    assert told(look(1, 1, 1.5), MemberEvidence(1, 7, 1, LEFT), look(2, 2, 1.9)) == []
     ended = look(1, 1, 1.5, "ended"), look(2, 1, 0.1, "stopped"), look(2, 2, 1.9)
     assert told(*ended) == [("watch.ended", 1, 1)]
 
@@ -70,8 +72,8 @@ def test_periods_in_one_batch_are_decided_in_order(periods):
 def test_only_revised_data_revise_a_signal():
     found = look(1, 1, 0.5)
     assert len(told(found, look(2, 1, None))) == 1
-    assert len(told(found, Evidence(2, 0, 1, RESTATED, 2, hurdle=0.9))) == 1
-    revisions = (Evidence(batch, 0, 1, RESTATED, batch, hurdle=1.1) for batch in (2, 3))
+    assert len(told(found, MemberEvidence(2, 0, 1, RESTATED, 2, hurdle=0.9))) == 1
+    revisions = (MemberEvidence(batch, 0, 1, RESTATED, batch, hurdle=1.1) for batch in (2, 3))
     assert told(found, *revisions)[1:] == [("signal.revised", 1, 2)]
 
 
