@@ -22,7 +22,7 @@ from monitor.service import logs
 from monitor.service.process.system import catch_signals
 from monitor.service.runtime import Runtime, serving
 from monitor.store import looks
-from monitor.web.server import attend, running
+from monitor.web.serving.server import attend, running
 
 PATIENCE = 60.0  # seconds to wait for any one step
 

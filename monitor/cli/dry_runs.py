@@ -9,9 +9,8 @@ from typing import Any
 
 import click
 
-from monitor.cli.look_table import print_looks
 from monitor.cli.options import config_argument, day_type, json_option, load_quietly
-from monitor.cli.output import print_json, print_note, print_table
+from monitor.cli.output import print_json, print_looks, print_note, print_table
 from monitor.cli.progress_bar import progress_bar
 from monitor.errors import InputError, quoted
 from monitor.service.queries.inspection import inspect

@@ -30,7 +30,7 @@ def run_command(path: Path, once: bool) -> None:
         if caught is None:
             raise click.exceptions.Exit(_once(runtime))
 
-        from monitor.web.server import attend, running
+        from monitor.web.serving.server import attend, running
 
         with running(runtime) as service:
             attend(service, caught)

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import click
 
-from monitor.cli.look_table import leading_estimate
 from monitor.cli.options import (
     analyses_of,
     config_argument,
@@ -13,7 +12,7 @@ from monitor.cli.options import (
     who_option,
     why_option,
 )
-from monitor.cli.output import print_json, print_note, print_table
+from monitor.cli.output import leading_estimate, print_json, print_note, print_table
 from monitor.service.review import reviewing
 from monitor.store import signals
 from monitor.wording import moment, pair
@@ -30,13 +29,8 @@ def signals_command(path: Path, watch: str | None, status: str | None, as_json: 
     """List the signals of one watch, or of all, the oldest first. "open" is all but closed."""
     statuses = {None: reviewing.STATUSES, "open": reviewing.OPEN}.get(status, (status,))
     with opened(path) as runtime, runtime.database.read() as connection:
-        wanted = {row.id for row in analyses_of(runtime, watch)}
-        found = [
-            signal
-            for signal in signals.page(connection)[0]
-            if signal["analysis"] in wanted and signal["status"] in statuses
-        ]
-        found = reviewing.with_decisions(connection, found)
+        every = reviewing.of_analyses(connection, analyses_of(runtime, watch))
+    found = [signal for signal in every if signal["status"] in statuses]
     if as_json:
         print_json(found)
     elif found:

@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from monitor.cli.look_table import leading_estimate, print_looks
 from monitor.cli.options import (
     all_option,
     analyses_of,
@@ -16,7 +15,7 @@ from monitor.cli.options import (
     json_option,
     opened,
 )
-from monitor.cli.output import print_json, print_note, print_table
+from monitor.cli.output import leading_estimate, print_json, print_looks, print_note, print_table
 from monitor.service.queries import status
 from monitor.store import audit, looks
 

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from monitor.errors import InputError
 from monitor.service.review import reviewing
 from monitor.service.runtime import Runtime
-from monitor.store import looks, overview, signals
+from monitor.store import looks, overview
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.encoding import chunks
 
@@ -58,20 +58,14 @@ def _looks(connection: Connection, rows: Analyses) -> Iterator[Row]:
             yield about | {"analysis": row.id, "batch": look.batch} | json.loads(look.body)
 
 
-def _with_decisions(connection: Connection, rows: Analyses) -> list[Row]:
-    wanted = {row.id for row in rows}
-    found = [signal for signal in signals.page(connection)[0] if signal["analysis"] in wanted]
-    return reviewing.with_decisions(connection, found)
-
-
 def _signals(connection: Connection, rows: Analyses) -> Iterator[Row]:
-    for signal in _with_decisions(connection, rows):
+    for signal in reviewing.of_analyses(connection, rows):
         last = (signal.pop("decisions") or [{}])[-1]
         yield signal | {key: last.get(key) for key in ("by", "at", "why")}
 
 
 def _decisions(connection: Connection, rows: Analyses) -> Iterator[Row]:
-    for signal in _with_decisions(connection, rows):
+    for signal in reviewing.of_analyses(connection, rows):
         about = {key: signal[key] for key in ("signal", "watch", "product", "event")}
         yield from (about | decision for decision in signal["decisions"])
 

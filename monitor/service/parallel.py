@@ -66,7 +66,7 @@ class ProcessPool:
 
         A caller that is in a hurry gives `local`, which also gets the jobs that come back late.
         """
-        here, times = local or _in_turn, list[float]()
+        here, times = local or (lambda work, jobs: list(map(work, jobs))), list[float]()
 
         def timed(job: Job) -> Result | Exception:
             began = time.thread_time()
@@ -109,10 +109,6 @@ def attempt(work: Callable[[Job], Result], job: Job) -> Result | Exception:
         return work(job)
     except Exception as error:
         return error
-
-
-def _in_turn(work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
-    return [work(job) for job in jobs]
 
 
 def _follow_parent(lifeline: Connection) -> None:

@@ -21,7 +21,7 @@ from monitor.service.secrets import Mask
 from monitor.store import analyses, audit
 from monitor.store.database import Database, DatabaseError, parse_url
 from monitor.store.instances import Instance
-from monitor.store.migrations import migrate, revision
+from monitor.store.migrating import migrate, revision
 
 T = TypeVar("T")
 Clock = Callable[[], datetime]

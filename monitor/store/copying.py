@@ -13,7 +13,7 @@ from sqlalchemy import URL, Connection, LargeBinary, Table, delete, func, insert
 from monitor.errors import InputError
 from monitor.store import audit
 from monitor.store.database import BUSY_SECONDS, Database, unhurried
-from monitor.store.migrations import REVISIONS, migrate, revision
+from monitor.store.migrating import REVISIONS, migrate, revision
 from monitor.store.schema import metadata
 from monitor.store.schema.ledger import head
 

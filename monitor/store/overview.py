@@ -147,8 +147,8 @@ def with_last_looks(connection: Connection, rows: Rows) -> Rows:
 def troubles(connection: Connection, limit: int, offset: int = 0) -> tuple[list[Trouble], int]:
     """Some open troubles, by type, and how many there are in all."""
     query = select(episodes).order_by(episodes.c.type, episodes.c.subject)
-    rows = connection.execute(query.limit(limit).offset(offset)).all()
-    return [Trouble(*row) for row in rows], count(connection, query)
+    rows, total = paged(connection, query, limit, offset)
+    return [Trouble(**row) for row in rows], total
 
 
 def undelivered(connection: Connection, limit: int, offset: int = 0) -> tuple[Rows, int]:

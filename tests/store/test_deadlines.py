@@ -10,7 +10,7 @@ from sqlalchemy import text
 
 from monitor.store import audit, bulk, database, feeds, postgresql
 from monitor.store.database import Database, DatabaseError, parse_url, unhurried
-from monitor.store.migrations import migrate
+from monitor.store.migrating import migrate
 from monitor.store.schema.outbox import turns
 from tests.support.relay import Relay
 from tests.support.site import eventually

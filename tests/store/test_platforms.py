@@ -11,7 +11,7 @@ import pytest
 from sqlalchemy import Engine, event
 
 import monitor
-from monitor.store import migrations
+from monitor.store import migrating
 from tests.support import h1n1
 from tests.support.receivers import alarming
 from tests.support.site import Site, push, watch
@@ -79,7 +79,7 @@ def test_a_store_already_in_such_an_encoding_opens_with_a_warning(
     site = Site(tmp_path, in_encoding(postgres, "WIN1252"))
     site.drop("week-1.csv", alarming())
     with monkeypatch.context() as earlier:
-        earlier.setattr(migrations, "_check_encoding", lambda *_, **__: None)
+        earlier.setattr(migrating, "_check_encoding", lambda *_, **__: None)
         site.once()
     logging.root.handlers[:] = [caplog.handler]  # the service has put its own there
     assert len(site.alerts("signal.raised")) == 1

@@ -29,7 +29,7 @@ from monitor.service import logs
 from monitor.service.process.once import run_once
 from monitor.service.runtime import beside, serving
 from monitor.store import outbox
-from monitor.web.server import running
+from monitor.web.serving.server import running
 from tests.support import h1n1
 from tests.support.postgres import free_port
 

@@ -14,7 +14,7 @@ import trustme
 from fastapi import Response
 
 from monitor.service.process import pushes
-from monitor.web import connections, limits, server
+from monitor.web.serving import connections, limits, server
 from tests.support import h1n1
 from tests.support.http import HttpServer
 from tests.support.receivers import alarming, received, webhook

@@ -13,7 +13,7 @@ import httpx2
 import pytest
 import trustme
 
-from monitor.web import limits, server
+from monitor.web.serving import limits, server
 from tests.support import h1n1
 from tests.support.site import FEEDS, PUSH_TOKEN, as_csv, eventually, push
 

@@ -1,7 +1,7 @@
 """Doubts about count rows. The sentences give no counts, which may have to be masked."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 

@@ -199,9 +199,7 @@ class Slice:
         self._stepped.add(analysis)
         return is_first or time.monotonic() < self._end
 
-    def map(
-        self, work: Callable[[Job], Made], jobs: Sequence[Job], batch: int
-    ) -> list[Made | Exception | None]:
+    def map(self, work: Work, jobs: Sequence[Job], batch: int) -> list[Made | Exception | None]:
         """Each job's result or error, or None if it goes on in the background."""
         steps = {StepKey(job.analysis.id, batch, self._erasures): job for job in jobs}
         return self._slow_steps.map(work, steps)

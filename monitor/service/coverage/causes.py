@@ -1,6 +1,6 @@
 """What a search for blind spots is given, and what it finds."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from monitor.config import Config
-from monitor.service.active import ActiveAnalyses, Analysis
+from monitor.service.active import ActiveAnalyses
 from monitor.service.runtime import Runtime
 from monitor.store.coverage import BlindSpot
 from monitor.store.feeds import FeedState
@@ -83,15 +83,11 @@ class ServiceView:
     surveyed_at: datetime | None
 
     def on_feed(self, feed: str) -> list[str]:
-        return names(self.active.on_feed(feed))
+        return [analysis.watch for analysis in self.active.on_feed(feed)]
 
     def open_troubles(self, kind: str) -> dict[str, Trouble]:
         """By the name of their feed, watch or notifier."""
         return {one.subject.partition(":")[2]: one for one in self.troubles if one.type == kind}
-
-
-def names(analyses: Iterable[Analysis]) -> list[str]:
-    return [analysis.watch for analysis in analyses]
 
 
 def kind_of(cause: str) -> str:

@@ -59,7 +59,7 @@ def _check_family(connection: Connection, name: str, members: Sequence[Member]) 
             found.append(f"{subject} is stored at look {key[1]}, but the looks do not give it.")
         elif key not in later:
             found.append(f"{subject} at look {key[1]} is missing.")
-        elif not _same(json.loads(later[key]), expected[key]):
+        elif not all(isclose(json.loads(later[key])[k], v) for k, v in expected[key].items()):
             found.append(f"{subject} is not at the level that the looks give.")
     return found
 
@@ -110,7 +110,3 @@ def _evidence(
                 joined = [one for one in joinings[look.analysis] if one.turn < entry][-1]
                 made = Look.from_json(json.loads(look.body))
                 yield from as_evidence(membership, joined, look.batch, made)
-
-
-def _same(signal: Mapping[str, float], expected: Mapping[str, float]) -> bool:
-    return all(isclose(signal[key], value, rel_tol=1e-9) for key, value in expected.items())

@@ -92,11 +92,7 @@ def watchers(runtime: Runtime, connection: Connection, feed: str) -> frozenset[i
 
 
 def _store(
-    runtime: Runtime,
-    connection: Connection,
-    feed: str,
-    batch: int,
-    change: CaseChange,
+    runtime: Runtime, connection: Connection, feed: str, batch: int, change: CaseChange
 ) -> Appended:
     digest = cases.append(connection, batch, feed, change.blocks, change.given)
     touched = watchers(runtime, connection, feed) if change.new or change.revised else frozenset()

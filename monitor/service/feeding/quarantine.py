@@ -34,10 +34,6 @@ _MORE_MEMORY = "give the service more memory and run `aemonitor set-aside CONFIG
 _ONE_SUSPECT_POLL = threading.Lock()  # so that an innocent feed does not share the blame
 
 
-def key_of(batch: Batch) -> str:
-    return batch.key or to_json([batch.name, batch.cursor])
-
-
 class Quarantine:
     """The block in which one batch is read, by `read`, and stored."""
 
@@ -62,7 +58,7 @@ class Quarantine:
 
     def read(self, feed: FeedConfig, batch: Batch) -> intake.Contents:
         """Raises InputError if the batch is set aside."""
-        key = key_of(batch)
+        key = batch.key or to_json([batch.name, batch.cursor])
         with self._runtime.database.read() as connection:
             known = suspects.listed(connection, feed.name)
         same = next((one for one in known if one.key == key), None)

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from sqlalchemy import Connection
@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from monitor.errors import InputError, quoted
 from monitor.service.runtime import Runtime
 from monitor.store import audit, signals
+from monitor.store.analyses import StoredAnalysis
 from monitor.store.signals import CLOSED, NEW, Signal
 
 ACTION = "signal.reviewed"
@@ -76,6 +77,11 @@ def get(connection: Connection, number: int) -> Signal:
     if signal is None:
         raise NoSuchSignalError(number)
     return with_decisions(connection, [signal])[0]
+
+
+def of_analyses(connection: Connection, rows: Iterable[StoredAnalysis]) -> list[Signal]:
+    wanted, (every, _) = {row.id for row in rows}, signals.page(connection)
+    return with_decisions(connection, [one for one in every if one["analysis"] in wanted])
 
 
 def with_decisions(connection: Connection, found: Sequence[Signal]) -> list[Signal]:

@@ -20,8 +20,8 @@ from monitor.service import logs
 from monitor.service.process.runner import Runner
 from monitor.service.process.system import tell_systemd
 from monitor.service.runtime import Runtime
-from monitor.web.app import create_app
-from monitor.web.connections import Server, noting_waits
+from monitor.web.serving.app import create_app
+from monitor.web.serving.connections import Server, noting_waits
 
 log = structlog.get_logger()
 

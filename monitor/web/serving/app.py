@@ -13,7 +13,7 @@ from monitor.store.audit import SOFTWARE
 from monitor.store.database import DatabaseError
 from monitor.web import api, health, metrics, pages, push
 from monitor.web.access import reader
-from monitor.web.limits import RequestLimits
+from monitor.web.serving.limits import RequestLimits
 
 log = structlog.get_logger()
 

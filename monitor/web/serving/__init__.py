@@ -1,0 +1,1 @@
+"""The application that joins the routes and pages, and the server that runs it."""
