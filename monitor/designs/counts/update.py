@@ -6,7 +6,6 @@ carried on: the sizes of earlier periods, the running totals, and signs of rows 
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -49,9 +48,10 @@ def update_from_counts(
         if start is None or update.restated != []:
             break
     strata, found = doubts.about_strata(read, rows.changed, (state or {}).get("strata", {}))
-    found += [*doubts.about_dates(rows.changed, rows.today), *update.batch_doubts]
-    held = update.waiting is not None  # so the next step must read these rows again
-    return replace(update, state={"held": held, "strata": strata}, batch_doubts=found)
+    update.batch_doubts[:0] = *found, *doubts.about_dates(rows.changed, rows.today)
+    # If rows are held back, the next step must read them again.
+    update.state.update(held=update.waiting is not None, strata=strata)
+    return update
 
 
 def starting_points(past: JudgedPath, touched: Collection[Period]) -> Iterator[SavedPoint | None]:
