@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := $(BIN)/uv pip install --quiet --python .venv/lowest
 
-.PHONY: demo test lint format clean
+.PHONY: demo test test-lowest lint format clean
 
 demo: .venv/.product
 	$(BIN)/aemonitor demo $(ARGS)
 
 test: lint
 	$(BIN)/pytest -n auto $(ARGS)
+
+test-lowest: .venv/.tools
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python .venv/lowest
+	$(LOWEST) --resolution lowest-direct --editable '.[postgres,kafka,apprise]'
+	$(LOWEST) --editable '.[dev]'
+	.venv/lowest/bin/pytest -n auto $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -21,10 +21,11 @@ from monitor.methods.shared.rule import (
     check_every_case,
     check_raised_risk,
     incremental,
+    planned_null,
 )
 from monitor.methods.shared.state import Evidence
 from monitor.settings import Positive, Probability
-from monitor.stats.null_counts import NullCount, count_with, tilt
+from monitor.stats.null_counts import NullCount, tilt
 from monitor.stats.staircase import Staircase, continuous_staircase
 
 
@@ -125,17 +126,12 @@ class Sprt(Rule):
     def every_case(self, design: Design, end: float) -> Staircase | None:
         """Wald's two lines. None where they would pass alpha, since a watch then raises limits."""
         check_every_case(design, end)
-        weight, rate, whole = (
-            design.log_excess(self.rr),
-            design.null_rate,
-            design.has_whole_information,
-        )
-        drift = np.log1p(rate * np.expm1(weight)) if whole else rate * np.expm1(weight)
+        weight, drift = self._unit_terms(design)
         # Only steep lines pass this many counts, and they lie so close that no path gets that far.
         counts = min(ceil((end * drift + self.upper) / weight) + 2, 3 * MOST_PLANNED_CASES)
         scores = weight * np.arange(counts)
         latest, accept_from = (scores[1:] - self.upper) / drift, (scores - self.lower) / drift
-        if whole:
+        if design.has_whole_information:
             slack = 1e-10 * weight / drift
             latest, accept_from = np.floor(latest + slack), np.ceil(accept_from - slack)
         steps = continuous_staircase(latest.clip(0), end, accept_from=accept_from)
@@ -144,14 +140,14 @@ class Sprt(Rule):
 
     def planned_end(self, design: Design, share: float) -> float:
         """The information by which it has all but surely stopped, at any risk."""
-        weight, rate, spread = design.log_excess(self.rr), design.null_rate, design.overdispersion
+        weight, drift = self._unit_terms(design)
         # Cases stay between the lines longest when they come at the rate of the lines' slope.
-        if design.has_whole_information:
-            slope = np.log1p(rate * np.expm1(weight)) / weight
-            variance = slope * (1 - slope)
-        else:
-            weight, drift = self.terms(design, count_with(rate, spread))
-            variance = spread * drift / weight
+        slope, rate, spread = drift / weight, design.null_rate, design.overdispersion
+        variance = slope * (1 - slope if design.has_whole_information else spread)
         width = (self.upper - self.lower) / weight + spread
         most = min(MOST_PLANNED_CASES, MOST_VARIANCE // 2 / spread)
         return float(min(ceil(5 * width**2 / variance), int(most / rate)))
+
+    def _unit_terms(self, design: Design) -> tuple[float, float]:
+        """`terms` for one unit of information."""
+        return self.terms(design, planned_null(design, 1))

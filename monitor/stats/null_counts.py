@@ -257,6 +257,7 @@ def least_excess(mean: float) -> int:
 
 
 NullCount = Poisson | Binomials | Tables
+"""The running total of cases with no excess risk: its `mean`, `variance`, `most` and `llr`."""
 
 
 def tilt(null: NullCount | Hypergeometrics, log_excess: Floats) -> tuple[Floats, Floats]:

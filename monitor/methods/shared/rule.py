@@ -67,9 +67,8 @@ class Rule(Method):
 
     def limits(self, design: Design, information: float) -> Limits:
         """`boundary` at a look with this information, as a plan would have it."""
-        totals = incremental(design).planned_totals(information, 0, Assumed().share)
-        null = incremental(design).follow(None, totals, DEPTH, self.needs_likelihood).null
-        return self._harmful(design, null, totals.information)
+        information = ceil(information - 1e-9) if design.has_whole_information else information
+        return self._harmful(design, planned_null(design, information), information)
 
     def schedule(
         self, design: Design, looks: Iterable[float], share: float = Assumed().share
@@ -197,6 +196,12 @@ def incremental(design: Design) -> Incremental:
     """A design that a rule has accepted."""
     assert isinstance(design, Incremental)
     return design
+
+
+def planned_null(design: Design, information: float) -> NullCount:
+    """The count of cases under the null, when one batch brings this information."""
+    totals = incremental(design).planned_totals(information, 0, Assumed().share)
+    return incremental(design).follow(None, totals, DEPTH, cumulants=True).null
 
 
 def comes_one_by_one(design: Design) -> bool:
