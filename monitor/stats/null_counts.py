@@ -154,10 +154,10 @@ class Binomials:
         """The log-likelihood ratio, maximised over every excess common to the parts."""
         if cases <= self.mean:
             return 0.0
-        if len(self.parts) == 1:
-            return float(binomial_llr(min(cases, self.most), self.most, self.parts[0][1]))
         if cases >= self.most:  # the limit as t grows without end
             return fsum(trials * log1p(1 / odds) for trials, odds in self.parts)
+        if len(self.parts) == 1:
+            return float(binomial_llr(cases, self.most, self.parts[0][1]))
         t = self.best_tilt(cases)
         return cases * t - float(self.cumulant(np.array(t)))
 
