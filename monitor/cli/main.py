@@ -87,6 +87,6 @@ def main() -> None:
 
     Exit status: 0 done, signal or not; 2 bad usage, config or input; 1 anything else.
     """
-    gc.set_threshold(50_000)  # by default, a large batch makes it walk every watch again and again
+    gc.set_threshold(50_000)  # collect less often, or a large batch rescans every watch many times
     if isinstance(sys.stdout, io.TextIOWrapper):  # a locale need not have every letter of a name
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -48,7 +48,7 @@ def end_of(day: date) -> datetime:
 
 
 def load_quietly(path: Path, *, secrets: bool = False) -> Config:
-    """The config, for a command whose result says all that the service would log."""
+    """Load the config and log only errors, for a command whose own output says the rest."""
     config = load(
         path, secrets=secrets, discreet=writes_to_journal(), stored_methods=stored_methods
     )
@@ -69,7 +69,7 @@ def opened(path: Path, *, secrets: bool = False, must_exist: bool = False) -> It
 
 
 def analyses_of(runtime: Runtime, watch: str | None, every: bool = True) -> list[StoredAnalysis]:
-    """Of a watch, of one config key's watches or of all: `every` analysis, or the latest."""
+    """The analyses of a watch, a config key or all watches: `every` one, or only the latest."""
     with runtime.database.read() as connection:
         stored = analyses.stored(connection)
     found = [row for row in stored if watch in (None, row.watch, row.entry)]

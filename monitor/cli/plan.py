@@ -118,7 +118,7 @@ def _plan_config(path: Path, settings: dict[str, Any], as_json: bool) -> None:
 def _watches_by_protocol(
     path: Path, only: str | None
 ) -> dict[tuple[Design, tuple[tuple[str, Method], ...]], list[str]]:
-    """Watches with the same design and methods have the same plan."""
+    """Group a config's watches by design and methods, since each group needs only one plan."""
     from monitor.config import load
 
     config = load(path / "aemonitor.yaml" if path.is_dir() else path, secrets=False)

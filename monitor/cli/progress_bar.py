@@ -34,7 +34,7 @@ def progress_bar() -> Iterator[None]:
 
 
 class _Bar(progress.Meter):
-    """It follows the file that is being read. A format may go through a file more than once."""
+    """A bar that follows the file being read. A format may go through a file more than once."""
 
     def __init__(self) -> None:
         self.display = Progress(

@@ -87,7 +87,7 @@ class NotifierConfig:
 
     @property
     def digest_above(self) -> int | None:
-        """A program wants every alert by itself; a person does not want a flood."""
+        """The number of alerts over which they go as one digest. By default, only for people."""
         default = DEFAULT_DIGEST_ABOVE if self.channel.for_people else None
         return self.settings.digest_above or default
 

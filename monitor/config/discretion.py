@@ -1,4 +1,4 @@
-"""Refusing a config without repeating it.
+"""Config errors that quote none of the config's text, which may hold secrets.
 
 A slip beside a secret turns the secret into a key, an alias or a number, and nothing then marks it
 as one. So a refusal that is logged, stored or sent may use only the words that settings define.
@@ -23,7 +23,7 @@ _EMPTY_HINT = re.compile(rf'Did you mean "{WITHHELD}"\? ?')
 def discreetly(*keys: str) -> Iterator[None]:
     """Errors raised in the block give a place, a cause and a remedy, and none of the user's text.
 
-    `keys` are those that no model of settings lists.
+    `keys` are further words that may be quoted: config keys that no model of settings lists.
     """
     # Plugins are imported as the config names them, so the words are gathered when needed.
     before = quotable.set(lambda text: text in keys or text in _defined_words())
@@ -41,7 +41,7 @@ def is_discreet() -> bool:
 
 
 def without(settings: Any, message: str) -> str:
-    """A validator's message, which may hold any part of the settings that it was given."""
+    """A validator's message, with the text of `settings` withheld if errors must be discreet."""
     if not is_discreet():
         return message
     defined = _defined_words()
@@ -58,7 +58,7 @@ def without(settings: Any, message: str) -> str:
 
 
 def unexpected(error: Exception) -> str:
-    """An error whose message nobody has made fit for a log."""
+    """Describe an unforeseen error: if discreet, by type alone, as its text may hold a secret."""
     return type(error).__name__ if is_discreet() else f"{type(error).__name__}: {error}"
 
 

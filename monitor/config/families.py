@@ -42,7 +42,7 @@ class Membership(Family):
     name: str
     weight: Positive
     methods: tuple[str, ...]
-    """Those that split the watch's share. No other may alert."""
+    """The keys of the methods that split the watch's share. No other may alert."""
 
     @property
     def family(self) -> Family:

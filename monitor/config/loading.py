@@ -80,11 +80,11 @@ class Config:
     definitions: Definitions
     entries: dict[str, WatchEntry]
     watches: dict[str, Watch]
-    """Without the pairs of screens, which only the store knows."""
+    """The watches by id, without the pairs of screens, which only the store knows."""
     families: dict[str, Family]
     screens: dict[str, Screen]
     seems_cut_short: bool = False
-    """Whether it has no watches, and does not say so with `watches: {}`."""
+    """Whether the config has no watches, and does not say so with `watches: {}`."""
 
     @property
     def folder(self) -> Path:
@@ -92,7 +92,7 @@ class Config:
 
     @cached_property
     def watches_digest(self) -> str:
-        """The same for two configs that ask for the same watches."""
+        """A hash that is the same for two configs that ask for the same watches."""
         digest = hashlib.sha256()
         for name, entry in sorted(self.entries.items()):
             asked = entry.settings.model_dump_json(exclude={"notify", "description"})
@@ -103,7 +103,7 @@ class Config:
 
 
 StoredMethods = Callable[[ServiceSettings, Path, str], Mapping[str, Method]]
-"""Finds those of a key under `watches:`, given the settings and the config's folder."""
+"""Finds the stored methods of a key under `watches:`, from the settings and config's folder."""
 
 
 def load(

@@ -20,7 +20,7 @@ from monitor.settings import Duration, Settings
 
 
 class Protocol(Settings):
-    """Self-contained: with the ledger, it is all that `verify` needs to repeat every look."""
+    """A watch's frozen settings. With the ledger, they are all that `verify` needs."""
 
     product: Terms
     event: Terms
@@ -59,7 +59,7 @@ class Protocol(Settings):
 
     @property
     def rows_meet_exposure(self) -> bool:
-        """Whether count rows are held against a register, and not each against its own figure."""
+        """Whether count rows are held against doses or an exposure feed, matched up by day."""
         by_doses = isinstance(self.design, Exposed) and self.design.measure == "doses"
         return self.records == "counts" and (by_doses or bool(self.exposure))
 

@@ -21,14 +21,14 @@ class Screen(Settings):
     name: str
     version: int
     protocol: Protocol
-    """Of every pair, but for its product and event."""
+    """The protocol that every pair shares, but for its product and event."""
     products: dict[str, Terms] | None
-    """Those that the config lists, or None for every one that appears."""
+    """The products that the config lists, or None for all that appear. Likewise `events`."""
     events: dict[str, Terms] | None
     min_reports: int
 
     def protocol_for(self, product: str, event: str) -> Protocol | None:
-        """None if the screen does not cover the pair."""
+        """The protocol of one pair, or None if the screen does not cover it."""
         terms = {"product": _terms(self.products, product), "event": _terms(self.events, event)}
         return self.protocol.model_copy(update=terms) if all(terms.values()) else None
 

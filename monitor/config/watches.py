@@ -135,7 +135,7 @@ class Surroundings:
     stored_methods: Callable[[str], Mapping[str, Method]] = lambda entry: {}
     """The methods that a key under `watches:` has been running with."""
     rules: dict[str, "_Rules"] = field(default_factory=dict)
-    """What has been read so far, since thousands of watches may be written out alike."""
+    """A cache of the designs and methods read so far: thousands of watches may be written alike."""
 
 
 _Rules = tuple[Design, dict[str, Method], Membership | None]
@@ -192,7 +192,7 @@ def _read_rules(name: str, node: Node, settings: WatchSettings, around: Surround
 
 
 def _read_method(entry: str, key: str, block: Node, around: Surroundings) -> Method:
-    """One whose plugin has gone is kept as it was stored, so that it stops no other watch."""
+    """Read a method. If its plugin has gone, keep it as stored, so that no other watch stops."""
     given = block.plain()
     given = given if isinstance(given, dict) else {"type": given}
     if not is_usable(given.get("type")):

@@ -42,7 +42,7 @@ class Calibration(Settings):
 
 
 class CalibratedMaxSprt(MaxSprt):
-    """`maxsprt` with the setting `calibrate`, whose false alarms are averaged over that error."""
+    """`maxsprt` with false alarms averaged over the systematic error that `calibrate` gives."""
 
     calibrate: Calibration
 

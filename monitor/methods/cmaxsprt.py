@@ -36,7 +36,7 @@ MOST_FLAT_CASES = 20_000
 MOST_SPENDING_CASES = 2_000
 
 SURELY = 5
-"""Fewer looks with one case each may be chance. Only a signal then takes the higher figure."""
+"""After this many looks of one case each, or at a signal, `false_alarm` is at least the plan's."""
 
 RESERVE = 0.1
 """The share of alpha that is kept for the paths still going, in proportion to their mass."""
@@ -50,9 +50,9 @@ class CaseBoundary:
     cases: list[int]
     """The case numbers that can signal. The last is the horizon."""
     latest: list[float]
-    """The latest time at which each does."""
+    """The latest time at which each of `cases` signals."""
     budgets: list[float] | None
-    """The most that a limit of each may bring `false_alarm` to. None if alpha is not held."""
+    """The cap on `false_alarm` with each of `cases` as the limit. None if alpha is not held."""
     critical_value: float | None
 
     @property

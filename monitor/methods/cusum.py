@@ -61,7 +61,7 @@ class Cusum(Method):
 
     @property
     def hazard(self) -> float:
-        """Of a false alarm, for each unit of information. Rounding must not take it past alpha."""
+        """The false-alarm hazard per unit of information, a hair low lest rounding pass alpha."""
         return -log1p(-self.alpha) / self.span * (1 - 1e-10)
 
     def check(self, design: Design) -> None:
@@ -109,7 +109,7 @@ class Cusum(Method):
         return False  # its limit follows the cases
 
     def tuning(self, design: Design) -> Tuning:
-        """What its chart looks for on this design."""
+        """The chart's parameters on this design, such as the excess that it looks for."""
         excess = design.log_excess(self.rr)
         weight = case_weight(design, excess)
         bins = min(max(ceil(weight / RESOLUTION), 4), 256)
@@ -156,7 +156,7 @@ class Cusum(Method):
 
 
 class _Look(NamedTuple):
-    """With the drift and the threshold in cases."""
+    """One look of a CUSUM's plan. `drift` and `threshold` are measured in cases."""
 
     size: float
     drift: float
@@ -166,7 +166,7 @@ class _Look(NamedTuple):
 
 @dataclass(frozen=True)
 class CusumBoundary(Boundary):
-    """Its thresholds over some looks, and over as many again for a risk that starts late."""
+    """A CUSUM's thresholds over a plan's looks, and as many again for a risk that starts late."""
 
     design: Incremental
     method: Cusum
@@ -179,12 +179,12 @@ class CusumBoundary(Boundary):
         return self.times[-1]
 
     def false_alarm(self, null_rr: float) -> float:
-        """As a watch would state it at the last look."""
+        """The chance of a false alarm, as a watch would state it at the last look."""
         return CusumChart(spent=self._early[-1].spent).false_alarm
 
     @property
     def threshold(self) -> float:
-        """The middle one, once they have settled."""
+        """The median threshold of the later looks, by which the thresholds have settled."""
         weight = self.method.tuning(self.design).weight
         return weight * median(look.threshold for look in self._late)
 

@@ -25,19 +25,19 @@ _BINS = 16  # few, since a great many watches may be guarded
 
 
 class Guard(NamedTuple):
-    """Plain JSON data."""
+    """The guard's state between periods, as plain JSON data."""
 
     chart: Any
     began: str | None = None
     """The period in which the excess that is going on first crossed the threshold."""
     log_excess: float = 0.0
-    """How large it is taken to be."""
+    """The log of that excess over the null, cautiously estimated."""
     calm: float = 0.0
-    """Page's statistic for its having ended."""
+    """Page's statistic for the excess having ended. At CALM, the excess is taken to be over."""
 
     @classmethod
     def starting(cls, design: Design, totals: Totals) -> "Guard":
-        """For the periods after these totals."""
+        """A new guard, which watches the periods after these totals."""
         # Until there is new information, late cases first fill the room that the past has left.
         room = design.baseline(totals) * design.null_rr * RR - totals.cases
         chart = CusumChart(totals.cases, totals.information, totals.expected)
@@ -76,6 +76,6 @@ def tuning(design: Design) -> Tuning:
 
 
 def _cautious_log_excess(chart: CusumChart, tuned: Tuning) -> float:
-    """Half of what the stretch shows, which overstates it, and no less than the guard looks for."""
+    """The log excess to assume: half the stretch's, which overstates it, but at least log RR."""
     null_mean = chart.drift / tuned.weight * log(RR) / (RR - 1)
     return max(log(chart.cases_since / max(null_mean, chart.cases_since / 1e4)) / 2, log(RR))

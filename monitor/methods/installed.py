@@ -32,7 +32,7 @@ def _plugins() -> dict[str, type[Method]]:
 
 
 def _load(point: EntryPoint) -> type[Method]:
-    """A plugin that is broken fails only where it is named."""
+    """Load a method plugin. A broken one gives a stand-in, which fails only where it is named."""
     try:
         plugin = point.load()
         if not issubclass(plugin, Method):
@@ -50,7 +50,7 @@ def _load(point: EntryPoint) -> type[Method]:
 
 
 class MissingPluginError(RuntimeError):
-    """Not the data's fault, so the batch waits, and is judged once the plugin is back."""
+    """A method's plugin is missing. The data are not at fault, so the batch waits for it."""
 
 
 class Missing(Method):
@@ -69,7 +69,7 @@ class Missing(Method):
         )
 
     def check(self, design: Design) -> None:
-        """It was checked when it was stored."""
+        """Accept the design: the real method checked it when the protocol was stored."""
 
     def describe(self, design: Design) -> str:
         return f"{self.type}, whose plugin is missing"

@@ -20,7 +20,7 @@ class Look:
     """
 
     look: int
-    """Its number, from 1."""
+    """The look's number, from 1."""
     period: str
     cases: int
     controls: int | None
@@ -49,7 +49,7 @@ class Look:
         judged: Judgement,
         decision: Decision | None = None,
     ) -> "Look":
-        """`decision` overrules the method's own, as it may after a revision."""
+        """Build a look. A `decision` overrules the method's own, as it may after a revision."""
         return cls(
             number,
             totals.period,
@@ -82,7 +82,7 @@ class Look:
         return {**fields, **details}
 
     def as_json(self, watch: str, method: str) -> dict[str, Any]:
-        """As the service stores, prints and sends it.
+        """The look as the service stores, prints and sends it.
 
         There, `expected` is only for a count that was expected beforehand. One that is conditional
         on the events seen is `conditional_expected`.

@@ -170,7 +170,7 @@ class MaxSprt(Rule):
             return Limits(None)
         value = self.critical_value_for(design)
         if value is None:
-            return Limits(self.min_events)  # the budget alone raises it
+            return Limits(self.min_events)  # with spending, `Rule` raises this to fit `budget`
         guess = null.mean + sqrt(2 * value * null.variance) + value / 3
         least = max(self.min_events, int(null.mean))
         most = null.most if null.mean else 0
@@ -243,7 +243,7 @@ class MaxSprt(Rule):
         return {"critical_value": self.critical_value_for(design)}
 
     def check_plan(self, design: Design, layout: Layout) -> None:
-        """In continuous time, any alpha can be had up to the size at which every excess signals."""
+        """Refuse an alpha that a continuous boundary cannot attain even if any excess signals."""
         is_lowest = self.critical_value_for(design) == critical_values.LOWEST
         if is_lowest and not (self.critical_value or layout.grouped or design.null_odds):
             raise SettingError(
@@ -273,7 +273,7 @@ _critical_value = lru_cache(maxsize=4096)(MaxSprt._find_critical_value)
 
 
 def _history(design: Design) -> Historical | None:
-    """The design, if it is the one on which the test is conditional."""
+    """The design if it is `historical`, where the test is CMaxSPRT, and otherwise None."""
     return design if isinstance(design, Historical) else None
 
 

@@ -188,7 +188,7 @@ class SecondPeriodBoundary(Boundary):
         return Outcome(power, signal_time / power if power > 0 else None, length)
 
     def performance(self, rr: float) -> Performance:
-        """With P(0 cases), P(1 case) ... at the horizon, to the critical count: 10 to 100."""
+        """Add the chance of each count at the horizon, to the critical one: 10 to 100 counts."""
         period, counts = replace(self.null, rr=rr), min(100, max(10, self.count + 1))
         each = tuple(period.exactly(cases, self.end) for cases in range(counts))
         return Performance(rr, *self.outcome(rr), each)

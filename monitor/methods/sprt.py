@@ -69,7 +69,7 @@ class Sprt(Rule):
 
     @property
     def lower(self) -> float:
-        """The one that ends surveillance with no signal."""
+        """The log-likelihood ratio that ends surveillance with no signal."""
         return log(self.beta / (1 - self.alpha))
 
     def check(self, design: Design) -> None:
@@ -139,7 +139,7 @@ class Sprt(Rule):
         return steps if size <= self.alpha * (1 + 1e-12) else None
 
     def planned_end(self, design: Design, share: float) -> float:
-        """The information by which it has all but surely stopped, at any risk."""
+        """The information by which the test has all but surely stopped, at any risk."""
         weight, drift = self._unit_terms(design)
         # Cases stay between the lines longest when they come at the rate of the lines' slope.
         slope, rate, spread = drift / weight, design.null_rate, design.overdispersion

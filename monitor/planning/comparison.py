@@ -23,7 +23,7 @@ class Comparison:
     """False if `false_alarm` is only an upper bound, as beside a method with a lower boundary."""
 
     def as_dict(self) -> dict[str, Any]:
-        """As `aemonitor plan CONFIG --json` prints it."""
+        """The comparison as `aemonitor plan CONFIG --json` prints it."""
         return {
             "methods": {name: found.as_dict() for name, found in self.plans.items()},
             "false_alarm": self.false_alarm,

@@ -222,13 +222,13 @@ class Search:
         return float(special.ndtri(power) - special.ndtri(self.target)) - 1e-8
 
     def _patience(self, horizon: float) -> int:
-        """How many steps to look under a horizon. Many looks make small teeth, and slow plans."""
+        """How many shorter horizons to try: fewer with many looks, where power is smoother."""
         looks = len(self._boundary(self.method(horizon)).points())
         work = max(looks, int(horizon)) if self.design.needs_margins else looks
         return min(40, max(4, 4000 // work))
 
     def _under_the_teeth(self, horizon: float, step: float, span: float) -> float:
-        """Walk down from a horizon that is enough, until a whole span of them is not."""
+        """Power is saw-toothed, so try shorter horizons until a whole `span` of them lacks it."""
         tried = horizon
         while tried > step and horizon - tried < span:
             tried -= step

@@ -51,7 +51,7 @@ class NormalPlan:
     performance: tuple[NormalPerformance, ...]
 
     def as_dict(self) -> dict[str, Any]:
-        """As `aemonitor plan --json` prints it."""
+        """The plan as `aemonitor plan --json` prints it."""
         return asdict(self)
 
 

@@ -48,7 +48,7 @@ def draw(plans: Plan | Comparison | Mapping[str, Plan], file: str | Path | None 
 
 
 def _across(found: Plan) -> list[float]:
-    """Information; or on `historical`, where that is the cases themselves, the expected cases."""
+    """The boundary's x values: information, or on `historical` the expected cases."""
     by_expected = found.design.information_is_cases
     return [point.expected if by_expected else point.information for point in found.boundary]
 
@@ -75,7 +75,7 @@ def _power(axes: "Axes", found: Plan, risks: list[float], label: str, colour: st
 
 
 def _risks_to_show(plans: list[Plan]) -> list[float]:
-    """From the null to where the strongest plan is all but sure to signal, or further if asked."""
+    """The relative risks to plot: from the null until a plan has 99% power, and those asked for."""
     design, excess = plans[0].design, 0.02
     most = design.highest_rr
     while excess < 10 and all(p.course.power(design.null_rr * (1 + excess)) < 0.99 for p in plans):

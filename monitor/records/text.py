@@ -26,7 +26,7 @@ _CHARSET = re.compile(r"charset\s*=\s*\"?([\w.:-]+)", re.IGNORECASE)
 
 
 def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
-    """Windows reads the five bytes that cp1252 leaves undefined as control characters."""
+    """Decode the five bytes that cp1252 leaves undefined as Windows does: as control characters."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("latin-1"), error.end
 
@@ -103,7 +103,7 @@ def check_cp1252(document: Document) -> None:
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
-    """Digits, delimiters and Latin letters leave every other byte of UTF-16 zero."""
+    """Detect UTF-16 with no byte-order mark: in Latin text, every other byte of it is zero."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) < max(1, len(head) / 8) or min(even, odd) > max(even, odd) / 8:
         return None

@@ -1,4 +1,4 @@
-"""What every design says of itself. Nothing else asks which design it has been given."""
+"""The base classes of designs, which declare the facts that other code asks of a design."""
 
 from monitor.designs.base.design import CountDesign, Design, Incremental, NullModel, PeriodCount
 

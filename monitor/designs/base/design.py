@@ -33,7 +33,7 @@ class NullSoFar(NamedTuple):
     increment: Poisson | Binomials | Distribution | None
     """What the recursion has yet to cover. None if the look brings nothing new."""
     seen: Any
-    """What it covers after this look, as JSON data."""
+    """What the recursion covers after this look, as JSON data."""
 
 
 class Design(Settings):
@@ -43,7 +43,7 @@ class Design(Settings):
     """
 
     type: str
-    """Its name in a config, and in `DESIGNS`."""
+    """The design's name in a config, and in `DESIGNS`."""
     null_rr: Positive = 1.0
     """The relative risk that still counts as no excess."""
 
@@ -73,7 +73,7 @@ class Design(Settings):
     needs_margins: ClassVar[bool] = False
     """Whether its null depends on counts that only the data give. A plan then assumes a `share`."""
     information_is_cases: ClassVar[bool] = False
-    """If so, a chart tells time by the cases expected."""
+    """Whether information is the count of cases. Charts then measure time in expected cases."""
 
     # The null model
 
@@ -123,7 +123,7 @@ class Design(Settings):
         return log(rr / self.null_rr)
 
     def rr_of(self, excess: float) -> float:
-        """The relative risk at such a ratio."""
+        """The relative risk whose rate, or odds, is `excess` times the null's."""
         return excess * self.null_rr
 
     def separation(self, rr: float, share: float) -> float:
@@ -150,7 +150,7 @@ class Design(Settings):
         return totals.expected or 0.0
 
     def baseline_count(self, totals: Totals) -> Poisson | Binomials | None:
-        """Their distribution, by which negative controls are judged. None if it is not known."""
+        """The cases' distribution at a relative risk of 1, to judge negative controls, if known."""
         return None
 
     def variance_ratio(self, totals: Totals) -> float:
@@ -275,7 +275,7 @@ class Incremental(Design):
 
     @abstractmethod
     def planned_with(self, share: float) -> str:
-        """What that assumes, in a sentence or two."""
+        """What `planned_totals` assumes, in a sentence or two for a plan's notes."""
 
     def arrivals(self, rr: float, share: float = 1.0) -> Counts:
         """How cases come in a plan, at a relative risk."""

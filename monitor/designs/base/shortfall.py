@@ -8,7 +8,7 @@ from monitor.designs.shared.doubts import Doubt, blind_spot
 from monitor.stats.null_counts import Poisson, count_with
 
 UNLIKELY = 1e-4
-"""The chance of so few cases, were only half as many really to be expected."""
+"""A shortfall must be less likely than this, even if the expected count were halved."""
 # Shares of the cases expected. Passive reporting often catches a third, and a season can do more.
 IN_ALL, LATELY = 1 / 4, 1 / 10
 FEWEST_PERIODS = 3  # the latest one or two may be incomplete
@@ -22,7 +22,7 @@ _CAUSES = (
 
 
 def shortfall(design: Design, recent: Sequence[Sequence[Any]]) -> Doubt | None:
-    """For each of the latest periods, `recent` ends with the totals of cases and baseline."""
+    """A blind spot if cases are far too few. Rows of `recent` end with total cases and baseline."""
     if not (recent and design.expects_its_cases):
         return None
     *_, cases, expected = recent[-1]
@@ -36,7 +36,7 @@ def shortfall(design: Design, recent: Sequence[Sequence[Any]]) -> Doubt | None:
 
 
 def surplus(design: Design, recent: Sequence[Sequence[Any]]) -> Doubt | None:
-    """For a watch with no method that could say so."""
+    """A blind spot if cases are far too many, for a watch on which no method could alert."""
     for *_, cases, baseline in [(0, 0.0), *recent[:-1]] if recent else ():
         more, mean = recent[-1][-2] - cases, (recent[-1][-1] - baseline) * design.null_rr
         if more >= MANY * mean > 0 and _count(design, mean).at_least(more) < BY_CHANCE:

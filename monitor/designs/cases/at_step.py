@@ -60,7 +60,7 @@ class CasesAtStep:
         return self.population.having("event", self.event, self.with_ruled_out)
 
     def doses(self, any_number: bool = False) -> Matches:
-        """Those of the product. With `any_number`, even those that the filter's `dose` omits."""
+        """The doses of the watch's product. `any_number` ignores the filter's `dose`."""
         return self.population.products(
             self.product, () if any_number else self.population.filter.dose
         )
@@ -71,7 +71,7 @@ class CasesAtStep:
         return fewer[among(fewer, more)]
 
     def dated(self, *windows: tuple[int, int]) -> CountedCases:
-        """The cases with both, each with its first onset and one exposure.
+        """The cases with the product and the event, each with its first onset and one exposure.
 
         The exposure is the first that puts the onset in one of the windows; else the last before
         the onset; else the first.
@@ -95,6 +95,6 @@ class CasesAtStep:
         return CountedCases(both, periods, given, onset, np.zeros(len(both), bool))
 
     def dates_in(self, places: Array, days: Array) -> tuple[Array, Array]:
-        """The known days of the cases with both, each after its owner's index in `with_both`."""
+        """Keep the known days of cases in `with_both`, as (each case's index there, the days)."""
         own = among(places, self.with_both) & (days != NO_DAY)
         return np.searchsorted(self.with_both, places[own]), days[own].astype(np.int64)

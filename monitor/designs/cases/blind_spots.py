@@ -18,13 +18,13 @@ from monitor.records.names import is_respelt
 # A product that no report names is not merely rare after so many days, or reports.
 UNNAMED_DAYS, UNNAMED_REPORTS = 182, 10_000
 SETTLED_DAYS, SETTLED_REPORTS = 14, 30  # or after both of these, where no other product is rare
-COMMON = 20  # reports with a longer form of an event's name, for the short one not to be just rare
-UNFILTERED = 100  # reports, for a filter that passes none not to be just strict
-LAPSES_AFTER = 182  # days, for a loss of only some of the reports
-LATELY = 0.03, 0.06, 0.12, 0.25, 0.5  # shares of all reports, each tried as the latest
-DRAINED = 2 / 3  # of a name's reports, for it to have given way to another
-MATERIAL = 0.25  # of a definition's reports
-LATEST_BATCHES = 100  # of those with several reports, that are searched for an unusable one
+COMMON = 20  # reports that a longer form of an unreported event's name needs, to be suggested
+UNFILTERED = 100  # a filter that passes none of this many reports is a blind spot
+LAPSES_AFTER = 182  # days after which the loss of only some reports is no longer a blind spot
+LATELY = 0.03, 0.06, 0.12, 0.25, 0.5  # shares of all reports that `_moved` tries as "lately"
+DRAINED = 2 / 3  # the share of its due reports that a name must lose to seem replaced
+MATERIAL = 0.25  # a name that stops matters if it had this share of its definition's reports
+LATEST_BATCHES = 100  # how many batches of several reports are searched for an unusable one
 
 _IF_RENAMED = "If it has been renamed or recoded, add the new name and raise the watch's `version`."
 
@@ -43,7 +43,7 @@ def blind_spots(step: CasesAtStep) -> Doubts:
 
 @once_per_population
 def _of_terms(population: Population, what: What, terms: Terms, newest: int) -> Doubts:
-    """Here and below, `newest` is the day on which the newest of all reports was received."""
+    """The terms' blind spots. Here and below, `newest` is the day of the newest report of all."""
     found, reports = {}, Occurrence(population, what, terms)
     coded = any(not _is_worded([name]) for name in (*terms.names, *terms.patterns))
     if text := _unusable(population, what, coded, newest):
@@ -59,7 +59,7 @@ def _of_terms(population: Population, what: What, terms: Terms, newest: int) -> 
 
 
 def _never_named(reports: Occurrence, newest: int) -> str | None:
-    """A rare event may well have no report, so only a name like its own speaks against it."""
+    """Say if terms with no report seem misnamed. An event may be rare, so it needs a like name."""
     lead = f"No report has {_named(reports)}"
     remedy = "Correct the name, or give both in a definition, and raise the watch's `version`."
     for name, other in reports.like_names():

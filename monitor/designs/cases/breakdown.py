@@ -16,7 +16,7 @@ from monitor.errors import InputError
 def breakdown(
     step: CasesAtStep, account: Callable[[CasesAtStep], dict[str, Any]]
 ) -> dict[str, Any]:
-    """`account` is the design's, which knows the cases that it leaves out."""
+    """Count the reports left after each stage. The design's `account` adds those it leaves out."""
     population = step.population
     found: dict[str, Any] = {
         "reports": len(population.unfiltered),

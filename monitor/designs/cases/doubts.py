@@ -14,12 +14,12 @@ from monitor.errors import nearest, quoted
 from monitor.records.cases.blocks import NO_DAY, NO_DOSE, ROLES, SERIOUSNESS, SEXES, Array
 from monitor.records.names import name_key
 
-FEWEST = 10  # reports, for what they all lack not to be chance
-NEAR = 87  # of 100, for a name to be offered in the place of another
+FEWEST = 10  # a field counts as missing only if at least this many recent reports all lack it
+NEAR = 87  # the similarity, out of 100, at which a name is suggested for one that never occurs
 
 
 def future_dates(step: CasesAtStep) -> list[str]:
-    """Of the reports that have just come. A day's grace allows for time zones."""
+    """A doubt if a new report is dated in the future. A day's grace allows for time zones."""
     text = (
         "A report of the product is dated as received in the future. "
         "It is not counted until that day, or until it is corrected."
@@ -105,7 +105,7 @@ def missing_fields(population: Population, needed: list[str]) -> dict[str, str]:
 
 @once_per_population
 def _is_missing(population: Population, field: str) -> bool:
-    """From every report of the batches that brought the last `FEWEST`."""
+    """Whether no report gives the field, in the batches that brought the last `FEWEST` reports."""
     columns, rows = population.index.rows, population.unfiltered
     batches = columns["batch"][rows]
     latest = rows[batches >= np.sort(batches)[-FEWEST]]

@@ -28,12 +28,12 @@ class AgeRange(Settings):
 class CaseFilter(Settings):
     """A watch's `filter`. A key that is left out keeps everything."""
 
-    # These choose reports, the comparators too.
+    # The next four choose which reports count, among the comparators too.
     age: AgeRange | None = None
     sex: OneOrMany[Sex] = ()
     serious: bool | None = None
     received_from: date | None = None
-    # These say when a report has the product.
+    # `dose` and `role` narrow which of a report's products can match the watch's.
     dose: OneOrMany[PositiveInt] = ()
     role: OneOrMany[Role] = ()
 

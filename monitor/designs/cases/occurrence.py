@@ -48,12 +48,12 @@ class Occurrence:
 
     @cached_property
     def days(self) -> Array:
-        """The days on which those that still stand were received."""
+        """The days of receipt of the matching reports that still stand, whatever the filter."""
         standing = self.ever[among(self.ever, self.population.unfiltered)]
         return self.population.index.rows["received"][standing]
 
     def filtered_days(self, newest: int) -> Array:
-        """The same for those that pass the filter, in order, up to the day of the newest report."""
+        """The days of receipt of matching reports that pass the filter, sorted, up to `newest`."""
         days = self.population.received[self.population.having(self.what, self.terms, True)]
         return np.sort(days[days <= newest])
 

@@ -35,7 +35,7 @@ class Matches(NamedTuple):
     """The products, or the events, that match some terms. A case may have several."""
 
     places: Array
-    """Each one's case, in order."""
+    """The place of each match's case, in order."""
     days: Array
     """The day of exposure or of onset."""
 
@@ -101,7 +101,7 @@ class Population:
 
     @once_per_population
     def products(self, terms: Terms, doses: tuple[int, ...]) -> Matches:
-        """Those in one of the filter's roles, and with one of these dose numbers, if any."""
+        """The products that match the terms, and any `doses` or filter's roles that are given."""
         products, found = self.index.products, self.matching("product", terms)
         if doses:
             found = found[np.isin(products["dose"][found], doses)]

@@ -19,7 +19,8 @@ from monitor.records.cases.blocks import Array
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 
-# Late controls matter from this share. They, or undated reports, are sent from so many events.
+# There is a doubt if the share of controls that come late is MATERIAL above that of cases.
+# A doubt is sent as a notice once FEWEST controls are late, or FEWEST reports are undated.
 MATERIAL, FEWEST = 0.05, 5
 _UNDATED = (
     "of the reports are undated: they lack a date of exposure or onset, and are left out. If late "
@@ -28,7 +29,7 @@ _UNDATED = (
 
 
 class People(NamedTuple):
-    """Those whose onset is on one of their risk or control days."""
+    """The people whose onset is on one of their risk or control days."""
 
     cases: CountedCases
     risk_days: Array

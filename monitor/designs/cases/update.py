@@ -23,7 +23,7 @@ def update_from_cases(
     past: JudgedPath,
     step: CasesAtStep,
 ) -> PathUpdate:
-    """`path` and `needed` are the design's `path` and `needed_fields`."""
+    """Update a watch's path and its doubts. `needed` is the design's `needed_fields`."""
     told = state or {}
     update, stopped = update_along(path, past, step.calendar), told.get("silent", [])
     batch_doubts = doubts.future_dates(step)

@@ -13,7 +13,7 @@ from monitor.records.types import CountRow
 # A period is out of line at more than TIMES the largest of at least EARLIER earlier ones.
 TIMES = 10
 EARLIER = 3
-SHRUNK = 300  # times smaller than the one before, as a denominator is that changes to thousands
+SHRUNK = 300  # a denominator that shrinks over this many times may now be in thousands
 FAR_AHEAD = timedelta(days=31)
 # Rows with no cases seem to be left out if this many are missing, and some have just a few cases.
 SKIPS, FEW = 3, 2
@@ -23,7 +23,7 @@ class Sizes(NamedTuple):
     """How large the periods so far have been."""
 
     periods: int = 0
-    """Those that had a denominator."""
+    """How many periods had a denominator above zero."""
     cases: int = 0
     exposure: float = 0.0
     latest: float = 0.0
@@ -41,7 +41,7 @@ class Omissions(NamedTuple):
     """The fewest cases in any row."""
     ordinal: int | None = None
     strata: Sequence[str] = ()
-    """Of the latest period."""
+    """The strata of the latest period, whose number is `ordinal`."""
     step: int = 0
     """The least distance from one period to the next."""
     skips: int = 0

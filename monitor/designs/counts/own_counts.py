@@ -1,7 +1,7 @@
 """The ledger's count rows as each period's own counts, with nothing counted twice.
 
-Two things would be. A cumulative feed repeats earlier periods in its running totals, and the rows
-for a definition's several events each repeat the same people.
+Plain sums would count twice in two ways. A cumulative feed repeats earlier periods in its running
+totals, and the rows for a definition's several events each repeat the same people.
 """
 
 from collections import defaultdict
@@ -27,7 +27,7 @@ class LedgerRow(NamedTuple):
     series: int
     """Stands for the row's feed, product and event."""
     people: tuple[str, str]
-    """Its feed and product."""
+    """The row's feed and product, which together say whose patients or doses it counts."""
     cumulative: bool
     row: CountRow
 

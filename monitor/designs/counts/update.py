@@ -25,7 +25,7 @@ class WatchRows(NamedTuple):
     touched: Collection[Period]
     """The periods in which a row has come, changed or been withdrawn since the last step."""
     changed: Sequence[LedgerRow]
-    """Those rows, but for the withdrawn."""
+    """The rows that have come or changed since the last step. Withdrawn ones are not here."""
     after: Callable[[Period | None], Sequence[LedgerRow]]
     """Reads the rows that stand for the periods after one, or for all."""
     today: date

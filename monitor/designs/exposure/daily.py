@@ -32,7 +32,7 @@ _FALLS = {
 
 
 class DailyExposure:
-    """Arrays have one value for each day from `first` on. `dosed` is as `spans_of` takes it."""
+    """A watch's exposure, in arrays by day from `first` on. `dosed` is as `spans_of` takes it."""
 
     def __init__(self, design: Exposed, all_series: AllSeries, dosed: Array) -> None:
         every = [spans_of(series, design.measure, dosed) for series in all_series]
@@ -41,7 +41,7 @@ class DailyExposure:
         self.first = first = min(int(spans.starts[0]) for spans in every)
         days = max(int(spans.ends[-1]) for spans in every) - first
         self.amounts = {weight: np.zeros(days) for weight in weights}
-        """By the background rate that applies, with stand-ins for strata that are missing."""
+        """The daily amounts under each background rate, with stand-ins for missing strata."""
         self.listed, self.exposed = np.zeros(days, bool), np.zeros(days, bool)
         """The days that some row speaks for, and those of them that have some exposure."""
         self.least = REGULAR_DOSES if design.measure == "doses" else 0
@@ -116,7 +116,7 @@ def _about_units(exposure: DailyExposure, every: Sequence[Spans]) -> Doubts:
 
 
 def _about_standing_still(exposure: DailyExposure, every: Sequence[Spans]) -> Doubts:
-    """A site that has closed repeats its total, and so does one whose count is no longer kept."""
+    """A doubt if a stratum's running total stands still: it has closed, or is no longer counted."""
     first, days, still = exposure.first, len(exposure.listed), []
     for spans in every:
         since = (spans.still_since or first) - first

@@ -13,8 +13,8 @@ from monitor.records.cases.blocks import Array
 DatedBy = Literal["day", "first-day", "last-day"]
 
 WEEK = 7
-REGULAR = 4  # dates on one weekday, for that to be no chance
-_MONDAY = 1  # of an ordinal, modulo 7
+REGULAR = 4  # this many dates on one weekday show that the rows stand for weeks
+_MONDAY = 1  # a Monday's ordinal, modulo 7
 _CHOICES = "`dated_by: first-day`, `last-day` or `day` in the design, and raise `version`"
 
 

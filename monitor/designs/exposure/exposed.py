@@ -25,7 +25,7 @@ IMPLAUSIBLE = 1e-6
 
 
 class Exposed(CountDesign):
-    """The defaults suit person-time, which needs no risk window to say when its events come."""
+    """A design whose denominator is doses or person-time. The defaults suit person-time."""
 
     risk_window: RiskWindow | None = None
     """The first and last day after a dose on which an onset counts. The dose is on day 0."""
@@ -76,7 +76,7 @@ class Exposed(CountDesign):
 
     @abstractmethod
     def totals_of(self, period: str, cases: int, amount: float) -> Totals:
-        """The totals with this much accrued."""
+        """The totals for these cases and `amount` of denominator: expected cases or person-time."""
 
     def most_expected(self, weight: Rate, daily: Array, first: int) -> float:
         """The cases that some exposure brings in the end, under the null."""

@@ -22,7 +22,7 @@ GENEROUS = 2
 STRETCH = 28  # days of a gap that are tested together, and days on each side that are nearby
 UNLIKELY = 0.001
 LATE = 14  # days by which exposure may lag the cases before anybody is told
-STRAY_CASES = 5  # after the exposure has ended, which could be misdated
+STRAY_CASES = 5  # fewer cases than this after the exposure has ended may just be misdated
 
 
 class Gaps(NamedTuple):

@@ -49,7 +49,7 @@ class Spans:
 
 
 def spans_of(series: ExposureSeries, measure: str, dosed: Array) -> Spans:
-    """`measure` names the column. `dosed` has the days on which the cases had their doses."""
+    """Spread a series' column `measure` over days. `dosed` has the days of the cases' doses."""
     values = getattr(series, measure)
     if None in values:
         raise InputError(
@@ -111,7 +111,7 @@ def _carried_on(totals: Array, ends: Array) -> tuple[Array, Array]:
 
 
 def _believed(totals: Array) -> Array:
-    """All but those that collapse, and those after them until the totals are back."""
+    """Which running totals to use: not one that collapses, nor later ones until they recover."""
     believed = np.ones(len(totals), bool)
     if (np.diff(totals) >= 0).all():
         return believed

@@ -42,7 +42,7 @@ def update_against_exposure(
     rows: WatchRows,
     all_series: AllSeries | None,
 ) -> PathUpdate:
-    """`all_series` is None where the rows have the doses themselves."""
+    """Update the path of count rows held against `all_series`, or their own doses if it is None."""
     stored = rows.after(None)
     unit = stored[0].row.period.unit if stored else "number"
     calendar = Calendar(unit, rows.settle, rows.today, waits=bool(rows.settle))
@@ -142,7 +142,7 @@ def _part(
 
 
 def _since_rows_began(amounts: ByPeriod, rows: Sequence[CountRow]) -> ByPeriod:
-    """Without the exposure from before the first row, unless cases were being looked for then."""
+    """Drop the exposure from before the first row, unless cases were being looked for then."""
     first, last = rows[0].period.ordinal, rows[-1].period.ordinal
     before, total = amounts.through(np.array([first - 1, last])).tolist()
     # A feed that leaves out its zeros may only have had no case yet.

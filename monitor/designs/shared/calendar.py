@@ -26,7 +26,7 @@ class Calendar:
     judging: bool = True
     """Whether this step makes looks. If not, it only says that a step which does is due."""
     waits: bool = True
-    """Whether a period must be over, as it must unless its rows say what it held."""
+    """Whether a period is judged only once it is over. Count rows with no `settle` do not wait."""
 
     @cached_property
     def closed(self) -> int:

@@ -12,15 +12,15 @@ class Doubt(NamedTuple):
 
     text: str
     notice: bool = True
-    """Whether to send it as `data.suspect` when it begins."""
+    """Whether to send the doubt as `data.suspect` when it begins."""
     caveat: bool = True
-    """Whether it could account for a signal."""
+    """Whether the fault could account for a signal."""
     blinds: Blindness | None = None
-    """If it is a blind spot: how it could keep a real excess from being seen."""
+    """How the fault could hide a real excess. None if it is no blind spot."""
 
 
 Doubts = dict[str, Doubt]
-"""Each under a name that stays the same for as long as it is the same doubt."""
+"""A watch's doubts, each under a name that stays the same for as long as the doubt lasts."""
 
 
 def blind_spot(kind: Blindness, text: str) -> Doubt:
@@ -29,7 +29,7 @@ def blind_spot(kind: Blindness, text: str) -> Doubt:
 
 
 def about_undated(dated: Array, fewest: int, text: str) -> Doubts:
-    """If 5% of some cases lack a date. It is sent from `fewest`, and rounded to give no count."""
+    """A doubt if 5% or more of the cases lack a date. It is sent once `fewest` of them do."""
     undated = int((~dated).sum())
     if not undated or undated < 0.05 * len(dated):
         return {}

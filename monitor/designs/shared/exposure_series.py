@@ -48,7 +48,7 @@ class ExposureSeries(NamedTuple):
 
     @property
     def dates(self) -> Array:
-        """Its rows' ordinals, if they are dated by day."""
+        """The dates, as ordinals, of the rows whose period is a day."""
         return np.array([period.ordinal for period in self.periods if period.unit == "day"], int)
 
 

@@ -24,15 +24,15 @@ from monitor.records.periods import Period
 @dataclass(frozen=True)
 class TotalsPath:
     periods: Array
-    """Those that make a look, in order."""
+    """The ordinals of the periods that make a look, in order."""
     totals: Callable[[int, Totals | None], Totals]
-    """The totals at one of them, by its index, given those at the one before."""
+    """Gives the totals at an index of `periods`, from the totals at the index before."""
     counts: Array
-    """For each, the `digest` of the whole numbers that it adds."""
+    """For each period, the `digest` of the whole numbers that it adds."""
     amounts: Array | None = None
-    """For each, the expected count or person-time that it adds."""
+    """For each period, the expected count or person-time that it adds."""
     shown: Array | None = None
-    """For each, the digest of what its look only shows, and no method uses."""
+    """For each period, the digest of what its look only shows, and no method uses."""
     waiting: str | None = None
     doubts: Doubts = field(default_factory=dict)
 

@@ -52,7 +52,7 @@ _SAVED = tuple(one.name for one in fields(Totals) if one.name not in _OF_ONE_LOO
 
 
 def save_totals(totals: Totals) -> dict[str, Any]:
-    """As JSON data, without what only their own look needs."""
+    """The totals as JSON data, without the fields that only their own look needs."""
     return {name: value for name in _SAVED if (value := getattr(totals, name)) not in (None, ())}
 
 

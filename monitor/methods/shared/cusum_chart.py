@@ -26,11 +26,11 @@ class Tuning(NamedTuple):
     most_saved: float
     """The most hazard that may be left to spend, so that none builds up to a burst."""
     bins: int
-    """Those of `stats.cusum`."""
+    """How finely `stats.cusum` keeps the statistic's null distribution, in bins for each case."""
 
 
 class CusumChart(NamedTuple):
-    """Plain JSON data, whose size does not grow with the looks."""
+    """A chart's state between looks, as plain JSON data whose size does not grow with them."""
 
     # The running totals at the latest look.
     cases: int = 0
@@ -41,7 +41,7 @@ class CusumChart(NamedTuple):
     cases_since: int = 0
     expected_since: float = 0.0
     drift: float = 0.0
-    # The rule, which the cases do not affect.
+    # The threshold, the hazard spent and still unspent, and the statistic's null distribution.
     threshold: float | None = None
     spent: float = 0.0
     saved: float = 0.0
@@ -79,7 +79,7 @@ class CusumChart(NamedTuple):
         return {name: getattr(self, name) if rising else None for name in fields}
 
     def afresh(self) -> "CusumChart":
-        """With the statistic at zero."""
+        """A copy of the chart with its statistic reset to zero."""
         return self._replace(since=None, cases_since=0, expected_since=0.0, drift=0.0)
 
     def after(
@@ -140,7 +140,7 @@ def case_weight(design: Design, log_excess: float) -> float:
 
 
 def tabulated(count: PeriodCount, least_of_note: float, depth: float = DEPTH) -> Distribution:
-    """The count's distribution. A very large look all but surely brings the statistic to zero."""
+    """The count's distribution, or ZERO if it all but surely stays under `least_of_note`."""
     longest_tail = depth * getattr(count, "dispersion", 0.0)
     if window(count.mean, count.variance, depth)[1] + longest_tail < least_of_note:
         return ZERO

@@ -1,4 +1,4 @@
-"""What a look's totals show: the relative risk, the one it could detect, how far a signal is."""
+"""From a look's totals: the relative risk, the detectable one, and the cases left to a signal."""
 
 from math import ceil, isfinite
 

@@ -25,7 +25,7 @@ SUBSTANTIAL = 10**-0.5
 
 MOST_CALIBRATED_CASES = 10_000
 MOST_INTEGRATED_CASES = 2_000
-"""The same limit where each Bayes factor is a numerical integral."""
+"""Replaces MOST_CALIBRATED_CASES with a dispersion, where each Bayes factor is an integral."""
 
 
 class EvidenceRule(Rule):

@@ -46,7 +46,7 @@ class _ClaimedDesigns:
 
 
 class Method(Settings):
-    """A stopping rule. Nothing else asks which method it has been given.
+    """A stopping rule. Other code calls the members below, and does not test a method's type.
 
     Its fields are its keys in a config. Pass one to `monitor.plan`, `analyse` or `compare`.
     Most rules should extend `Rule`, which needs only their limits and their statistic.
@@ -57,17 +57,17 @@ class Method(Settings):
     """False computes and shows the method, but tells nobody."""
 
     title: ClassVar[str]
-    """Its name, as the planning page offers it."""
+    """The method's name, as the planning page offers it."""
     example: ClassVar[Mapping[str, str]] = {}
     """Settings to start a plan from, besides the design's horizon."""
     null_models: ClassVar[tuple[NullModel, ...]] = ()
-    """Those that it can run on. `designs` follows from them, unless it is set."""
+    """The null models that the method can run on. `designs` follows from them, unless set."""
     designs: ClassVar[Any] = _ClaimedDesigns()
     statistic_name: ClassVar[str]
     """What `statistic` is, in words: "log-likelihood ratio"."""
     statistic_caption: ClassVar[str] = "Reaching the threshold is a signal."
     statistic_is_ratio: ClassVar[bool] = False
-    """If so, it is drawn on a log scale."""
+    """Whether the statistic is a ratio, which charts draw on a log scale."""
     boundary_caption: ClassVar[str] = ""
     """A sentence for a plan's chart, where its boundary needs one."""
 
@@ -99,7 +99,7 @@ class Method(Settings):
         return None
 
     def setting_for_share(self, as_e_value: bool) -> str:
-        """The setting that takes its share of a family's alpha. Raise SettingError if none can."""
+        """The setting that receives the method's share of a family's alpha, or SettingError."""
         if as_e_value:
             raise SettingError(
                 "A false-discovery family needs a Bayes factor that is an e-value for an excess.",
@@ -114,17 +114,17 @@ class Method(Settings):
 
     @property
     def allowed_error(self) -> SystematicError | None:
-        """The bias that its boundary allows for, if it is calibrated."""
+        """The bias that a calibrated method's boundary allows for. None for any other method."""
         return None
 
     @property
     def limit_bounds_power(self) -> bool:
-        """Whether its power is at least the chance of reaching one look's limit."""
+        """Whether the method's power is at least the chance of reaching one look's limit."""
         return True
 
     @property
     def unavailable(self) -> str | None:
-        """Why it cannot be run here, if it cannot."""
+        """Why the method cannot run here, such as a missing plugin. None if it can."""
         return None
 
     # What people are told
@@ -144,7 +144,7 @@ class Method(Settings):
     # Planning
 
     def lay_out(self, design: Design, assumed: Assumed) -> Layout:
-        """Its boundary over the looks that a plan assumes."""
+        """Work out the method's boundary over the looks that a plan assumes."""
         raise InputError(f"The method {self.type} cannot be planned.", "Try it with `replay`.")
 
     def figures(self, design: Design, boundary: Boundary) -> tuple[float | None, dict[str, Any]]:
@@ -157,7 +157,7 @@ class Method(Settings):
     # Finding the least horizon for a power
 
     def aims_at_alpha(self, design: Design) -> bool:
-        """Whether it can have little more power than one test at its alpha would."""
+        """Whether a single test at alpha roughly bounds the power, so a search can stop early."""
         return self.promised_alpha(design) is not None
 
     def most_power(self, design: Design, rr: float, horizon: float = inf) -> float:
@@ -174,5 +174,5 @@ class Method(Settings):
         return False
 
     def fixed_boundary(self, design: Design) -> dict[str, float | None]:
-        """For a flat boundary, the settings that keep that number at any other horizon."""
+        """The settings that hold a flat boundary at its present height if the horizon changes."""
         return {}

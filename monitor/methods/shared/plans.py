@@ -32,7 +32,7 @@ class Assumed(Settings):
 
     @property
     def end(self) -> float | None:
-        """That, or else the last of the batches, if they are listed."""
+        """Where a plan with no horizon ends: at `until`, or else at the last listed batch."""
         listed = self.batches if isinstance(self.batches, tuple) else ()
         return self.until or max(listed, default=None)
 
@@ -73,7 +73,7 @@ class Performance:
     """`rare-event`: the probability of 0, 1, 2 ... cases at the horizon."""
     late_power: float | None = None
     late_time_to_signal: float | None = None
-    """`cusum`: the same two figures for a risk that starts late, counted from its start."""
+    """`cusum`: the power and the time to a signal for a late risk, counted from its start."""
 
 
 class Boundary(ABC):
@@ -107,7 +107,7 @@ class Boundary(ABC):
         return min(1.0, sum(one.false_alarm(null_rr) for one in several) * 1.0), len(several) < 2
 
     def held_between_looks(self) -> "Boundary":
-        """With each group look's limit in force from the look before it."""
+        """A continuous boundary, with each group look's limit in force from the look before it."""
         raise not_in_groups()
 
 
@@ -116,7 +116,7 @@ class Layout(NamedTuple):
 
     boundary: Boundary
     grouped: bool
-    """Whether it is a list of looks, rather than watched at every case."""
+    """Whether the boundary is a list of looks, rather than watched at every case."""
     chose_batches: bool
     """Whether the plan had to choose batches that nobody asked for."""
     assumptions: tuple[str, ...]

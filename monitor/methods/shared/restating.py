@@ -1,4 +1,4 @@
-"""A method on data that are revised: what a replay of them shows."""
+"""Replaying a method over revised data, to find where it now crosses its limit or ends."""
 
 from typing import Literal, NamedTuple
 
@@ -16,7 +16,7 @@ class Replay(NamedTuple):
     crosses: bool = False
     """Whether the latest period is at or over its limit."""
     crossed_at: str | None = None
-    """The first period that was."""
+    """The first period that was at or over its limit."""
     ended_at: str | None = None
     """The period that reached the horizon or a lower boundary. Nothing after it can signal, and
     every field but `state` stays as it was there."""

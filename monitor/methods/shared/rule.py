@@ -22,7 +22,8 @@ from monitor.stats.staircase import NEVER, Staircase
 MOST_VARIANCE = 4_000_000
 """The widest count whose distribution is carried from look to look."""
 MOST_EXPECTED = 1e15
-# In a plan:
+# For plans: the most events to follow one by one, the looks that stand in for one at every case,
+# the expected cases to follow with no horizon, and the most that an exact boundary may cover.
 MOST_EVENT_LOOKS, FINE_LOOKS, OPEN_ENDED_CASES, MOST_PLANNED_CASES = 3000, 1000, 125, 100_000
 
 
@@ -193,7 +194,7 @@ class Rule(Method):
 
 
 def incremental(design: Design) -> Incremental:
-    """A design that a rule has accepted."""
+    """Narrow the design's type to `Incremental`, as a rule's shared step and plan need."""
     assert isinstance(design, Incremental)
     return design
 

@@ -23,7 +23,7 @@ class Evidence(NamedTuple):
 
 _START: State = {
     "version": VERSION,
-    "information": 0,  # that of the last look before the horizon, or at it
+    "information": 0,  # at the latest look, up to the one that reaches the horizon
     "limit": None,  # the standing limit
     "accepted": None,  # the first and last count that end surveillance with no signal
     "raised": False,  # whether the limit was raised over the boundary to hold alpha

@@ -92,11 +92,11 @@ class Block(NamedTuple):
     labels: list[Label]
     rows: Array
     products: Array
-    """Those of the first row, then those of the second, and so on. Likewise `events`."""
+    """The first row's products, then the second's, and so on. Likewise `events`."""
     events: Array
 
     def reports(self) -> Iterator[CaseReport]:
-        """Its reports, one by one."""
+        """The block's reports, one by one."""
         rows, drugs, terms, labels = self.rows, self.products, self.events, self.labels
         products = _records(
             Product,
@@ -153,7 +153,7 @@ def block_of(statements: Sequence[Statement]) -> Block:
 
 
 def block_of_reports(reports: Sequence[CaseReport], in_set: Label = ()) -> Block:
-    """Python code runs for each column here, and not for each report."""
+    """Pack reports into a block. For speed, Python code runs for each column, not each report."""
     fields = dict(zip(CaseReport._fields, zip(*reports, strict=True), strict=True))
     labels, strata = Numbering([in_set]), Numbering[Any]()
     rows = np.zeros(len(reports), ROW)
@@ -187,7 +187,7 @@ def stored(name: str, values: Sequence[Any] | Array) -> Array:
 
 
 def with_own_labels(block: Block) -> Block:
-    """With only the labels that its rows use. The block's arrays are changed in place."""
+    """The block with only the labels that its rows use. Its arrays are changed in place."""
     columns = (
         block.rows["strata"],
         block.rows["set"],

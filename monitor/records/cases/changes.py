@@ -39,7 +39,7 @@ class CaseChange(NamedTuple):
 def change_by(
     index: CaseIndex, feed: str, batch: int, blocks: Iterable[Block], replaces: tuple[str, ...] = ()
 ) -> CaseChange:
-    """The index must hold every earlier batch. It is left as it was."""
+    """What a batch would change. The index must hold every earlier batch, and is left as it was."""
     with index.on_trial():
         start = index.rows.size
         for block in blocks:

@@ -8,7 +8,7 @@ from monitor.records.types import CaseReport, Event
 
 
 def resolve(statements: Sequence[Statement]) -> Statement | None:
-    """The statements come in the order of their arrival.
+    """The case that one id's statements describe, or None. They come in order of arrival.
 
     That order decides only between two wordings of one version, and between two rulings.
     """

@@ -7,7 +7,7 @@ from monitor.errors import InputError
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 2**14  # as in a spreadsheet
 
-# Beyond what any file may hold, its own size has to account for the rest.
+# Any file may hold this much, and more in proportion to its size in bytes.
 FREE_ROWS = 2_000_000
 FREE_CHARACTERS = 2**28
 _ROWS_PER_BYTE = 4

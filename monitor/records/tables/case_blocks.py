@@ -46,7 +46,7 @@ def blocks(
     strata: tuple[str, ...],
     table: Table,
 ) -> Iterator[Block]:
-    """The cases. The table gets a remark wherever the rows of one case disagree."""
+    """The cases as blocks. The table gets a remark wherever the rows of one case disagree."""
     first_rows = cases.rows[cases.starts]
     fields = {
         "received": _extremes(cases, columns["received"], None)[0],

@@ -64,7 +64,7 @@ def case_rows(
 
 
 def _check_items(table: Table, listed: dict[str, Listed]) -> None:
-    """A file may store a long list once, and repeat it in every row at no cost."""
+    """Refuse too many listed values: a small file can repeat one long list in every row."""
     for name, items in listed.items():
         total = int(items.counts[items.codes].sum(dtype=np.int64))
         if total > FREE_ITEMS + _ITEMS_PER_ROW * len(table.lines):
@@ -77,7 +77,7 @@ def _check_items(table: Table, listed: dict[str, Listed]) -> None:
 
 
 def _unpaired(names: Listed, details: Listed) -> Mask:
-    """A detail such as the dose is given once for all products in a cell, or once for each."""
+    """The rows whose detail, such as the dose, is given neither once nor once for each name."""
     wanted, given = names.counts[names.codes], details.counts[details.codes]
     unpaired: Mask = (given != 1) & (given != wanted)
     return unpaired

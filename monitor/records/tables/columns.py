@@ -95,7 +95,7 @@ class Column(NamedTuple):
         return Column(self.header, objects(self.cells)[present].tolist(), renumbered[codes])
 
     def recoded(self, cells: list[str]) -> "Column":
-        """With these in place of its distinct cells, some of which may now be equal."""
+        """The column with `cells` in place of its distinct cells. Equal ones are merged."""
         column = Column.of(self.header, cells)
         return column._replace(codes=column.codes[self.codes])
 

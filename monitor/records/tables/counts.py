@@ -87,7 +87,7 @@ def _ratio(cell: str, mark: DecimalMark) -> float:
 def _doses_beside_counts(table: Table, layout: TableLayout, mark: DecimalMark) -> _Parser:
     """How to read the doses in count rows, which few watches use.
 
-    So that column never decides how the others are read, nor refuses a file. A cell of it that
+    That column must never decide how the others are read, nor refuse a file. A cell of it that
     cannot be read, or can be in two ways, is None, which a watch that needs it will refuse.
     """
     marks: list[DecimalMark] = [mark]
@@ -145,7 +145,7 @@ def _refuse_mixed_periods(table: Table, periods: Parsed) -> None:
 
 
 def _refuse_likely_serials(table: Table, periods: Parsed) -> None:
-    """Numbers such as 44200, 44207 and 44214 are hardly a count of periods."""
+    """Refuse periods such as 44200, 44207 and 44214, which are likely a spreadsheet's dates."""
     numbers = sorted({period.ordinal for period in periods.values if period.unit == "number"})
     if not numbers or numbers[0] not in _RECENT_SERIALS or numbers[-1] not in _RECENT_SERIALS:
         return
@@ -177,7 +177,7 @@ def _refuse_totals(table: Table, columns: dict[str, Parsed]) -> None:
 
 
 def _refuse_twins(table: Table, columns: dict[str, Parsed], unread: str) -> None:
-    """Rows alike in all that is read count once, yet an ignored column may name two sites."""
+    """Refuse rows alike in every column that is read: an ignored one may name two sites."""
     codes = np.column_stack(
         [
             np.where(one.where(lambda value: value is None), -1, one.codes)

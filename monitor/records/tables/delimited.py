@@ -26,7 +26,7 @@ MAX_LINE = 2**20
 _DECLARED = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
 _FIRST_BLOCK = 2**17  # a file within twice this is read sooner than pyarrow is imported
 _BLOCK = 2**21
-_MAX_ROW = 2**22  # over all its lines
+_MAX_ROW = 2**22  # characters in one row, over all its lines
 _HEADER_LINES = 20  # a header's cells may be wrapped
 _REQUOTE = 'Put quotes around the whole cell, and write a quote inside it as "".'
 
@@ -117,7 +117,7 @@ def _choose_delimiter(head: list[str], layout: TableLayout) -> tuple[str, list[C
 
 
 def _first_row(lines: list[str], delimiter: str) -> Cells:
-    """Each line gets a fresh start, since a title may have a quote that it never closes."""
+    """Parse one row with a reader of its own, since a title above may leave a quote open."""
     try:
         row = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error:

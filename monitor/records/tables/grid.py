@@ -34,7 +34,7 @@ class ColumnChunk(NamedTuple):
 
 @dataclass(frozen=True)
 class CellGrid:
-    """`chunks` can be read once, and adds to `faults` the rows that it cannot split."""
+    """A file's header and rows. `chunks` reads once, and adds rows it cannot split to `faults`."""
 
     file: str
     header: Cells

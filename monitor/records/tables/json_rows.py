@@ -20,7 +20,7 @@ _CHUNK_CHARACTERS = 2**22
 
 
 def json_grid(document: Document, encoding: str, layout: TableLayout, listed: bool) -> CellGrid:
-    """The file is read twice, since any row may bring a new key."""
+    """The rows of a JSON file. It is read twice, since any row may bring a new key."""
     path = None if listed else layout.json_list or _find_list(document, encoding, layout)
     unit = "row" if listed or path else "line"
 

@@ -111,7 +111,7 @@ class _Gatherer:
         return SetAside(self.grid.file, line, None, reason)
 
     def _shifted(self, rows: Mask) -> tuple[Mask, list[SetAside]]:
-        """Spare delimiters are harmless on every row. On a few, they may have shifted cells."""
+        """Find the rows that are wider than usual: a spare delimiter may have shifted cells."""
         widths = np.asarray(self.widths)
         counts = np.bincount(widths[rows], minlength=self.width + 1)
         usual = self.width if counts[self.width] else int(counts.argmax())

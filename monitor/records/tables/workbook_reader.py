@@ -58,7 +58,7 @@ class WorkbookReader:
 
 @contextmanager
 def _own_limit_told() -> Iterator[None]:
-    """Newer versions refuse the very largest sheets before they ask for the memory."""
+    """Raise MemoryError where calamine refuses a sheet as too large, as its newer versions do."""
     try:
         yield
     except CalamineError as error:
@@ -68,7 +68,7 @@ def _own_limit_told() -> Iterator[None]:
 
 
 def _raise_if_too_large(stream: IO[bytes]) -> None:
-    """Opening reads all of an xls or ods. Calamine says why it failed only if given a path."""
+    """Reopen an xls or ods by path, since only then does calamine say that it is too large."""
     stream.seek(0)
     suffix = ".ods" if stream.read(2) == b"PK" else ".xls"
     stream.seek(0)
