@@ -102,7 +102,7 @@ def at_share(block: Node, method: Method, design: Design, membership: Membership
         changes = {method.setting_for_share(membership.decides): membership.share}
         shared = type(method).model_validate(method.model_dump(exclude_unset=True) | changes)
         if shared.promised_alpha(design) is None:
-            raise SettingError("The mid-P test does not hold an alpha.", "Set `mid_p: false`.")
+            raise shared.holds_no_alpha()
         shared.check(design)
     except ValidationError as error:
         raise block.error(error.errors()[0]["msg"].removeprefix("Value error, ")) from None

@@ -108,7 +108,7 @@ class MaxSprt(Rule):
 
     def check(self, design: Design) -> None:
         super().check(design)
-        if _history(design):
+        if _as_historical(design):
             most = cmaxsprt.MOST_SPENDING_CASES if self.spending else cmaxsprt.MOST_FLAT_CASES
             check_horizon(design, self.horizon, most, "this boundary")
         elif not self.spending and not self.critical_value:
@@ -124,7 +124,7 @@ class MaxSprt(Rule):
             check_attainable(design, self.horizon, self.alpha)
 
     def describe(self, design: Design) -> str:
-        name = "CMaxSPRT" if _history(design) else "MaxSPRT"
+        name = "CMaxSPRT" if _as_historical(design) else "MaxSPRT"
         shape = [describe_looks(self.looks)] if self.looks != "continuous" else []
         if self.spending:
             shape.append(self.spending.describe())
@@ -158,7 +158,7 @@ class MaxSprt(Rule):
         return Evidence(null.llr(cases), None if limit is None else null.llr(limit), {})
 
     def step(self, design: Design, state: State | None, totals: Totals) -> tuple[Judgement, State]:
-        if history := _history(design):
+        if history := _as_historical(design):
             return cmaxsprt.step(self.case_boundary(history), history, state, totals)
         return super().step(design, state, totals)
 
@@ -185,7 +185,7 @@ class MaxSprt(Rule):
     def _find_critical_value(self, design: Design) -> float:
         looks, rate = self.planned_looks(design), design.null_rate
         horizon, alpha, least, delay = self.horizon, self.alpha, self.min_events, self.delay
-        if history := _history(design):
+        if history := _as_historical(design):
             return critical_values.conditional_critical_value(
                 history.history_cases, horizon, alpha, least, delay, looks
             )
@@ -217,7 +217,7 @@ class MaxSprt(Rule):
         return self.looks == "continuous" and not self.spending
 
     def lay_out(self, design: Design, assumed: Assumed) -> Layout:
-        if history := _history(design):
+        if history := _as_historical(design):
             return cmaxsprt.lay_out(self.case_boundary(history), history, assumed, self.looks)
         return super().lay_out(design, assumed)
 
@@ -254,13 +254,13 @@ class MaxSprt(Rule):
             )
 
     def most_power(self, design: Design, rr: float, horizon: float = inf) -> float:
-        if not (history := _history(design)) or self.critical_value:
+        if not (history := _as_historical(design)) or self.critical_value:
             return 1.0
         excess = rr / design.null_rr
         return conditional_poisson.most_power(history.history_cases, self.alpha, excess, horizon)
 
     def most_cases_to_try(self, design: Design, one_by_one: bool) -> int:
-        if _history(design):
+        if _as_historical(design):
             return cmaxsprt.MOST_SPENDING_CASES
         usual = super().most_cases_to_try(design, one_by_one)
         return MOST_FLAT_CASES if self.is_flat and one_by_one else usual
@@ -272,7 +272,7 @@ class MaxSprt(Rule):
 _critical_value = lru_cache(maxsize=4096)(MaxSprt._find_critical_value)
 
 
-def _history(design: Design) -> Historical | None:
+def _as_historical(design: Design) -> Historical | None:
     """The design if it is `historical`, where the test is CMaxSPRT, and otherwise None."""
     return design if isinstance(design, Historical) else None
 
@@ -296,7 +296,7 @@ def _case_boundary(rule: MaxSprt, history_cases: int) -> cmaxsprt.CaseBoundary:
 def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
     found = [_fixed_value_warning(rule, design)] if rule.critical_value else []
     is_from_alpha = not rule.spending and not rule.critical_value
-    if _history(design):
+    if _as_historical(design):
         if is_from_alpha:
             found.append(
                 "A flat boundary is set for cases seen one by one. On batched data it is safe but "
@@ -342,7 +342,7 @@ def _warnings(rule: MaxSprt, design: Design) -> tuple[str, ...]:
 
 def _fixed_value_warning(rule: MaxSprt, design: Design) -> str:
     warning = "critical_value fixes the boundary, so alpha is not held."
-    if history := _history(design):
+    if history := _as_historical(design):
         chance = warnings.percent(rule.lay_out(history, Assumed()).boundary.power(design.null_rr))
         return f"{warning} With each case seen as it comes, a false alarm has a {chance} chance."
     if design.needs_margins:

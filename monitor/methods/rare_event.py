@@ -92,6 +92,9 @@ class RareEvent(Method):
     def promised_alpha(self, design: Design) -> float | None:
         return None if self.mid_p else self.alpha
 
+    def holds_no_alpha(self) -> SettingError:
+        return SettingError("The mid-P test does not hold an alpha.", "Set `mid_p: false`.")
+
     def warnings(self, design: Design) -> list[str]:
         count = self.critical_count(design)
         size = self.second_period(design).at_least(count, self.horizon_for(design)) if count else 0
@@ -132,7 +135,7 @@ class RareEvent(Method):
     def figures(self, design: Design, boundary: Boundary) -> tuple[float | None, dict[str, Any]]:
         return self.critical_count(design), {}
 
-    def aims_at_alpha(self, design: Design) -> bool:
+    def one_test_bounds_power(self, design: Design) -> bool:
         return True
 
     def most_power(self, design: Design, rr: float, horizon: float = inf) -> float:

@@ -48,7 +48,7 @@ class Search:
         one_by_one = comes_one_by_one(self.design) and self.assumed.batches == "continuous"
         most = self._longest(example.most_cases_to_try(self.design, one_by_one))
         needed = self._single_test(alpha)
-        if example.aims_at_alpha(self.design):
+        if example.one_test_bounds_power(self.design):
             self._refuse_the_hopeless(example, alpha, needed, most)
         fixed_shape = example.is_flat and one_by_one
         if fixed_shape and self._whole:

@@ -1,12 +1,13 @@
 """The statistic of MaxSPRT. Looks, critical values and plans all compute it here.
 
-Kulldorff et al. (2011), Sequential Analysis 30:58-78, as set out by Silva (2014), Sigmae
-3(2):68-87. It is the log-likelihood ratio (LLR) of the likeliest relative risk of 1 or more, so it
-is 0 unless there are more cases than expected. The rule that uses it is in `methods/maxsprt.py`.
+Kulldorff et al. (2011), Sequential Analysis 30:58-78; Silva (2014), Sigmae 3(2):68-87, restates the
+Poisson form. It is the log-likelihood ratio (LLR) of the likeliest relative risk of 1 or more, so
+it is 0 unless there are more cases than expected. The rule that uses it is in `methods/maxsprt.py`.
 
 At a look, `null.llr(cases)` calls `poisson_llr` or `binomial_llr`. Two nulls that the papers lack
 have no closed form, and `null_counts.py` maximises their likelihood numerically: events under
-several ratios, and tables of reports.
+several ratios, and tables of reports. With spending, where the statistic sets no limit, tables
+show the Poisson form.
 """
 
 from math import log, log1p

@@ -40,7 +40,7 @@ def about_terms(population: Population, product: Terms, event: Terms) -> list[st
     if not len(population.unfiltered):
         return []
     absent = _absent(population, "product", product) + _absent(population, "event", event)
-    return absent + list(map(has_stopped, stopped_terms(population, product, event)))
+    return absent + list(map(about_a_stop, stopped_terms(population, product, event)))
 
 
 def stopped_terms(population: Population, product: Terms, event: Terms) -> list[str]:
@@ -50,7 +50,7 @@ def stopped_terms(population: Population, product: Terms, event: Terms) -> list[
     ]
 
 
-def has_stopped(term: str) -> str:
+def about_a_stop(term: str) -> str:
     return (
         f"The term {quoted(term)} has stopped occurring, while other reports go on. "
         "If it has been renamed or recoded, add the new term and raise the watch's `version`."

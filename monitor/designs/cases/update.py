@@ -29,7 +29,7 @@ def update_from_cases(
     batch_doubts = doubts.future_dates(step)
     if step.calendar.judging:
         before, stopped = stopped, doubts.stopped_terms(step.population, step.product, step.event)
-        batch_doubts += [doubts.has_stopped(term) for term in stopped if term not in before]
+        batch_doubts += [doubts.about_a_stop(term) for term in stopped if term not in before]
     missing = doubts.missing_fields(step.population, needed)
     batch_doubts += [missing[field] for field in missing if field not in told.get("lacking", ())]
     unusable = {f"no {field}": blind_spot("unusable", text) for field, text in missing.items()}

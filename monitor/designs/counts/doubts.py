@@ -72,7 +72,7 @@ class Omissions(NamedTuple):
         return {"zeros": Doubt(text, notice=self.skips >= SKIPS)}
 
 
-def has_fallen(period: Period) -> str:
+def about_a_fall(period: Period) -> str:
     return (
         f"Period {period} has a lower running total than the period before it, "
         "which is taken to correct the earlier periods."
@@ -88,10 +88,10 @@ def about_size(period: Period, cases: int, exposure: float, earlier: Sizes) -> I
     elif earlier.periods >= EARLIER and cases > TIMES * max(earlier.cases, 1):
         yield f"Period {period} has a count of cases {times}."
     elif 0 < SHRUNK * exposure < earlier.latest:
-        yield has_shrunk(period)
+        yield about_shrinking(period)
 
 
-def has_shrunk(period: object) -> str:
+def about_shrinking(period: object) -> str:
     return (
         f"In period {period} a denominator falls to under 1/{SHRUNK} of the one before. If its "
         "unit has changed, as to thousands, too few cases are expected: send the rows again."

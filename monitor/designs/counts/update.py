@@ -89,7 +89,7 @@ def _add_up(
     for period, own, running, falls in periods:
         is_new = judged is None or period.unit != judged.unit or period > judged
         if falls and period in rows.touched:
-            found.append(doubts.has_fallen(period))
+            found.append(doubts.about_a_fall(period))
         if is_new and rows.settle and (due := settled_on(period, rows.settle)) > rows.today:
             waiting, wake = f"Period {period} settles on {due}.", due
             break

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from monitor.designs.counts.doubts import SHRUNK, has_shrunk
+from monitor.designs.counts.doubts import SHRUNK, about_shrinking
 from monitor.designs.exposure.dating import WEEK
 from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.rates import Rate
@@ -112,7 +112,7 @@ def _about_units(exposure: DailyExposure, every: Sequence[Spans]) -> Doubts:
     if not days:
         return {}
     period = exposure.name(max(days))
-    return {f"shrunk {period}": Doubt(has_shrunk(period))}
+    return {f"shrunk {period}": Doubt(about_shrinking(period))}
 
 
 def _about_standing_still(exposure: DailyExposure, every: Sequence[Spans]) -> Doubts:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.designs.counts.doubts import Omissions, about_dates, about_strata, has_fallen
+from monitor.designs.counts.doubts import Omissions, about_a_fall, about_dates, about_strata
 from monitor.designs.counts.own_counts import PeriodCounts, by_period, check_one_unit
 from monitor.designs.counts.update import WatchRows
 from monitor.designs.exposure.daily import DailyExposure, padded
@@ -87,7 +87,7 @@ def _path(
     else:
         amounts = _since_rows_began(amounts, rows)
     if fallen := max((own.period for own in periods if own.falls), default=None):
-        doubts[f"fall {fallen}"] = Doubt(has_fallen(fallen), caveat=False)
+        doubts[f"fall {fallen}"] = Doubt(about_a_fall(fallen), caveat=False)
 
     path = path_against(design, calendar, amounts, cases, NO_LIMIT if calendar.settle else last)
     waiting = None

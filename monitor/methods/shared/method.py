@@ -106,11 +106,15 @@ class Method(Settings):
                 "Use {type: bayes, hypothesis: greater, normalised: true}.",
             )
         if "alpha" not in type(self).model_fields:
-            raise SettingError(
-                f"The method {self.type} has no alpha for a family to set.",
-                "Give it `alert: false`, or put it on a watch of its own outside the family.",
-            )
+            raise self.holds_no_alpha()
         return "alpha"
+
+    def holds_no_alpha(self) -> SettingError:
+        """Why it cannot be in a family, where `promised_alpha` is None."""
+        return SettingError(
+            f"The method {self.type} does not hold an alpha for a family to set.",
+            "Give it `alert: false`, or put it on a watch of its own outside the family.",
+        )
 
     @property
     def allowed_error(self) -> SystematicError | None:
@@ -156,7 +160,7 @@ class Method(Settings):
 
     # Finding the least horizon for a power
 
-    def aims_at_alpha(self, design: Design) -> bool:
+    def one_test_bounds_power(self, design: Design) -> bool:
         """Whether a single test at alpha roughly bounds the power, so a search can stop early."""
         return self.promised_alpha(design) is not None
 

@@ -69,7 +69,7 @@ class Rule(Method):
     def limits(self, design: Design, information: float) -> Limits:
         """`boundary` at a look with this information, as a plan would have it."""
         information = ceil(information - 1e-9) if design.has_whole_information else information
-        return self._harmful(design, planned_null(design, information), information)
+        return self._limits_of_excess(design, planned_null(design, information), information)
 
     def schedule(
         self, design: Design, looks: Iterable[float], share: float = Assumed().share
@@ -159,7 +159,7 @@ class Rule(Method):
         last = horizon is not None and reached(information, horizon)
         due = self._due(design, state, information)
         if increment is not None or (due and information > state["information"] * (1 + 1e-12)):
-            limits = self._harmful(design, null, information) if due else Limits(None)
+            limits = self._limits_of_excess(design, null, information) if due else Limits(None)
             arrival = _arrive(
                 Distribution(state["offset"], unpack(state["mass"])), increment, depth
             )
@@ -186,7 +186,7 @@ class Rule(Method):
             return state["limit"] is not None
         return looks_reached(planned, information) > looks_reached(planned, state["information"])
 
-    def _harmful(self, design: Design, null: NullCount, information: float) -> Limits:
+    def _limits_of_excess(self, design: Design, null: NullCount, information: float) -> Limits:
         signal, accepted = self.boundary(design, null, information)
         if signal is not None:
             signal = max(signal, least_excess(null.mean))
