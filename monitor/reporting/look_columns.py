@@ -34,7 +34,7 @@ def statistic(value: float) -> str:
 
 
 def ratio(value: float) -> str:
-    """With two decimals wherever that will do, so that a column of them lines up."""
+    """Format a ratio, with two decimals where that will do, so that a column lines up."""
     return f"{value:.2f}" if 0.1 <= value < 100 else figure(value)
 
 
@@ -53,7 +53,7 @@ def chance(probability: float) -> str:
 
 
 def look_columns(design: Design, method: Method, looks: Sequence[LookJson]) -> list[LookColumn]:
-    """Those that some look has a value for."""
+    """The columns to show for these looks, leaving out any that would be empty."""
     estimate = estimate_of(design.type, looks[-1] if looks else {})
     columns = [
         LookColumn(f"{design.case_noun.capitalize()}s", "cases", whole),

@@ -34,7 +34,7 @@ def answer(method: str, design: str, feed: str, settings: dict[str, Any]) -> dic
 
 
 def _power_curve(found: Plan) -> list[tuple[float, float]]:
-    """From no excess to where a signal is all but sure."""
+    """Power at relative risks from no excess up to where a signal is all but sure."""
     null, excess = found.design.null_rr, 0.05
     most = min(0.999 * found.design.highest_rr, 1e6)
     while excess < 20 and found.course.power(min(null * (1 + excess), most)) < 0.99:

@@ -19,7 +19,7 @@ STYLE = files("monitor.reporting").joinpath("templates/base.css").read_text(enco
 
 
 def environment(*packages: str) -> Environment:
-    """For the shared templates, and for those of some other packages."""
+    """A Jinja environment with the shared templates, and those of these packages."""
     templates = Environment(
         loader=ChoiceLoader([PackageLoader(name) for name in (*packages, "monitor.reporting")]),
         autoescape=True,

@@ -64,7 +64,7 @@ def _distance(details: WatchDetails) -> str:
 
 
 def _detectable(details: WatchDetails, method: MethodLooks, last: LookJson) -> float | None:
-    """At the latest look that had a limit."""
+    """The relative risk detectable with `POWER`, at the latest look that had a limit."""
     if not method.settings.limit_bounds_power:
         return None
     design = details.protocol.design

@@ -64,11 +64,11 @@ class WatchDetails:
     state: dict[str, Any]
     methods: dict[str, MethodLooks]
     signals: list[Signal]
-    """Of every analysis of the watch, the newest first."""
+    """The signals of every analysis of the watch, the newest first."""
     analyses: list[tuple[StoredAnalysis, str]]
     """Every analysis of the watch, the newest first, each with why it was started."""
     troubles: list[Trouble]
-    """Those of its feeds and of its key in the config, which make a quiet watch less reassuring."""
+    """Open troubles of its feeds and its config key, which make a quiet watch less reassuring."""
     doubts: list[str]
     blind_spots: list[dict[str, str]]
 

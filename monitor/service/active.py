@@ -90,7 +90,7 @@ class ActiveAnalyses:
 
 
 class Catalogue:
-    """Every series. They are only ever added, so the copy here is topped up and never stale."""
+    """A cache of every series in the ledger. None is ever removed, so `refresh` only adds."""
 
     def __init__(self) -> None:
         self.by_id: dict[int, Series] = {}
@@ -98,7 +98,7 @@ class Catalogue:
         self._lock = threading.Lock()
 
     def refresh(self, connection: Connection) -> None:
-        """Never call this in a transaction that has added series, which could yet roll back."""
+        """Load new series. Never call this in a transaction that added some: it may roll back."""
         added = counts.series_after(connection, len(self.by_id))
         with self._lock:
             for one in added:

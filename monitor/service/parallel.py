@@ -39,7 +39,7 @@ def usable_cores() -> int:
 
 
 class ChildProcesses(ProcessPoolExecutor):
-    """They end at once, even in the middle of a job, on `close` or when the service is killed."""
+    """A pool whose processes end at once, even mid-job, on `close` or if the service dies."""
 
     def __init__(self, count: int) -> None:
         # A fork would copy the service's threads' locks and its database connections.
@@ -53,7 +53,7 @@ class ChildProcesses(ProcessPoolExecutor):
 
 
 class ProcessPool:
-    """Does jobs here, and sends them to other cores once a few have shown them to be heavy."""
+    """Does jobs in this process, or in child processes once a few have proved to be heavy."""
 
     def __init__(self) -> None:
         self.processes = min(usable_cores(), MOST_PROCESSES)

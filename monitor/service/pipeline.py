@@ -23,7 +23,7 @@ from monitor.store import audit
 
 
 def poller(runtime: Runtime, feed: FeedConfig) -> Poller:
-    """1. Each `poll()` asks the feed's plugin for batches, such as files, and has them stored."""
+    """1. Each `poll()` asks the feed's plugin for batches, such as files, and calls `store`."""
     return Poller(runtime, feed, partial(store, runtime, feed))
 
 
@@ -63,7 +63,7 @@ def judge(runtime: Runtime, slow_steps: SlowSteps | None = None) -> bool:
 
 
 def decide(runtime: Runtime) -> bool:
-    """4. For watches in a false-discovery family alone: signal on all its members' looks."""
+    """4. Raise false-discovery families' signals from their members' looks. Others skip this."""
     if not discoveries.any_due(runtime):
         return False
     with runtime.transaction() as connection:  # the family's state, its signals and their alerts
@@ -83,7 +83,7 @@ def judge_all(runtime: Runtime, slow_steps: SlowSteps | None = None) -> None:
 
 
 def deliver(runtime: Runtime, notifier: str, due_by: datetime | None = None) -> None:
-    """5. Send a notifier's alerts from the outbox, until none is due now, or was `due_by` then."""
+    """5. Send a notifier's alerts from the outbox: all those due now, or by `due_by` if given."""
     with delivery.turn(runtime, notifier) as mine:
         while mine and (due := delivery.next_due(runtime, notifier, due_by)):
             for one in due:

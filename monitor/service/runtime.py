@@ -39,9 +39,9 @@ class Runtime:
         self.awaits_others = False
         """Whether it has left watches running because other instances have another config."""
         self.former_notifiers: dict[str, NotifierConfig] = {}
-        """Those that a reload has dropped, kept to tell them of the watches that it stopped."""
+        """Notifiers that a reload dropped, kept to tell them of the watches that it stopped."""
         self.earlier_notifiers: set[str] = set()
-        """The names of those that the instances before this one had."""
+        """The names of the notifiers that the instances before this one had."""
         self._mask = Mask.of(config)
         self.database = database
         self.now = now
@@ -125,7 +125,7 @@ def _holds_store(database: Database) -> bool:
 
 
 def stored_methods(settings: ServiceSettings, folder: Path, entry: str) -> Mapping[str, Method]:
-    """For loading a config that names a method whose plugin has gone."""
+    """An entry's stored methods, to load a config that names one whose plugin has gone."""
     url = parse_url(settings.database.get_secret_value(), folder)
     with suppress(DatabaseError), closing(Database(url)) as database:
         if _holds_store(database):

@@ -134,7 +134,7 @@ def marked_after(connection: Connection, after: int, limit: int) -> list[int]:
 def claim(
     connection: Connection, ids: Sequence[int], failed_since: datetime, now: datetime
 ) -> list[Position]:
-    """Those of these analyses that are active, and that no other instance is judging.
+    """Lock and return the active analyses among `ids` that no other instance is judging.
 
     One that failed between `failed_since` and `now` is left until later.
     """

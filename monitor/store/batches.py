@@ -44,7 +44,7 @@ class Appended:
     revised: int = 0
     unchanged: int = 0
     digest: str = ""
-    """Of the rows appended. The audit trail keeps it, and `verify` computes it again."""
+    """The digest of the rows appended. The audit trail keeps it, and `verify` checks it."""
     touched: frozenset[int] = frozenset()
     """The analyses that have to take the batch in."""
     overrules: frozenset[int] = frozenset()

@@ -41,7 +41,7 @@ def insert_all(connection: Connection, table: Table, rows: Iterable[Mapping[str,
 def insert_rows(
     connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[tuple[Any, ...]]
 ) -> None:
-    """Values go to the driver as they are, so this suits columns of text and numbers only."""
+    """Insert many rows fast. Values reach the driver unconverted: use text and numbers only."""
     if not rows:
         return
     quote = connection.dialect.identifier_preparer.quote

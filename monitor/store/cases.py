@@ -50,7 +50,7 @@ def append(
 
 
 def digest(connection: Connection, batch: int) -> str:
-    """Of what the ledger holds now for a batch, with each erasure's rewriting followed back."""
+    """The digest of a batch's stored rows, as it was before any erasure rewrote them."""
     every = erased(connection)
     if own := [one for one in every if one.batch == batch]:
         return _digest(own[0])

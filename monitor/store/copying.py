@@ -89,7 +89,7 @@ def _check_is_free(path: Path) -> None:
 
 
 def _copy_file(path: Path, copy: Database) -> None:
-    """By pages, not rows: the service may have to wait with its writes until this ends."""
+    """Copy a SQLite store by pages, for speed: the service's writes may have to wait for it."""
     remedy = "Give a file that `aemonitor backup` or `aemonitor run` wrote."
     try:
         with closing(sqlite3.connect(path, BUSY_SECONDS, isolation_level=None)) as source:
@@ -143,7 +143,7 @@ def _copy_rows(source: Connection, target: Connection) -> None:
 
 
 def _continue_numbering(connection: Connection, table: Table) -> None:
-    """PostgreSQL's sequences know nothing of rows that came with their own numbers."""
+    """Move a PostgreSQL sequence past the copied rows, which came with their own numbers."""
     column = table.autoincrement_column
     if column is not None and connection.dialect.name == "postgresql":
         sequence = func.pg_get_serial_sequence(table.name, column.name)

@@ -175,7 +175,7 @@ def add_units(connection: Connection, new: Sequence[tuple[int, PeriodUnit]]) -> 
 
 
 def digest(rows: Iterable[tuple[Series, Key, Values]]) -> str:
-    """Of a batch's rows, in any order."""
+    """The digest of a batch's rows, whatever their order."""
     return digest_of(
         sorted(
             to_json([one.feed, one.product_key, one.event_key, *key, *values])

@@ -16,7 +16,7 @@ from monitor.store.signals import CLOSED, NEW
 MUTED = "muted"
 """The cause of a spot that is never told: no method was meant to alert, which leaves the guard."""
 LOGGED = "logged"
-"""Likewise: its signals go to the log alone, which somebody may or may not read."""
+"""Another cause that is never told: the watch's signals go only to the log."""
 
 
 class BlindSpot(NamedTuple):
@@ -89,7 +89,7 @@ def _stopped() -> Select[Any]:
 
 
 def guarded_count(connection: Connection) -> int:
-    """Those of them that have no blind spot."""
+    """How many running watches have only the guard left to alert, and no blind spot."""
     blind = exists().where(blind_spots.c.watch == analyses.c.watch, _TOLD)
     return count(connection, _stopped().where(~blind))
 
@@ -117,7 +117,7 @@ def unjudged_since(connection: Connection, before: datetime) -> dict[int, dateti
 
 
 def unacknowledged(connection: Connection) -> list[tuple[int, str, datetime]]:
-    """Each such signal's number, watch and time."""
+    """The number, watch and time of each signal that nobody has acknowledged."""
     query = select(signals.c.id, signals.c.watch, signals.c.raised_at)
     return [tuple(row) for row in connection.execute(query.where(signals.c.status == NEW)).all()]
 

@@ -68,7 +68,7 @@ class Database:
         self._writer = threading.Lock()
         self._turns: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self.name = secrets.token_hex(8)
-        """By which other instances know this one."""
+        """The random name by which other instances know this one."""
         self._lease = None if self.path else _new_lease(self.name)
         # The pool has no limit, so nothing waits for it.
         new_engine = partial(create_engine, url, hide_parameters=True, pool_size=8, max_overflow=-1)

@@ -60,7 +60,7 @@ def set_state(connection: Connection, name: str, text: str) -> None:
 
 
 def all_members(connection: Connection) -> list[Member]:
-    """Past and present."""
+    """Every family's members, past and present."""
     query = select(members, analyses.c.active, progress.c.looks).join_from(members, analyses)
     rows = connection.execute(query.join(progress).order_by(members.c.analysis)).all()
     return [Member(*row) for row in rows]

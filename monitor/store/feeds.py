@@ -12,7 +12,7 @@ from monitor.store.database import insert_new
 from monitor.store.encoding import to_json
 from monitor.store.schema.ledger import feeds, rejections
 
-_JSON = {"cursor": "null", "leftovers": "{}"}  # the columns that hold it, each with its default
+_JSON = {"cursor": "null", "leftovers": "{}"}  # the columns that hold JSON, with defaults
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +84,7 @@ def unmended(connection: Connection, feed: str, limit: int) -> list[Rejection]:
 def rejection_counts(
     connection: Connection, unmended_since: datetime | None = None
 ) -> dict[str, int]:
-    """For each feed that has any: all, or those since a time that have not been sent again."""
+    """Count each feed's rejections: all, or those since a time that are not yet mended."""
     query = select(rejections.c.feed, func.count()).group_by(rejections.c.feed)
     if unmended_since:
         query = query.where(rejections.c.mended == false(), rejections.c.at > unmended_since)

@@ -13,7 +13,7 @@ from monitor.store.schema.process import instances
 
 class Instance(NamedTuple):
     name: str
-    """That of its `Database`, with which the names of its sessions on PostgreSQL end."""
+    """The name of its `Database`, which also ends the names of its sessions on PostgreSQL."""
     host: str
     started_at: datetime
     watches: str
@@ -29,7 +29,7 @@ class Others(NamedTuple):
 
 
 def besides(connection: Connection, name: str) -> Others:
-    """For the service itself to ask, since a SQLite file then has no other."""
+    """The other instances. Only the service may ask: on SQLite, all others count as ended."""
     query = select(instances).where(instances.c.name != name).order_by(instances.c.started_at)
     found = [
         Instance(**{**row, "notifiers": json.loads(row["notifiers"])})

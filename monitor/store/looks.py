@@ -40,7 +40,7 @@ def add(connection: Connection, entry: int, new: Sequence[StoredLook]) -> None:
 
 
 def digest(made: Iterable[StoredLook]) -> int:
-    """Of a set of looks: the sum of their hashes, so that `verify` can add them up in any order."""
+    """The digest of some looks: the sum of their hashes, so `verify` can add in any order."""
     return sum(int(digest_of([look.line()]), 16) for look in made) % 2**256
 
 

@@ -22,7 +22,7 @@ def revision(connection: Connection) -> str | None:
 
 
 def _check_encoding(connection: Connection, is_new: bool) -> None:
-    """SQL_ASCII keeps UTF-8 as it is given. The others would refuse a name like "IFN-β"."""
+    """Refuse a new database, or warn of an old one, that cannot hold a name like "IFN-β"."""
     encoding = connection.scalar(text("SHOW server_encoding"))
     if encoding in ("UTF8", "SQL_ASCII"):
         return

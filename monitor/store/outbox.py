@@ -87,7 +87,7 @@ def notifiers_due(connection: Connection, now: datetime) -> set[str]:
 def due(
     connection: Connection, now: datetime, notifier: str, limit: int, by: datetime | None = None
 ) -> list[Delivery]:
-    """Those due now, or `by` an earlier time: signals, then tests, then the oldest."""
+    """A notifier's deliveries due now, or `by` an earlier time: signals, tests, then oldest."""
     query = _DELIVERIES.where(_is_due(now, by), deliveries.c.notifier == notifier)
     urgent = alerts.c.type != "signal.raised", alerts.c.type != "test"
     query = query.order_by(*urgent, deliveries.c.id).limit(limit)

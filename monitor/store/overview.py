@@ -1,4 +1,4 @@
-"""What needs attention. Without a search, these read indexes and one page of rows, no more."""
+"""Queries for the overviews. Without a search, they read only indexes and a page of rows."""
 
 import json
 from collections.abc import Sequence
@@ -128,7 +128,7 @@ def ranking(connection: Connection, entry: str, limit: int, offset: int) -> tupl
 
 
 def with_last_looks(connection: Connection, rows: Rows) -> Rows:
-    """Each with `latest`: its last look under its first method, with its `design`, or None."""
+    """Add `latest` to each row: its first method's last look, with its `design`, or None."""
     last = (looks.c.analysis == progress.c.analysis) & (looks.c.look == progress.c.looks)
     query = (
         select(analyses.c.id, analyses.c.protocol, looks.c.body)
@@ -157,5 +157,5 @@ def undelivered(connection: Connection, limit: int, offset: int = 0) -> tuple[Ro
 
 
 def failing_deliveries(connection: Connection) -> int:
-    """Those of the undelivered that have been tried."""
+    """How many deliveries have been tried and have not arrived."""
     return count(connection, _UNDELIVERED.where(deliveries.c.attempts > 0))

@@ -86,7 +86,7 @@ class Session(psycopg.Connection[Any]):
 
     pid = 0
     seen_at_work = 0.0
-    """When the server last said so, by the monotonic clock."""
+    """When the server last said that it was working for this session, by the monotonic clock."""
     unhurried = False
     """Whether a statement may take any time, while the server works on it."""
     server_is_silent: Callable[[], bool] = staticmethod(lambda: False)
@@ -133,7 +133,7 @@ class Lease:
         self._is_silent = False
 
     def connect(self, options: dict[str, Any]) -> Session:
-        """While the server is known to be silent this fails at once, so threads do not pile up."""
+        """Open a session. Fails at once if the server is silent, so threads do not pile up."""
         if self._is_silent:
             raise _silence()
         session = self._open(options)

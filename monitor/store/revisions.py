@@ -13,7 +13,7 @@ from monitor.store.schema.analysis import movements, points
 
 
 def points_of(connection: Connection, ids: Collection[int]) -> dict[tuple[int, int], str]:
-    """By analysis and number."""
+    """These analyses' saved points, by analysis and number."""
     query = select(points).where(among(connection, points.c.analysis, ids))
     rows = connection.execute(query).all() if ids else ()
     return {(analysis, number): body for analysis, number, body in rows}
@@ -37,7 +37,7 @@ def movements_of(connection: Connection, source: str) -> dict[str, Any]:
 
 
 def put_movements(connection: Connection, source: str, data: Mapping[str, Any]) -> None:
-    """The head must be locked."""
+    """Store how far a source's periods have moved. The head must be locked."""
     own, row = movements.c.source == source, {"data": to_json(data)}
     if not connection.execute(update(movements).where(own), row).rowcount:
         connection.execute(insert(movements), row | {"source": source})

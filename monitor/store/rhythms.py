@@ -21,7 +21,7 @@ class Tick(NamedTuple):
 
     ordinal: int
     batch: int
-    """The first that gave any of them."""
+    """The first batch that gave any of its rows."""
     fewest: int
     """The fewest cases and controls in one row."""
 
@@ -82,7 +82,7 @@ def with_lagging_strata(
 def gone_to_zero(
     connection: Connection, ids: Collection[int], first: Period, last: int, since: int
 ) -> dict[int, list[str]]:
-    """By series, the strata with no event from an ordinal on. It has had some from `first` on.
+    """For each series with events from `first` on, its strata that have none from `since` on.
 
     A series that has no strata is left out while it has a denominator.
     """

@@ -25,7 +25,7 @@ class Pair(NamedTuple):
 
 
 def stored(connection: Connection) -> dict[str, StoredScreen]:
-    """In the order in which they admit pairs, which no database's collation may change."""
+    """The screens, in the order in which they admit pairs. Sorted here, not by a collation."""
     rows = connection.execute(select(screens)).all()
     return {screen.name: screen for screen in sorted(StoredScreen(*row) for row in rows)}
 
@@ -40,12 +40,12 @@ def set_left_out(connection: Connection, name: str, pairs: int) -> None:
 
 
 def pairs(connection: Connection) -> list[Pair]:
-    """Of every analysis that there has been, whether or not a screen started it."""
+    """The product and event of every analysis ever started, by a screen or not."""
     query = select(*(analyses.c[name] for name in Pair._fields)).order_by(analyses.c.id)
     return [Pair(*row) for row in connection.execute(query).all()]
 
 
 def looks_made(connection: Connection, ids: Sequence[int]) -> int:
-    """By these analyses in all, which tells whether any has moved."""
+    """How many looks these analyses have made in all, which tells whether any has moved."""
     own = among(connection, progress.c.analysis, ids)
     return int(connection.scalar(select(func.sum(progress.c.looks)).where(own)) or 0)

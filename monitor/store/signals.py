@@ -46,7 +46,7 @@ def set_status(connection: Connection, number: int, status: str) -> None:
 
 
 def mark_revised(connection: Connection, number: int) -> bool:
-    """False if it was marked already."""
+    """Mark a signal as no longer supported by the data. False if it was marked already."""
     unmarked = update(signals).where(signals.c.id == number, signals.c.revised == false())
     return bool(connection.execute(unmarked, {"revised": True}).rowcount)
 

@@ -46,7 +46,7 @@ def reading_is_open(http: HttpSettings) -> bool:
 
 
 def holder_of(http: HttpSettings, token: str) -> Visitor | None:
-    """Every token is compared, by digest, so that the time taken says nothing."""
+    """The visitor who holds a token. Every token is compared, so that timing says nothing."""
     given, found = _digest(token), None
     for name, holder in http.tokens.items():
         if hmac.compare_digest(given, _digest(holder.token.get_secret_value())):

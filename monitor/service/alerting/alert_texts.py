@@ -35,7 +35,7 @@ class Message:
     paragraphs: Sequence[str]
     facts: Sequence[tuple[str, str]] = ()
     lists: Sequence[tuple[str, Sequence[Item]]] = ()
-    """Each with its heading."""
+    """Lists of items, each with its heading."""
     notes: Sequence[str] = ()
     url: str | None = None
     link: str = "Open the dashboard"

@@ -36,16 +36,16 @@ HUNG_AFTER = 120.0
 LARGEST_DIGEST = 1000
 AT_ONCE = 20  # few, so that a new signal does not queue behind a long backlog
 
-# These speak of the moment: a heartbeat that came late would hide the silence before it.
+# Alert types that are never retried: a late heartbeat would hide the silence before it.
 _PERISHABLE = ("test", "heartbeat")
 
 
 class _Unrecorded(dict[str, dict[object, DeliveryError | None]]):
-    """Each notifier's results until they are stored, or a full disk would repeat an alert."""
+    """Results of sending that are not stored yet, kept so that a full disk repeats no alert."""
 
 
 def notifiers_due(runtime: Runtime) -> set[str]:
-    """Those with deliveries to try, but for any that another instance's config alone has."""
+    """The notifiers with deliveries due, except any that only another instance's config has."""
     with runtime.database.read() as connection:
         names = outbox.notifiers_due(connection, runtime.now())
         if unknown := names - runtime.config.notifiers.keys():
@@ -56,7 +56,7 @@ def notifiers_due(runtime: Runtime) -> set[str]:
 
 @contextmanager
 def turn(runtime: Runtime, name: str) -> Iterator[bool]:
-    """Whether this thread has the notifier. One that freezes loses it, and can record nothing."""
+    """Claim a notifier, and yield whether that worked. A frozen instance loses its claim."""
     with runtime.database.turn(f"notifier:{name}") as mine:
         yield mine
     runtime.memory(_Unrecorded).pop(name, None)  # what is left has passed to another instance
@@ -146,7 +146,7 @@ def _record_failure(
     retry_at = None if given_up else now + timedelta(seconds=wait)
     more = {"reached": delivery.reached | failure.reached, "waited": waited, "error": reason}
     _record(runtime, connection, delivery, next_attempt=retry_at, **more)
-    if failure.retry_after:  # it speaks for the receiver, so the other deliveries wait too
+    if failure.retry_after:  # the receiver asked for a pause, so its other deliveries wait too
         until = now + timedelta(seconds=min(LONGEST_WAIT, failure.retry_after))
         timers.put(connection, Timer(f"notifier:{delivery.notifier}", "", now, until))
     if given_up or attempts >= REPORT_AFTER_ATTEMPTS or wait >= REPORT_A_WAIT_OF:
@@ -163,7 +163,7 @@ def _report(
     runtime: Runtime, connection: Connection, delivery: Delivery, reason: str, given_up: bool
 ) -> None:
     if delivery.type in ("delivery.failing", "test"):
-        return  # the first could echo between notifiers, and somebody is watching the second
+        return  # a failed failure notice could echo for ever; a test's sender sees its result
     config = runtime.config
     others = [name for name in config.notifiers if name != delivery.notifier]
     data = {

@@ -34,7 +34,7 @@ _UNMASKED = {
 }
 # Beside a look's total, a CUSUM's figures give away the cases that came before its stretch.
 _OF_THE_STRETCH = ("since", "cases_since", "expected_since", "statistic", "cases_to_signal")
-# Of a small total, a share gives the total away. Of a large one, it gives the part.
+# Masking hides this percentage too, since a small count could be worked out from it.
 _SHARE_UNDATED = re.compile(r"About \d+%(?= of the [a-z ]+ are undated)")
 
 
@@ -96,7 +96,7 @@ def masked(data: Any, below: int) -> Any:
 
 
 def in_brief(message: Message) -> Message:
-    """Without the table of facts, and with each item of a list cut to its title."""
+    """Shorten a message: no table of facts or caveats, and only the titles of list items."""
     lists = [(heading, [Item(one.title) for one in items]) for heading, items in message.lists]
     note = "This message was shortened. The rest is on the dashboard."
     return replace(message, facts=(), lists=lists, notes=[note])

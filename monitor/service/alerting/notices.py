@@ -26,7 +26,7 @@ _OPERATIONAL = (
 
 
 def taking(config: Config, kind: str, names: Iterable[str] | None = None) -> list[str]:
-    """Those of the named notifiers, or of all, whose `types` allow this type of alert."""
+    """The notifiers, among `names` or else all, whose `types` allow this type of alert."""
     chosen = config.notifiers if names is None else dict.fromkeys(names)
     return [name for name in chosen if config.notifiers[name].takes(kind)]
 
@@ -39,13 +39,13 @@ def recipients(notifier: NotifierConfig | None) -> list[str]:
 
 
 def last_resort(config: Config) -> list[str]:
-    """For word of lost surveillance that no list of `types` takes: the people who get signals."""
+    """Who is told of lost surveillance if no notifier takes that: the people who get signals."""
     known = config.notifiers
     return [name for name in taking(config, "signal.raised") if known[name].channel.for_people]
 
 
 def _with_specialists(config: Config, kind: str, names: Iterable[str] | None) -> list[str]:
-    """A notifier that asks for a notice by its type gets it about every feed and watch."""
+    """The named notifiers that take this type, plus any other that lists it under `types`."""
     asking = [name for name, one in config.notifiers.items() if kind in (one.settings.types or ())]
     return taking(config, kind, None if names is None else [*names, *asking])
 
@@ -123,6 +123,6 @@ def failure_is_unheard(runtime: Runtime) -> bool:
     with runtime.database.read() as connection:
         open_ones = troubles.open_ones(connection, "delivery.failing")
     failing = {trouble.subject.removeprefix("notifier:") for trouble in open_ones}
-    # One that carries the heartbeat shows its failure by itself, and needs it to recover.
+    # If the heartbeat's own notifier fails, that shows anyway, and it needs heartbeats to recover.
     silent = failing - set(taking(config, "heartbeat", heartbeat.notify))
     return bool(silent) and failing.issuperset(taking(config, "delivery.failing"))

@@ -48,7 +48,7 @@ def _addressed(config: Config, kind: str, entry: str, signal: Signal) -> NewAler
 def _unqueued(connection: Connection, alerts: Sequence[NewAlert]) -> list[NewAlert]:
     """Leave out each notifier that still has word of the signal to deliver.
 
-    One that was down for days would otherwise come back to a reminder for every one of them.
+    A notifier that was down for days would otherwise come back to a pile of reminders.
     """
     pending = outbox.listed(connection, status=[PENDING], subject=[a.subject for a in alerts])
     queued = {(delivery.data.get("signal"), delivery.notifier) for delivery in pending}

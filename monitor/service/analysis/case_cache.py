@@ -50,7 +50,7 @@ class CaseCache:
             self.through = last
 
     def remembered(self, kind: str, key: Hashable, make: Callable[[], T]) -> T:
-        """Something that follows from the ledger as of a batch, which the key must name."""
+        """Cache the result of `make`. The key must name the batch as of which it holds."""
         memory = self._memory[kind]
         value: T = memory.pop(key) if key in memory else make()
         memory[key] = value
@@ -80,7 +80,7 @@ def appending(runtime: Runtime, connection: Connection, batch: int) -> Iterator[
 
 @contextmanager
 def held(runtime: Runtime) -> Iterator[CaseCache]:
-    """A transaction that needs the cache takes it before it writes much.
+    """Lock the cache. A transaction that needs it must do so before it writes much.
 
     Otherwise SQLite could keep a reader that has the cache waiting for that very transaction.
     """

@@ -35,10 +35,10 @@ class Run:
     through_batch: int | None
     state: State
     looks: list[tuple[int, str, Look]] = field(default_factory=list)
-    """Each with the batch that made it, and its method's key."""
+    """The new looks, as (the batch that made it, its method's key, the look)."""
     findings: list[Finding | NewDoubts] = field(default_factory=list)
     points: PointChanges = field(default_factory=dict)
-    """Those of its earlier points that these batches have made or dropped."""
+    """The saved points of its path that these batches have added or dropped."""
     movements: list[tuple[int, Movement]] = field(default_factory=list)
     crash: Exception | None = None
     """An unexpected error, after which the same batch is tried again later."""

@@ -33,7 +33,7 @@ class _Known(NamedTuple):
 
 
 class News:
-    """For the analyses whose guards have crossed, in the transaction that stores their looks."""
+    """Picks the guard's crossings to alert on, in the transaction that stores their looks."""
 
     def __init__(self, connection: Connection, ids: Collection[int]) -> None:
         self._connection = connection

@@ -34,9 +34,9 @@ _REVISED = (
 
 
 def alerts(config: Config, analysis: Analysis, method: str) -> bool:
-    """Whether a method tells anybody. One that has left the config still does.
+    """Whether a method's signals are sent as alerts. True if the config no longer has it.
 
-    In a family, those do that hold a share of its alpha, whatever a refused config now says.
+    In a family, the methods that share its alpha alert, whatever a refused config now says.
     """
     if family := analysis.protocol.family:
         return method in family.methods
@@ -70,7 +70,7 @@ def report(runtime: Runtime, connection: Connection, runs: Sequence[Run]) -> Non
             elif (own or _resumes(found)) and alerts(config, analysis, found.method):
                 data = found.look.as_json(analysis.watch, found.method)
                 new.append(tell(runtime, connection, analysis, found.type, data))
-    if crossings:  # after the signals, since one that is open makes them no news
+    if crossings:  # after storing the signals, since an open signal silences the guard
         new += _excesses(config, connection, crossings)
     notices.send(runtime, connection, *filter(None, new))
 
@@ -90,7 +90,7 @@ def _excesses(
 
 
 def _resumes(found: Finding) -> bool:
-    """A family decides on its members' signals, but has no word for one that goes on."""
+    """Whether a revision has set a stopped method watching again, which no family reports."""
     return found.type == "watch.restated" and found.look.decision == "continue"
 
 

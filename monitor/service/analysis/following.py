@@ -17,7 +17,7 @@ from monitor.stats.homogeneity import Variation
 
 
 class Follower:
-    """What the methods, the guard and the test of variation hold after the periods taken so far.
+    """Steps the methods, the guard and the test of variation along a path, period by period.
 
     It starts from the last saved point that still holds, and saves some of the points it passes.
     """
@@ -78,7 +78,7 @@ class Follower:
         return saved | {"guard": tuple(self.guard)} if self.guard else saved
 
     def _step_guard(self, totals: Totals) -> None:
-        """The guard starts once any method may have stopped, since who alerts can change."""
+        """Step the guard, or start it once any method may have stopped: who alerts can change."""
         if self.guard is not None:
             self.guard, crossing = self.guard.after(self.design, totals)
             if crossing:

@@ -30,10 +30,10 @@ RETRY_AFTER = timedelta(minutes=1)
 
 
 class Work(NamedTuple):
-    """What one transaction is to store. It is all worked out first, to keep that short."""
+    """New looks and states to store, worked out beforehand to keep their transaction short."""
 
     generation: int
-    """That of the active analyses from which it was made."""
+    """The head's generation when judging began. If that has risen since, the work is dropped."""
     runs: list[Run]
     looks: list[StoredLook]
     progress: dict[int, dict[str, Any]]
@@ -76,7 +76,7 @@ def make_looks(runtime: Runtime, connection: Connection, slow: SlowSteps | None)
 
 
 def store_looks(runtime: Runtime, connection: Connection, work: Work) -> None:
-    """With their digest in the audit trail, and the state from which each analysis goes on."""
+    """Store the looks, their digest in the audit trail, and each analysis's new state."""
     if work.looks:
         data = {"looks": len(work.looks), "digest": f"{looks.digest(work.looks):064x}"}
         entry = runtime.record(connection, audit.Deed("looks.made", "looks", data))
@@ -99,7 +99,7 @@ def report_failures(runtime: Runtime, connection: Connection, work: Work) -> Non
 
 
 def _claim(runtime: Runtime, connection: Connection, busy: set[int]) -> list[Position]:
-    """Go round the analyses in turn, so that busy ones cannot keep others waiting."""
+    """Claim the next marked analyses, in rotation, so that none keeps the others waiting."""
     now = runtime.now()
     for after in dict.fromkeys([runtime.last_judged, 0]):
         while ids := analyses.marked_after(connection, after, WATCHES_AT_ONCE):
@@ -139,7 +139,7 @@ def _progress(runtime: Runtime, run: Run) -> dict[str, Any]:
 
 
 def _in_brief(config: Config, run: Run, last: dict[str, Look]) -> dict[str, Any]:
-    """A watch's standing is that of the methods that alert, where it has any."""
+    """Sum up the last looks for `progress`. The standing goes by the alerting methods, if any."""
     telling = [key for key in last if findings.alerts(config, run.analysis, key)] or list(last)
     first = next(iter(last.values()))
     going = [last[key] for key in telling if last[key].decision == "continue"]

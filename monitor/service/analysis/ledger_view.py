@@ -34,7 +34,7 @@ from monitor.store.encoding import from_text
 def batches_for(
     connection: Connection, catalogue: Catalogue, protocol: Protocol, after: int
 ) -> list[int]:
-    """The batches after one that a watch has to take in: those that are marked for it."""
+    """The numbers of the batches later than `after` that a watch has to take in."""
     whole = protocol.feeds if protocol.records == "cases" else protocol.exposure
     numbers = set(batches.numbers_after(connection, after, whole, clock=protocol.timed))
     if protocol.records == "counts":
@@ -46,7 +46,7 @@ def batches_for(
 class LedgerView:
     """Reads one batch's rows once for all the analyses that are judged together.
 
-    It reads the stored points of those `with_points`, when a revision first needs one.
+    The saved points of the analyses in `with_points` are read when a revision first needs one.
     """
 
     def __init__(

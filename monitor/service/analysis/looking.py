@@ -1,6 +1,6 @@
 """One step of an analysis: from its design's totals to looks, and to what people must be told.
 
-It is pure, since it may run in another process.
+`judge` is a pure function, since it may run in another process.
 """
 
 from collections.abc import Sequence
@@ -50,7 +50,7 @@ class Job(NamedTuple):
     state: State
     update: PathUpdate
     judged: Sequence[Judged]
-    """The periods that it restates, as they were."""
+    """The periods that this step restates, as they were judged before."""
     today: date
 
 
@@ -60,14 +60,14 @@ class Made(NamedTuple):
     changes: State
     points: PointChanges
     looks: list[tuple[str, Look]]
-    """Each with its method's key."""
+    """The new looks, each with its method's key."""
     findings: list[Finding]
     doubts: dict[str, Doubt]
     movement: Movement | None
 
 
 def judge(job: Job) -> Made:
-    """Follow a revised path with no looks, make one at its end, and one for each new period."""
+    """Make a step's looks: one at the end of any revised periods, and one for each new period."""
     analysis, state, update, judged, today = job
     if update.restated is None and not update.new:
         earlier = state["doubts"].get("variation")
@@ -123,7 +123,7 @@ class _Looker:
         replaces: dict[str, Any] | None = None,
         latest: bool = True,
     ) -> None:
-        """One for each method. `replaces` is the point that was the latest before a revision."""
+        """Make a look under each method. `replaces` is the latest point before a revision."""
         self.count += 1
         rr, restated = estimate(self.path.design, totals), replaces is not None
         upgraded = replaces is not None and replaces["memo"] is None
@@ -152,7 +152,7 @@ class _Looker:
                     self.stops[key] = decision
 
     def report_crossings(self, totals: Totals) -> None:
-        """The guard's crossings since the look before, each with who else could signal."""
+        """Add a finding for each new crossing of the guard, naming the methods still going."""
         path = self.path
         if not path.crossings:
             return
@@ -209,7 +209,7 @@ def _with_reason(method: str, look: Look, was: Stop | None, upgraded: bool) -> L
 
 
 def _doubt_variation(path: Follower, stopped_before: int, stopped: int) -> dict[str, Doubt]:
-    """Whether the periods' counts vary more than the null allows. So many methods have stopped."""
+    """Raise a doubt if counts vary more than the null allows. The ints count stopped methods."""
     if path.totals is None:
         return {}
     allowed = path.design.variance_ratio(path.totals)

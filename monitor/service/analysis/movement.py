@@ -12,9 +12,9 @@ from monitor.designs.shared.updates import JudgedPath, PathUpdate, SavedPoint
 from monitor.records.periods import Period
 
 RECENT = 8
-"""A saved point has so many periods in brief, its own being the last."""
+"""How many periods a saved point keeps in brief, ending with its own."""
 FRESH = 8
-"""Of many periods that come at once, only the last so many are taken to be liable to move."""
+"""When many periods come at once, only this many of the last count as liable to revision."""
 
 
 class Movement(NamedTuple):

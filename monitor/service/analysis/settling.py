@@ -22,9 +22,9 @@ from monitor.store.encoding import to_json
 REMEMBERED = 60  # periods
 MATERIAL = 0.05
 """The share of the cases by which periods must have been overstated."""
-# In standard deviations. One mistake, however large, makes one: it takes two periods to pass.
+# The least overstatement, in standard deviations. One period alone scores 1, so it takes two.
 OVER_PERIODS = 1.3
-# For a notice: five revisions of one size that all lean one way, or so many cases.
+# A notice also needs about five equal revisions that lean one way, or this many cases.
 OVER_REVISIONS, MANY_CASES = 2.1, 16
 CURED = 0.95
 """The `settle` that is advised waits for this share of the movement."""
@@ -109,7 +109,7 @@ def record(
 
 
 class Sources:
-    """Reads what is known of each once, for however many watches ask."""
+    """Looks up whether a watch's feeds are unsettled, reading each shared history once."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection

@@ -1,4 +1,4 @@
-"""The one machine for a signal's state, whether a watch's own method decides or its family does.
+"""How a signal's state changes, whether a watch's own method decides or its family does.
 
 A method is watching, has signalled, or has ended with no signal. Revised data can undo either stop.
 """

@@ -27,7 +27,7 @@ STUCK_SECONDS = 1.0
 # Beyond these, judging waits for its steps.
 MOST_STEPS = 1000
 MOST_THREADS = 16
-# When two of an entry's watches are stuck, it is at a boundary that the rest need too.
+# With this many of an entry's watches stuck, the rest wait: they likely need the same boundary.
 STUCK_ALIKE = 2
 
 Work = Callable[[Job], Made]
@@ -49,11 +49,11 @@ class _Behind(NamedTuple):
 
 
 class SlowSteps:
-    """For the judging thread alone. `wake` is called, from any thread, when a step is ready."""
+    """Background steps, for the judging thread alone. Any thread calls `wake` as one ends."""
 
     def __init__(self, pool: ProcessPool, wake: Callable[[], None]) -> None:
         self.steps: dict[StepKey, Future[Any]] = {}
-        """Each stays until it is forgotten, since the transaction that collects it may fail."""
+        """Background steps, kept until `forget`: the transaction that collects one may fail."""
         self._pool, self._wake = pool, wake
         self._behind: dict[int, Future[Any]] = {}
         self._stuck: list[tuple[str, Future[Any]]] = []
@@ -185,7 +185,7 @@ class _Lane:
 
 
 class Slice:
-    """Every watch in it gets one step, and more until the time is up."""
+    """A slice of judging time: every watch gets one step, and more until the time is up."""
 
     def __init__(self, slow_steps: SlowSteps, connection: Connection) -> None:
         self._slow_steps = slow_steps
@@ -194,7 +194,7 @@ class Slice:
         self._stepped: set[int] = set()
 
     def admits(self, analysis: int) -> bool:
-        """Ask before each step. Once false, it stays so, or an analysis would skip a batch."""
+        """Whether an analysis may take a step. Once false it stays so, or a batch is skipped."""
         is_first = analysis not in self._stepped
         self._stepped.add(analysis)
         return is_first or time.monotonic() < self._end
@@ -206,7 +206,7 @@ class Slice:
 
 
 def busy_analyses(runtime: Runtime, connection: Connection, slow: SlowSteps | None) -> set[int]:
-    """Those that wait for the background. Steps that nobody will collect are stopped first."""
+    """The analyses that wait for a background step. Unwanted steps are cancelled first."""
     if slow is None:
         return set()
     if slow.steps:

@@ -41,7 +41,7 @@ def read_state(text: str | None) -> State:
 
 
 def _from_version_1(old: State) -> State:
-    """That kept no path, so nothing can go on from its point, and the next step restates it."""
+    """Upgrade a state of version 1. That version kept no path, so the next step restates it."""
     stopped = [key for key, method in old["methods"].items() if method["stopped"]]
     state = _FIRST | {key: old[key] for key in ("since", "error", "looks", "waiting")}
     state |= {
@@ -61,5 +61,5 @@ def _from_version_1(old: State) -> State:
 
 
 def totals_in(state: State) -> Totals | None:
-    """The latest that were judged, unless they have all been taken back."""
+    """The latest totals that were judged, or None if no judged data stand."""
     return restore_totals(state["latest"]["totals"]) if state["latest"] else None

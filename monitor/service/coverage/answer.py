@@ -1,4 +1,4 @@
-"""The answer as the last survey left it, for commands, pages, metrics and scheduled alerts."""
+"""Which watches could warn anybody, as last surveyed: for commands, pages, metrics, alerts."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -45,7 +45,7 @@ def in_all(connection: Connection, now: datetime) -> dict[str, Any]:
 
 
 def of_watches(connection: Connection, watches: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """For each, its `coverage` in a word, and its `blind_spots`, the oldest first."""
+    """For each watch, its `coverage` in a word, and its `blind_spots`, the oldest first."""
     spots, guarded = defaultdict(list), coverage.guarded(connection, watches)
     for spot in coverage.told(connection, watches):
         shown = {"reason": spot.reason, "since": to_second(spot.since)}

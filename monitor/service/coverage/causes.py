@@ -42,7 +42,7 @@ ARE_TROUBLES = ("feed-failing", "feed-stale", "watch-failing", "notifier-failing
 
 AT_ONCE, NEVER = timedelta(), timedelta.max
 SETTLING = timedelta(seconds=5)
-"""For what the next file or push of the same delivery could put right."""
+"""The default grace, in which the next file or push of a delivery may put a cause right."""
 
 
 class Cause(NamedTuple):
@@ -50,17 +50,17 @@ class Cause(NamedTuple):
 
     kind: str
     feed: str
-    """Or "" where the cause is not in one feed."""
+    """The feed at fault, or "" where the cause is not in one feed."""
     reason: str
     watches: Collection[str]
     detail: str = ""
-    """Tells it from others of the same kind and feed, for as long as it lasts."""
+    """Tells this cause from others of the same kind and feed. It must not change meanwhile."""
     since: datetime | None = None
-    """Where that is known to be earlier than its discovery."""
+    """When the cause began, if that is known to be before its discovery."""
     grace: timedelta = SETTLING
-    """How long it may last and still be passing."""
+    """How long the cause may last before people are told."""
     told: Collection[str] | None = ()
-    """The notifiers that another notice tells of it. None is all that need to know."""
+    """The notifiers that another notice has told already. None: send no notice at all."""
 
     @property
     def name(self) -> str:
@@ -86,7 +86,7 @@ class ServiceView:
         return [analysis.watch for analysis in self.active.on_feed(feed)]
 
     def open_troubles(self, kind: str) -> dict[str, Trouble]:
-        """By the name of their feed, watch or notifier."""
+        """The open troubles of one type, by the name of their feed, watch or notifier."""
         return {one.subject.partition(":")[2]: one for one in self.troubles if one.type == kind}
 
 

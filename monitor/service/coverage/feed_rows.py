@@ -15,7 +15,7 @@ from monitor.store import batches, counts, rhythms
 from monitor.store.counts import Series
 
 LATEST = 13  # periods, and weeks at least, after which a stratum that stopped has closed
-WIDEST = 1000  # ordinals in which to look for so many
+WIDEST = 1000  # the search back for `LATEST` periods ends once it spans this many ordinals
 SETTLED = 3  # periods, by which a feed has shown all its names
 NO_END = 2**62
 
@@ -104,7 +104,7 @@ class FeedRows:
         return by_stratum(counts.between(self.view.connection, ids, first, self.end), self.exposure)
 
     def rows(self, series: Sequence[Series], last: int) -> list[StreamRow]:
-        """The same, all together."""
+        """The rows that `streams` gives, in one list."""
         return [row for rows in self.streams(series, last).values() for row in rows]
 
     def has_closed(self, analysis: Analysis) -> bool:

@@ -61,7 +61,7 @@ def _notifiers(view: ServiceView) -> Iterator[Cause]:
 
 
 def _newly_logged(view: ServiceView, watches: Sequence[str]) -> list[str]:
-    """Those that the last survey saw with another notifier, or that lately lost theirs."""
+    """Of watches that tell only the log, the ones that lately had another notifier."""
     found, new = [], []
     for watch in watches:
         if spot := view.stored.get((watch, "no-notifier", _LOG)):
@@ -106,12 +106,12 @@ def _grace(view: ServiceView, sent: Sequence[Delivery], since: datetime) -> time
     arrived = any(one.status == DELIVERED or one.reached for one in own)
     if arrived or (pending and view.now - since < ON_ITS_WAY):
         return None
-    # One that waited out a downtime is about to be tried.
+    # A delivery that waited out a downtime is about to be tried.
     return AT_ONCE if all(one.attempts > 1 for one in pending) else ON_ITS_WAY
 
 
 def _for_people(config: Config, names: Sequence[str]) -> list[str]:
-    """The log counts as somebody only where there is no other notifier."""
+    """These notifiers without the log, unless there is no other among them."""
     known = config.notifiers
     others = [name for name in names if name not in known or not known[name].channel.is_log]
     return others or list(names)

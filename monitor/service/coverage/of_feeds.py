@@ -39,7 +39,7 @@ def patience(feed: FeedConfig) -> timedelta:
 
 
 def _announced(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterator[Cause]:
-    """The feed's own notifiers know of these. Those of its watches may not."""
+    """Find faults already told to the feed's notifiers, which its watches' may have missed."""
 
     def found(kind: str, notice: str, reason: str, since: datetime) -> Cause:
         told = notices.about_feed(view.config, notice, feed.name, {}).notifiers
@@ -60,7 +60,7 @@ def _announced(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterato
 
 
 def _silence(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterator[Cause]:
-    """Without `stale_after`, a feed is held to its own rhythm."""
+    """Find a feed with no `stale_after` that has been silent for longer than is usual for it."""
     # After downtime, only a poll can show that nothing came.
     seen = state.last_poll if isinstance(feed.source, Feed) else view.now
     if feed.settings.stale_after is not None or seen is None:
@@ -92,7 +92,7 @@ def _has_had_data(view: ServiceView, feed: str) -> bool:
 
 
 def _longest_silence(view: ServiceView, feed: FeedConfig) -> float:
-    """In days. Nothing is due sooner than the periods of its rows can end."""
+    """The days for which a feed may be silent, going by its past gaps and its kind of period."""
     days = rhythms.arrivals(view.connection, feed.name, REMEMBERED + 1)[::-1]
     gaps = [abs((later.date() - earlier.date()).days) for earlier, later in pairwise(days)]
     periods = (2 * DAYS.get(unit, 1) for unit in rhythms.feed_units(view.connection, feed.name))
@@ -112,5 +112,5 @@ def _leftovers(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterato
             "Widen its `path`, move what is not its data away, or list that under its `ignore`. "
             "If an upload has broken off, have it made again."
         )
-        # The newest names it, so that one which nobody clears away does not hide the next.
+        # The detail is the newest file, so that one which is never cleared does not hide the next.
         yield Cause("untaken", feed.name, reason, watches, first)

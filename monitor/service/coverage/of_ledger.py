@@ -21,7 +21,7 @@ class _LastSearch:
 
 
 def find(view: ServiceView) -> list[Cause]:
-    """These change only with the ledger, the watches and the date."""
+    """Find blind spots in the rows, cached until the ledger, watches, config or date change."""
     runtime, head = view.runtime, audit.read_head(view.connection)
     key = head.batch, head.generation, id(view.config), view.now.date()
     last = runtime.memory(_LastSearch)

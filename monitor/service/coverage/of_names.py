@@ -20,7 +20,7 @@ RENAMED = "If it was renamed, give both names in a definition and raise the watc
 
 
 def unmatched(feed: FeedRows, analysis: Analysis) -> Iterator[Cause]:
-    """For a watch that has no series in any of its feeds of this kind."""
+    """Report a watch whose names match no series in any of its feeds of this kind."""
     has_product = any(map(analysis.protocol.product.matches, feed.products))
     what = "event" if has_product else "product"
     hint = instead(feed, analysis)
@@ -43,7 +43,7 @@ def instead(feed: FeedRows, analysis: Analysis) -> str:
 
 
 def _would_have_sent(feed: FeedRows, has_product: bool) -> bool:
-    """A feed that leaves out its zeros has no row for an event that is merely rare."""
+    """Whether a missing row is suspect: a feed that omits zeros has none for a rare event."""
     clock = feed.clock
     if feed.exposure or clock.sends_zeros:
         return True
@@ -52,7 +52,7 @@ def _would_have_sent(feed: FeedRows, has_product: bool) -> bool:
 
 
 def drifted(feed: FeedRows, analysis: Analysis) -> Iterator[Cause]:
-    """A source may change a name and go on sending the old one, with fewer events or none."""
+    """Find events that have moved to a similar name, while the old name's rows go on."""
     own = feed.owners[analysis.id]
     if feed.exposure or not own:
         return

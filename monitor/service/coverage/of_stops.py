@@ -28,7 +28,7 @@ class Stops:
         self.feed = feed
 
     def stopped(self, analysis: Analysis) -> Iterator[Cause]:
-        """All of a watch's rows, or those of one of its terms or strata."""
+        """Find rows that have stopped coming: all of a watch's, or one term's or stratum's."""
         feed, own = self.feed, self.feed.owners[analysis.id]
         behind = {key: rows for one in own for key, rows in self._lagging.get(one.id, {}).items()}
         stopped = {
@@ -55,7 +55,7 @@ class Stops:
                 yield self._cause(analysis, reason, detail, row)
 
     def emptied(self, analysis: Analysis) -> Iterator[Cause]:
-        """Rows of zeros, denominators too. With a denominator, they would be a shortfall."""
+        """Find rows that turn to all zeros. With a denominator left, that is a shortfall."""
         feed, own = self.feed, self.feed.owners[analysis.id]
         if not own or analysis.protocol.exposure or any(s.id not in self.feed.at_zero for s in own):
             return

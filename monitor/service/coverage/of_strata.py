@@ -1,4 +1,4 @@
-"""A site whose extract has broken may go on sending its rows, with no cases in them."""
+"""Blind spots in strata whose rows go on with no cases, as when a site's extract breaks."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -23,7 +23,7 @@ LESSENED, BY_CHANCE = 2 / 3, 1e-3  # what is left of events that have moved, and
 class StreamRow(NamedTuple):
     ordinal: int
     batch: int
-    """The first that gave it."""
+    """The first batch that gave this row."""
     events: float
     """Its cases and controls, or its doses or person-time."""
     amount: float | None
@@ -117,7 +117,7 @@ def last_zeros(rows: Sequence[StreamRow]) -> list[int]:
 def chance_of_zeros(
     ours: Sequence[StreamRow], others: Sequence[StreamRow], zeros: Sequence[int]
 ) -> float:
-    """That a stratum has no event in these periods, going by its share of the earlier events."""
+    """The chance that a stratum has no event in these periods, given its earlier share."""
     periods = {row.ordinal for row in ours}
     meanwhile = events_in(row for row in others if row.ordinal in zeros)
     events = events_in(ours) + events_in(row for row in others if row.ordinal in periods)

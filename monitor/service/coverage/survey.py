@@ -39,7 +39,7 @@ Key = tuple[str, str, str]
 
 
 def survey(runtime: Runtime, *, once: bool = False) -> bool:
-    """Returns whether it has left alerts to deliver.
+    """Search for blind spots, store them and tell of changes. True if it has queued alerts.
 
     `once` says that all feeds have just been polled and judged, so nothing is settling.
     """
@@ -148,7 +148,7 @@ def _news(
 def _notifiers(
     view: ServiceView, kind: str, cause: str, spots: Sequence[BlindSpot], entries: Mapping[str, str]
 ) -> list[str]:
-    """Those of the watches, or all where the fault lies on the way to them or they take none."""
+    """Who to tell: the watches' notifiers, or all if those are at fault or none takes it."""
     config = view.config
     own = [
         name

@@ -110,7 +110,7 @@ def _decide(runtime: Runtime, connection: Connection, name: str, last_batch: int
 
 
 def _analyses(runtime: Runtime, connection: Connection, ids: set[int]) -> dict[int, Analysis]:
-    """A member may have been retired between its look and the family's decision."""
+    """Look analyses up by id, even one retired between its look and the family's decision."""
     running = runtime.active(connection).analyses
     if ids <= running.keys():
         return running

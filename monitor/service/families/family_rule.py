@@ -38,7 +38,7 @@ class Verdict(NamedTuple):
     analysis: int
     look: int
     discoveries: int = 0
-    """The family's, with this one. The level that it passed is so many times its share."""
+    """The family's discoveries, counting this one. The level passed is this times its share."""
     reach: int = 0
     """The most shares that the level has stood at for this member, at any decision so far."""
 
@@ -93,7 +93,7 @@ class FamilyState:
                 yield from self._move(one, supported=True, ended=True)
 
     def _move(self, one: MemberEvidence, *level: int, **facts: bool) -> list[Verdict]:
-        """Put a member through the machine that a watch's own methods go through."""
+        """Decide on a member's signal by `signal_state`, as for a watch's own methods."""
         was: Stop | None = "signal" if one.analysis in self.found else None
         decision = signal_state.decide(was, **facts)
         if decision == "continue":
@@ -117,7 +117,7 @@ class FamilyState:
 def as_evidence(
     membership: Membership, joined: MemberChange, batch: int, look: Look
 ) -> list[MemberEvidence]:
-    """A look from before the member last joined takes its turn at the joining."""
+    """Turn a look into the family's evidence, placed no earlier than the member last joined."""
     place = *max((batch, 0), (joined.batch, joined.turn)), joined.analysis
 
     def evidence(kind: str, period: str, field: str) -> MemberEvidence:
@@ -158,7 +158,7 @@ def signal_fields(membership: Membership, verdict: Verdict) -> LookJson:
 
 
 def _simultaneous(evidence: Iterable[MemberEvidence]) -> list[list[MemberEvidence]]:
-    """What counts as simultaneous, so that one file of many periods decides as many files do."""
+    """Group the evidence to decide on together, so one file of many periods acts as many do."""
     groups = defaultdict(list)
     previous, repeats = None, 0
     for one in sorted(evidence, key=attrgetter("analysis", "look", "period")):

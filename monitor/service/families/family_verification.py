@@ -20,7 +20,7 @@ from monitor.store.families import Member, MemberChange, MemberEvidence
 
 
 def differences(connection: Connection) -> list[str]:
-    """The looks themselves are taken as stored. The service may run meanwhile."""
+    """List what is wrong in the families' records, trusting the looks. The service may run."""
     by_family = defaultdict(list)
     for member in families.all_members(connection):
         by_family[member.family].append(member)
@@ -69,7 +69,7 @@ def _within_budget(
     rows: Mapping[int, StoredAnalysis],
     memberships: Mapping[int, Membership],
 ) -> bool:
-    """By the protocols, which the audit trail vouches for, rather than by the members' rows."""
+    """Whether the shares fit the family, going by the protocols, which the audit trail covers."""
     holding = [member for member in members if member.active or member.looks]
     spent = {}
     for member in holding:

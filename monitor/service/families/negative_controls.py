@@ -48,9 +48,9 @@ class Study:
     controls: int
     rates: dict[str, Rate]
     error: SystematicError | None
-    """Beyond a relative risk of 1. None with too few controls, or a design with no likelihood."""
+    """The controls' fitted bias. None with too few controls, or a design with no likelihood."""
     chance: float
-    """Of evidence this strong against the error that the watches allow for, were that right."""
+    """The p value of that bias, against the error that the watches already allow for."""
     hides: bool = False
     """The error lowers relative risks."""
 
@@ -98,7 +98,7 @@ class _Studies:
 
 
 def studies(runtime: Runtime, connection: Connection) -> list[Study]:
-    """Each is fitted again only when one of its controls has made a look."""
+    """A study of each entry's negative controls, fitted again only when they have changed."""
     config, active, memory = runtime.config, runtime.active(connection), runtime.memory(_Studies)
     known, found = memory.controls, []
     if known is None or known[0] is not config or known[1] is not active:

@@ -28,7 +28,7 @@ class Budget:
 
     family: Family
     held: Fraction = Fraction(0)
-    """Exact, so that thousands of small weights add up to what they should."""
+    """The weight given out: a fraction, so that thousands of small weights add up exactly."""
 
     def take(self, membership: Membership, members: int) -> None:
         self.held += members * Fraction(membership.weight)
@@ -105,7 +105,7 @@ def note(connection: Connection, rows: Iterable[StoredAnalysis], change: str) ->
 def record_changes(
     connection: Connection, members: Mapping[int, str], change: str, with_batch: bool = False
 ) -> None:
-    """The change takes its turn at the latest audit entry, which must be the one that tells it."""
+    """Record a change of membership at the latest audit entry, which must be the one about it."""
     if not members:
         return
     head = audit.lock_head(connection)

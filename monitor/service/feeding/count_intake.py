@@ -85,7 +85,7 @@ def undo(runtime: Runtime, connection: Connection, feed: str, voided: int, batch
 
 
 def _watchers(active: ActiveAnalyses, series: Series) -> list[Analysis]:
-    """Exposure, like a case report, marks every watch on its feed."""
+    """The analyses that a series' rows mark. For exposure, that is every one on the feed."""
     return active.watching(series) if series.event_key else active.on_feed(series.feed)
 
 
@@ -99,7 +99,7 @@ def _values(row: Row) -> Values:
 
 
 def _real(value: float | None) -> float | None:
-    """As the database will give it back: a float, and never -0.0."""
+    """The value as the database will give it back: a float, and never -0.0."""
     return None if value is None else value + 0.0
 
 
@@ -153,7 +153,7 @@ def _keep_to_one_unit(
     given: Mapping[Key, Row],
     watchers: Mapping[int, list[Analysis]],
 ) -> None:
-    """Rows that add up must have one kind of period: dates and weeks have no common order."""
+    """Raise InputError if rows that add up mix kinds of period, such as dates and weeks."""
     examples: dict[int, dict[PeriodUnit, Row]] = defaultdict(dict)
     for key, row in given.items():
         examples[key.series].setdefault(key.unit, row)

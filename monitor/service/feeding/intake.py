@@ -92,7 +92,7 @@ def contents_of(reader: Format, batch: Batch) -> Contents:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Python would search millions of short-lived records for cycles, again and again."""
+    """Pause garbage collection, which would search millions of records again and again."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -103,7 +103,7 @@ def _collector_paused() -> Iterator[None]:
 
 
 def _check_accounts(feed: FeedConfig, contents: Contents) -> None:
-    """A format that loses rows, or yields records that its feed cannot hold, has a bug."""
+    """Raise if the format has lost rows, or yielded records that its feed cannot hold."""
     if contents.records if feed.format.kind == "cases" else contents.cases.blocks:
         raise TypeError(f"The format of the feed {feed.name} must yield only {feed.format.kind}.")
     unused = sum(file["set_aside"] for file in contents.tally())
@@ -220,7 +220,7 @@ def _check_share_set_aside(feed: FeedConfig, batch: Batch, contents: Contents) -
 
 
 def _later_files(connection: Connection, batch: Batch, appended: Appended) -> Iterator[str]:
-    """Files that waited out a downtime come in name order, so one may undo its own correction."""
+    """Warn if a file replaces rows of one saved later, as a backlog read in name order can."""
     if batch.written_at:
         for other in batches.numbered(connection, appended.overrules).values():
             if other.written_at and other.written_at - batch.written_at > SAVED_TOGETHER:

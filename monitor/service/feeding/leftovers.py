@@ -36,13 +36,13 @@ def _files(feed: FeedConfig) -> set[Path] | None:
 
 
 def _taken(feed: FeedConfig) -> set[Path]:
-    """Those of its files that its format has a use for."""
+    """The feed's files that its format has a use for."""
     groups = feed.format.group([str(path) for path in sorted(_files(feed) or ())])
     return {Path(name) for group in groups for name in group}
 
 
 def _arrival(path: Path) -> float:
-    """A copy may keep its source's time of modification, but not this."""
+    """When a file arrived, by its ctime: a copy may keep its source's time of modification."""
     try:
         return path.stat().st_ctime
     except OSError:

@@ -102,7 +102,7 @@ class Poller:
             if thread.is_lost:
                 self.close()
                 gc.enable()  # which the reading of case reports pauses
-            # Or reloads that came more often than the deadline would hide a feed that hangs.
+            # Record a hang even after a reload, or frequent reloads would hide a feed that hangs.
             still_hangs = outcome.stuck and self.feed.name in self.runtime.config.feeds
             if still_hangs or not (outcome.cut_short or self._is_replaced()):
                 self._record(state, began, outcome)
@@ -121,7 +121,7 @@ class Poller:
         self._thread, self._memory = None, {}
 
     def _prepare(self) -> PluginThread:
-        """Allow twice the last poll's longest silence, so that a slow source gets through."""
+        """Get the plugin's thread, and allow it at least twice the last poll's longest silence."""
         limit = self.feed.settings.stuck_after
         learnt = min(2 * self._longest_silence, MOST_PATIENCE)
         self._patience = max(limit.total_seconds() if limit else STUCK_AFTER, learnt)

@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 class Meter:
-    """Is told of each stage. This one does nothing about it."""
+    """Hooks for each stage of reading a batch. They do nothing here; subclasses follow them."""
 
     def reading(self, batch: Batch) -> Sequence[Document]:
         """The batch's documents, or stand-ins that count their bytes."""

@@ -24,7 +24,7 @@ from monitor.store.database import DatabaseError
 from monitor.store.encoding import to_json
 from monitor.store.suspects import WHOLE_POLL, Suspect
 
-# For what a rehearsal cannot show: storing kills, or the child takes the service with it.
+# Unfinished readings before a batch is set aside anyway: a rehearsal cannot show every crash.
 MOST_ATTEMPTS = 8
 FIRST_RETRY = timedelta(hours=1)  # each later one waits as long again as the batch has waited
 LONGEST_WAIT = timedelta(days=30)
@@ -104,7 +104,7 @@ class Quarantine:
 
 @contextmanager
 def first_poll(runtime: Runtime, feed: str) -> Iterator[None]:
-    """A process's first poll of a feed, since one that kills does so again at every start.
+    """Count a process's first poll of a feed, to catch one that kills it at every start.
 
     Raises FeedError while the feed is set aside.
     """
@@ -130,7 +130,7 @@ def first_poll(runtime: Runtime, feed: str) -> Iterator[None]:
 
 
 def _hold(runtime: Runtime, suspect: Suspect, cause: str, remedy: str) -> str:
-    """Set it aside, and return the reason. That stays the same, so as to make one notice."""
+    """Set a batch or poll aside. The reason returned never changes, so it makes one notice."""
     now = runtime.now()
     since = suspect.set_aside_at or now
     reason = suspect.reason or f"{cause} It was set aside at {now:%Y-%m-%d %H:%M:%S} UTC. {remedy}"

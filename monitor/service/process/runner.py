@@ -96,7 +96,7 @@ class Runner:
         self.slow_steps.close()
 
     def supervise(self) -> None:
-        """Call often, from the thread that reloads."""
+        """Keep the timer going and finish a pending reload. Call often, where reloads run."""
         self.ticker.supervise()
         if self._unapplied:
             self._apply_reloaded()
@@ -150,7 +150,7 @@ class Runner:
             worker.bell.set()
 
     def _apply_reloaded(self) -> None:
-        """A failing database is no fault of the config, and may hold half of it: try again."""
+        """Apply a reloaded config. If the database fails, `supervise` will try again."""
         try:
             self._apply("config.reloaded")
         except DatabaseError as error:
@@ -226,17 +226,17 @@ class Runner:
                     worker.bell.set()
 
     def _probe_storage(self) -> None:
-        """A full or locked database can still be read, so only a write shows that it works."""
+        """Test the database with a write, since a full or locked one can still be read."""
         if time.monotonic() >= self._next_probe:
             now = self.runtime.now()
             with self.runtime.transaction() as connection:
                 timers.put(connection, Timer("probe", "", now, now))
-                # Another may have taken it for dead, while its connections were down.
+                # Another instance may have taken this one for dead while it was cut off.
                 instances.put(connection, self.runtime.instance())
             self._next_probe = time.monotonic() + PROBE_EVERY
 
     def _survey(self) -> None:
-        """Every second, or as much less often as keeps its cost slight."""
+        """Search for blind spots every second, or less often if the search is costly."""
         if time.monotonic() >= (self._next_survey or 0.0):
             began = time.thread_time()
             survey(self.runtime)

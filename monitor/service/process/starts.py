@@ -100,7 +100,7 @@ def _tell_of_new_store(runtime: Runtime, connection: Connection) -> None:
 
 
 def _is_first_start(config: Config) -> bool:
-    """Only if the config is new, and an earlier start would have left its trace beside it."""
+    """Whether this is surely a first start: the config is new, and has no trace beside it."""
     trace = _trace(config)
     try:
         if time.time() - config.path.stat().st_mtime > FRESH_CONFIG.total_seconds():
@@ -116,7 +116,7 @@ def _trace(config: Config) -> Path:
 
 
 def _tell_of_crash(runtime: Runtime, connection: Connection, crashed: list[Instance]) -> None:
-    """Starts are counted, not instances: one power cut can end them all."""
+    """Record an unclean start, and alert if they recur. Instances that died together count once."""
     hosts = sorted({one.host for one in crashed})
     log.warning("an instance did not stop cleanly", hosts=hosts)
     deed = audit.Deed("service.interrupted", "service", {"hosts": hosts})

@@ -12,7 +12,7 @@ from monitor.service.review.reviewing import OPEN
 from monitor.store import overview, signals
 
 LISTED = 50
-"""Of signals, watches and troubles each. The rest are counted."""
+"""The most signals, watches and troubles that are listed, of each. The rest are counted."""
 
 _FIGURES = ("design", "look", "period", "cases", "controls", "expected", "information", "rr")
 _OF_REPORTS = ("odds_ratio", "odds_ratio_interval", "two_by_two")  # masking needs the cells

@@ -36,7 +36,7 @@ def writes_to_journal() -> bool:
 
 
 def tell_systemd(state: str) -> None:
-    """Does nothing where systemd did not start the service."""
+    """Send systemd a state, such as READY=1. Does nothing if it did not start the service."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)

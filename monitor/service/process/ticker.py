@@ -15,7 +15,7 @@ DEAD_AFTER = 30.0
 
 
 class _FromNow(BaseTrigger):  # type: ignore[misc]  # APScheduler has no annotations
-    """An interval trigger lists every tick that a jump of the clock passed: 63 million a year."""
+    """Fires a tick from now. An interval trigger would list every tick that a clock jump skips."""
 
     def get_next_fire_time(self, previous: datetime | None, now: datetime) -> datetime:
         return now + timedelta(seconds=TICK)
@@ -39,7 +39,7 @@ class Ticker:
             self.scheduler.shutdown(wait=False)
 
     def supervise(self) -> None:
-        """Call often. APScheduler follows the wall clock, so it stalls when that is set back."""
+        """Restart the ticks, which stall if the wall clock is set back. Call this often."""
         if self.scheduler.running and time.monotonic() - self._last_tick > LATE_AFTER:
             self.scheduler.modify_job("tick", next_run_time=datetime.now(UTC))
 

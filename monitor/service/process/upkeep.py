@@ -41,7 +41,7 @@ def do_chores(runtime: Runtime) -> None:
 
 
 def _pull_back_times(runtime: Runtime) -> None:
-    """Data stamped by a clock that ran ahead would keep a feed from ever going stale."""
+    """Reset feeds' times that lie in the future, which would keep them from going stale."""
     with runtime.database.read() as connection:
         states, now = feeds.states(connection), runtime.now()
     for state in states.values():
@@ -81,7 +81,7 @@ def _is_stale(runtime: Runtime, feed: FeedConfig, state: FeedState | None) -> bo
 
 
 def send_heartbeat(runtime: Runtime) -> None:
-    """Call only while the service is sound: a dead-man switch warns by its silence."""
+    """Send the heartbeat if due. Call only while the service is sound: its silence warns."""
 
     def pulse(connection: Connection) -> dict[str, Any]:
         head = audit.read_head(connection)

@@ -16,7 +16,7 @@ T = TypeVar("T")
 class TakenFiles(NamedTuple, Generic[T]):
     results: list[T]
     notes: list[str]
-    """About files that one feed could read and another could not."""
+    """Notes on files that one feed could read and another could not."""
 
 
 def named_feed(config: Config, name: str) -> FeedConfig:

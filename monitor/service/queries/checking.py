@@ -125,7 +125,7 @@ def _running_warnings(
 
 
 def _bias_warnings(runtime: Runtime, connection: Connection) -> Iterator[tuple[str, str]]:
-    """For the watches whose controls show bias, and for others with the same feeds and design."""
+    """Warn of watches whose controls show bias, and of others with their feeds and design."""
     entries = runtime.config.entries
     for study in negative_controls.studies(runtime, connection):
         if not (concern := study.concern()):

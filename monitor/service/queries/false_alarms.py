@@ -23,13 +23,13 @@ class Alike(NamedTuple):
 
 
 class Chance(NamedTuple):
-    """That one watch gives a false alarm."""
+    """The chance that one watch gives a false alarm."""
 
     probability: float
     exact: bool = False
-    """Or else it is an upper bound."""
+    """False if the probability is an upper bound."""
     open_ended: bool = False
-    """It goes on rising for as long as the watch runs, so this is neither."""
+    """The chance rises for as long as the watch runs, so the figure is not even a bound."""
 
 
 @dataclass
@@ -45,14 +45,14 @@ def alike(config: Config) -> list[Alike]:
     groups = defaultdict(list)
     for entry in config.entries.values():
         groups[entry.design, tuple(entry.methods.items())].append(entry)
-    # Those that promise no alpha need examining most, and then those that most watches share.
+    # Examine first the groups that promise no alpha, and then the largest.
     ranked = sorted(groups.values(), key=lambda g: (_promised(g[0]) is not None, -len(g)))
     examined = {id(group) for group in ranked[:MOST_EXAMINED]}
     return [Alike(group, id(group) in examined) for group in groups.values()]
 
 
 def outlook(config: Config, groups: Sequence[Alike], pairs: Mapping[str, int]) -> Outlook:
-    """`pairs` has the number that each screen has started so far."""
+    """Add up the false alarms to expect. `pairs` has how many each screen has started."""
     sizes = Counter(watch.entry.name for watch in config.watches.values())
     sizes.update({name: pairs.get(name, 0) for name in config.screens})
     found, counted, open_ended = Outlook(), 0, 0
@@ -86,7 +86,7 @@ def _promised(entry: WatchEntry) -> float | None:
 
 
 def _chance(entry: WatchEntry, examined: bool) -> Chance:
-    """A single method that promises an alpha is taken at its word, whatever the looks will be."""
+    """One watch's chance of a false alarm. For a lone method, that is its promised alpha."""
     telling = {key: method for key, method in entry.methods.items() if method.alert}
     promised = _promised(entry)
     fallback = Chance(0.0, open_ended=True) if promised is None else Chance(promised)

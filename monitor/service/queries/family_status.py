@@ -25,7 +25,7 @@ def report(runtime: Runtime, connection: Connection) -> dict[str, Any]:
 
 
 def families(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]:
-    """Each with the terms in force, the weight that it has given out, and its running watches."""
+    """Each family, with its terms in force, the weight given out, and its running watches."""
     unstarted = {name: shares.Budget(one) for name, one in runtime.config.families.items()}
     running = Counter(one.family for one in stored_families.all_members(connection) if one.active)
     signals = stored_families.signal_counts(connection)

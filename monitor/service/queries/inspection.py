@@ -30,7 +30,7 @@ LISTED = 20  # of a batch's rows set aside
 
 
 def inspect(config: Config, files: Sequence[str | Path], feed: str | None = None) -> dict[str, Any]:
-    """A batch that the service would reject is described as far as it was read."""
+    """Describe files and what each watch would count. One that is rejected, as far as read."""
     with scratch(config) as runtime:
         protocols.synchronise(runtime)
         taken = take_files(config, files, feed, partial(_take, runtime))

@@ -85,7 +85,7 @@ def _excesses(connection: Connection) -> list[str]:
 
 
 def _past_the_reports(runtime: Runtime, connection: Connection, made: list[LookJson]) -> list[str]:
-    """Files end on some day, but the calendar goes on, and windows elapse by it."""
+    """Notes for watches whose looks go on past the newest case report in the files."""
     last = {look["watch"]: look["period"] for look in made}
     notes = []
     for analysis in runtime.active(connection).analyses.values():

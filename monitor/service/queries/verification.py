@@ -36,11 +36,11 @@ class Verification:
     audit_hash: str = ""
     batches: int = 0
     looks: int = 0
-    """Those that were checked, apart from `looks_before_erasure`."""
+    """The looks that were checked, apart from `looks_before_erasure`."""
     looks_of_earlier_releases: int = 0
-    """Of those, the ones made by other rules than today's, and so checked by digest alone."""
+    """How many of `looks` were made under earlier rules, and so checked by digest alone."""
     looks_before_erasure: int = 0
-    """Those that rest on an erased case, and were checked against their digests alone."""
+    """The looks that rest on an erased case, and were checked against their digests alone."""
     differences: list[str] = field(default_factory=list)
 
 
@@ -114,7 +114,7 @@ def _check_batches(view: LedgerView, last: int, trail: _Trail, result: Verificat
 
 
 def _digest(view: LedgerView, batch: batches.StoredBatch) -> str:
-    """Of what the ledger holds now for a batch."""
+    """The digest of what the ledger now holds for a batch."""
     if batch.kind == "cases":
         return cases.digest(view.connection, batch.id)
     series, rows = view.runtime.catalogue.by_id, count_rows.in_batch(view.connection, batch.id)
@@ -196,7 +196,7 @@ def _check_looks(
 
 
 def _check_state(run: Run, position: Position | None) -> list[str]:
-    """The next look builds on the stored totals, so an edit there must not wait to be seen."""
+    """Check the stored running totals, since the next look would build on an altered one."""
     watch = quoted(run.analysis.watch)
     if run.crash:
         return [f"{watch} cannot be computed again. {describe(run.crash)}"]
@@ -234,7 +234,7 @@ def _within(part: dict[str, Any], whole: dict[str, Any]) -> bool:
 
 
 def _compare(body: str, expected: dict[str, Any]) -> list[str]:
-    """A later release may add fields to a look, so only the stored ones are compared."""
+    """List how a stored look differs, in its own fields only: a later release may add more."""
     try:
         stored = dict(json.loads(body))
     except (TypeError, ValueError):

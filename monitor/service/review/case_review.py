@@ -34,7 +34,7 @@ class CaseLine(NamedTuple):
     window: Literal["risk", "control"] | None
     """None where the design has no window, or the case lacks a date."""
     ruled_out: bool
-    """At that look, so that it is not among the look's cases."""
+    """Whether it was ruled out at that look, and so is not among the look's cases."""
     ruled_out_now: bool
 
 

@@ -25,7 +25,7 @@ class Erased(NamedTuple):
     purged: bool
     """Whether the database has also dropped its own old copies."""
     other_feeds: list[str]
-    """Those that have the same id, which may or may not be the same person's."""
+    """Other feeds with the same case id, which may or may not be the same person's."""
     entries: list[int]
     """Audit entries that still hold the id, as they do when a file was named after it."""
 
@@ -67,7 +67,7 @@ def _rewrite(connection: Connection, holding: list[int], id_: str) -> dict[str, 
 
 
 def _ever_on(connection: Connection, feed: str) -> list[int]:
-    """Retired analyses too, since `verify` repeats their looks."""
+    """Every analysis that has read this feed, even if retired: `verify` repeats their looks."""
     stored = analyses.stored(connection)
     return [row.id for row in stored if feed in Protocol.from_json(row.protocol).feeds]
 

@@ -28,9 +28,9 @@ class ConfigChanges:
     resume: list[StoredAnalysis] = field(default_factory=list)
     gone: list[StoredAnalysis] = field(default_factory=list)
     refused: dict[str, InputError] = field(default_factory=dict)
-    """One for each key under `watches:`, however many watches it makes."""
+    """The refusals: one for each key under `watches:`, however many watches it makes."""
     spared: list[StoredAnalysis] = field(default_factory=list)
-    """Those that the config would stop, or replace under the same version, but may not."""
+    """Analyses that the config would stop, or replace under the same version, but may not."""
 
     @property
     def retire(self) -> list[StoredAnalysis]:
@@ -170,14 +170,14 @@ def synchronise(runtime: Runtime) -> list[InputError]:
 
 
 def _names(rows: list[StoredAnalysis], screens: set[str]) -> list[str]:
-    """A screen goes by its own name where none of its pairs stands for it."""
+    """The names for a notice: these watches, and any of these screens with none among them."""
     return [row.watch for row in rows] + sorted(screens - {row.entry for row in rows})
 
 
 def _store_screens(
     runtime: Runtime, connection: Connection, refused: Mapping[str, InputError], held: set[str]
 ) -> None:
-    """A screen that is held, or whose change is refused, goes on admitting pairs as stored."""
+    """Store the config's screens. One that is held, or refused a change, goes on as stored."""
     wanted, stored = runtime.config.screens, screens.stored(connection)
     for name in sorted((wanted.keys() | stored.keys()) - held):
         before = stored.get(name)

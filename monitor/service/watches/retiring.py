@@ -81,7 +81,7 @@ def refusal(
 
 
 def tell_of_refusal(runtime: Runtime, connection: Connection, refusal: InputError | None) -> None:
-    """Once, however often `run --once` starts on that config."""
+    """Announce a refused config once, however often `run --once` starts on it."""
     kind, subject = "config.rejected", "config:watches"
     if refusal is None:
         troubles.end(connection, kind, subject)
@@ -93,7 +93,7 @@ def tell_of_refusal(runtime: Runtime, connection: Connection, refusal: InputErro
 
 
 def tell_of_stop(runtime: Runtime, connection: Connection, watches: Sequence[str]) -> None:
-    """One notice, to everyone: the routes of these watches have left the config with them."""
+    """Tell everyone of stopped watches in one notice, since their own routes are gone."""
     if not watches:
         return
     config, before = runtime.config, runtime.applied

@@ -31,7 +31,7 @@ from monitor.store.analyses import StoredAnalysis
 from monitor.store.counts import Series
 
 MOST_PAIRS = 100_000
-"""Of a screen that has no family to set a capacity."""
+"""The most pairs in a screen that has no family to set a capacity."""
 _LEAST_ROWS, _IMPLAUSIBLE = 20, log(1e-9)
 _LONGEST_IN_ID = 200
 _UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
@@ -149,7 +149,7 @@ def _room(connection: Connection, screen: Screen, started: int) -> int:
 
 
 def _unstarted(screen: Screen, pair: Candidate, ids: set[str]) -> StoredAnalysis:
-    """Long names, or ones with slashes, can spell another pair's id, so an id may need a number."""
+    """A new pair's analysis. Its id gets a number if another pair's is spelt the same."""
     plain = watch = f"{screen.name}/{pair.product[:_LONGEST_IN_ID]}/{pair.event[:_LONGEST_IN_ID]}"
     numbers = count(2)
     while watch in ids:
@@ -177,7 +177,7 @@ def _full(screen: Screen, first: Candidate) -> str:
 def _check_rows(
     screen: Screen, started: Sequence[StoredAnalysis], rows: Sequence[CountRow]
 ) -> None:
-    """Intake has checked the rows against the watches that there were before this batch."""
+    """Check the rows against the watches just started. Intake has done so for the others."""
     new = {(name_key(row.product), name_key(row.event)): row for row in started}
     analysis_of = lru_cache(maxsize=None)(Analysis.from_stored)
     for row in rows if new else ():

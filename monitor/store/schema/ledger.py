@@ -23,7 +23,7 @@ head = Table(
     Column("batch", BigInteger, nullable=False),
     Column("entry", BigInteger, nullable=False),
     Column("hash", Text, nullable=False),
-    Column("roster", BigInteger, nullable=False),  # rises when work in hand becomes out of date
+    Column("roster", BigInteger, nullable=False),  # the generation: see `audit.Head`
 )
 
 audit = Table(

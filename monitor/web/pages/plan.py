@@ -106,7 +106,7 @@ def _feed_for(config: Config, design: str) -> str:
 
 
 def _settings(fields: Mapping[str, FieldInfo], needs_margins: bool) -> dict[str, Setting]:
-    """Those that the form asks for: the usual ones, and any that are required or described."""
+    """The settings that the form asks for: the usual ones, and any required or described."""
     asked = {*fields, "rr", "batches", *(["share"] if needs_margins else [])}
     asked |= {"power"} if "horizon" in fields else set()
     others = {

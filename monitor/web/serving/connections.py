@@ -29,13 +29,13 @@ class Client:
     """Since when the server has waited for it to send or read. Infinite while the server works."""
 
     def hang_up(self) -> None:
-        """asyncio closes the socket when it notices, even in the middle of a TLS handshake."""
+        """End the connection. asyncio then closes the socket, even during a TLS handshake."""
         with suppress(OSError):
             self.channel.shutdown(socket.SHUT_RDWR)
 
 
 class Server(uvicorn.Server):
-    """When it is full, the client that has been idle longest makes room for a new one."""
+    """A server with a cap on connections: when full, it drops the client idle the longest."""
 
     def __init__(self, config: uvicorn.Config) -> None:
         super().__init__(config)

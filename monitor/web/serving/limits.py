@@ -46,7 +46,7 @@ class RequestLimits:
         return max(0.0, (1 - tokens) / http.rate)
 
     def _capped(self, scope: Scope, receive: Receive) -> Receive:
-        """The body is counted as it is read, since a client need not say its length."""
+        """Limit a body's size and time as it is read, since a client need not say its length."""
         limit = self.runtime.config.settings.http.max_body
         declared = Headers(scope=scope).get("content-length", "")
         read, complete, began = 0, False, 0.0

@@ -112,7 +112,7 @@ def _server_config(runner: Runner, http: HttpSettings) -> uvicorn.Config:
 
 
 def _load_certificate(http: HttpSettings, context: ssl.SSLContext | None = None) -> None:
-    """Into the given context, or else only to see that it can be done."""
+    """Load the TLS certificate into `context`, or with none only check that it loads."""
     if http.tls is None:
         return
     context = context or ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
