@@ -5,6 +5,15 @@
 The running service gives the stages threads of their own (`process/runner.py`), and `run --once`
 calls them in turn (`process/once.py`). `replay` stores its files, then judges and decides. Stages
 meet only in the database, so a crash between two of them repeats work and loses none.
+
+Within the stages, a count row passes through:
+
+    store    `Quarantine.read` (a guarded `intake.read`), `count_intake.append`, and
+             `batches.finish`, which marks the analyses that the batch touches
+    judge    `engine.take_in`; `LedgerView.update`, where the design turns rows into totals;
+             `looking.judge`, where each `Method.step` gives a limit and `signal_state.decide` a
+             decision; and `findings.report`, which puts the alert's data in the outbox
+    deliver  `messages.compose`, which words the alert, and the notifier's `send`
 """
 
 from datetime import datetime
