@@ -119,9 +119,9 @@ def _watches_by_protocol(
     path: Path, only: str | None
 ) -> dict[tuple[Design, tuple[tuple[str, Method], ...]], list[str]]:
     """Group a config's watches by design and methods, since each group needs only one plan."""
-    from monitor.config import load
+    from monitor.cli.options import load_quietly
 
-    config = load(path / "aemonitor.yaml" if path.is_dir() else path, secrets=False)
+    config = load_quietly(path / "aemonitor.yaml" if path.is_dir() else path)
     watches = {watch.id: watch.entry for watch in config.watches.values()}
     watches |= {name: config.entries[name] for name in config.screens}
     if only is not None and only not in watches:

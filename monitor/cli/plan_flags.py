@@ -38,8 +38,8 @@ HELP = {
     "mid_p": "rare-event: use the mid-P value. --no-mid-p holds alpha.  [true]",
     "model": "rare-event: exact or limit.  [exact]",
 }
-_OWN_FLAGS = {"type", "alert", "rr", "power", "design", "batches", "share", "watch", "plot"}
-_OWN_FLAGS |= {"json", "help", "effect", "sd", "rho", "to_continuous"}
+_OWN_FLAGS = {"type", "alert", "rr", "power"}
+_PLUGINS = {key: kind for key, kind in method_types().items() if kind.is_plugin()}
 _FIELDS = {
     name: field
     for model in (*DESIGNS.values(), *method_types().values())
@@ -52,7 +52,8 @@ def setting_flags() -> list[click.Option]:
     flags = []
     for name in dict.fromkeys([*HELP, *_FIELDS]):
         flag = name.replace("_", "-")
-        text = HELP.get(name) or _FIELDS[name].description
+        owners = [key for key, kind in _PLUGINS.items() if name in kind.model_fields]
+        text = HELP.get(name) or _FIELDS[name].description or ", ".join(owners)
         shown: dict[str, Any] = {"help": text, "hidden": not text}
         if _FIELDS[name].annotation is bool:
             # Both --mid-p alone and --mid-p false, as a config would say it, are understood.

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from monitor.config.channels import FeedConfig, NotifierConfig
 from monitor.config.definitions import Definitions
+from monitor.config.discretion import unexpected
 from monitor.config.families import Family, Membership, at_share, join
 from monitor.config.nodes import Node
 from monitor.config.protocol import Protocol
@@ -178,6 +179,8 @@ def _read_rules(name: str, node: Node, settings: WatchSettings, around: Surround
             methods[key].check(design)
         except InputError as error:
             raise locate(error, block) from None
+        if methods[key].is_plugin():
+            _try_wording(block, methods[key], design)
     if not methods:
         raise node.at("methods").error(
             "The watch has no method.", "Add one, such as `primary: {type: maxsprt, horizon: 100}`."
@@ -189,6 +192,15 @@ def _read_rules(name: str, node: Node, settings: WatchSettings, around: Surround
     for key in membership.methods:
         methods[key] = at_share(node.at("methods").at(key), methods[key], design, membership)
     return design, methods, membership
+
+
+def _try_wording(block: Node, method: Method, design: Design) -> None:
+    """A fault in a plugin's words would otherwise show only when a signal has to be stored."""
+    try:
+        " ".join([method.describe(design), *method.caveats(design)])
+    except Exception as error:
+        cause = f"The method's plugin fails in `describe` or `caveats`: {unexpected(error)}."
+        raise block.error(cause, "Tell its author.") from None
 
 
 def _read_method(entry: str, key: str, block: Node, around: Surroundings) -> Method:

@@ -7,13 +7,18 @@ from typing import Any, ClassVar
 
 from pydantic import ConfigDict, model_validator
 
-from monitor.designs import Design, Totals
+from monitor.designs import DESIGNS, Design, Totals
 from monitor.errors import SettingError, quoted
 from monitor.methods import METHODS
 from monitor.methods.calibrated import CalibratedMaxSprt
 from monitor.methods.shared.method import Judgement, Method, State
 
 GROUP = "aemonitor.methods"
+_PLAN_FLAGS = {
+    *("design", "batches", "share", "watch", "plot", "json", "help", "effect", "sd", "rho"),
+    "to_continuous",
+}
+_RESERVED = _PLAN_FLAGS.union(*(design.model_fields for design in DESIGNS.values()))
 
 
 def method_types(settings: object = None) -> Mapping[str, type[Method]]:
@@ -41,6 +46,10 @@ def _load(point: EntryPoint) -> type[Method]:
             raise TypeError("the default of its field `type` is not the name of its entry point")
         if missing := [one for one in ("title", "statistic_name") if not hasattr(plugin, one)]:
             raise TypeError(f"it has no `{missing[0]}`")
+        if not plugin.designs:
+            raise TypeError("its `null_models` are those of no design")
+        if taken := (_RESERVED & {*plugin.model_fields}) - {"type"}:
+            raise TypeError(f"its setting `{min(taken)}` has the name of a design's or a plan's")
         if plugin.__abstractmethods__:
             raise TypeError(f"it has no method `{min(plugin.__abstractmethods__)}`")
     except Exception as error:
@@ -65,7 +74,8 @@ class Missing(Method):
     def unavailable(self) -> str:
         return (
             f"The method {quoted(self.type)} comes from a plugin that is not installed, or cannot "
-            "be loaded. Install it and restart: the data wait until then."
+            "be loaded. Install it and restart. Until then the data wait, and its settings stay as "
+            "they were stored."
         )
 
     def check(self, design: Design) -> None:

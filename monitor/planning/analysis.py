@@ -33,7 +33,7 @@ def analyse(
     looks: list[Look] = []
     state = None
     for totals in design.totals_of_given(_periods(design, periods)):
-        judged, state = method.step(design, state, totals)
+        judged, state = method.checked_step(design, state, totals)
         looks.append(Look.of(len(looks) + 1, totals, estimate(design, totals), judged))
     return looks
 

@@ -49,6 +49,10 @@ def compare(
     >>> round(both.plans["bayes"].false_alarm, 6), both.exact
     (0.104777, True)
     """
+    values = methods.values() if isinstance(methods, Mapping) else [None]
+    if not (isinstance(design, Design) and all(isinstance(one, Method) for one in values)):
+        remedy = 'Call it as in compare(Controls(), {"first": MaxSprt(horizon=100), ...}).'
+        raise InputError("compare takes a design and a dict of methods, as objects.", remedy)
     if not methods:
         raise InputError("There is no method to compare.", "Give at least one.")
     for method in methods.values():

@@ -47,7 +47,7 @@ def split(
 
 
 def _opened(given: str | M, choices: Mapping[str, type[M]], what: str) -> tuple[type[M], Values]:
-    if isinstance(given, BaseModel):
+    if isinstance(given, Design | Method):
         return type(given), given.model_dump(exclude_unset=True)
     return choose(given, choices, what), {}
 

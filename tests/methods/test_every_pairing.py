@@ -5,10 +5,13 @@ The example plugin's rule and a design that is only registered here are among th
 
 import html
 import json
+import math
 import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import yaml
 from click.testing import CliRunner
@@ -18,8 +21,10 @@ from monitor.cli import plan_flags
 from monitor.cli.main import main
 from monitor.designs import DESIGNS, CountDesign
 from monitor.methods import installed
+from monitor.plugin import Evidence, Limits
 from monitor.reporting import plan_job, planner
 from tests.support.cases import table
+from tests.support.site import watch
 from tests.support.trial_design import Screening
 
 EXAMPLE = Path(__file__).parents[2] / "plugins" / "example"
@@ -101,3 +106,58 @@ def test_a_design_that_leaves_out_what_a_plan_needs_cannot_be_made():
     del facts["rate_at"]
     with pytest.raises(TypeError, match="rate_at"):
         type("Unfinished", Screening.__bases__, facts | {"__module__": __name__})(type="x")
+
+
+def faulty(monkeypatch, **changes):
+    """The example's rule, with some of its parts replaced."""
+    rule = installed.method_types()["z-limit"]
+    for name, part in changes.items():
+        monkeypatch.setattr(rule, name, part)
+    return {"type": "z-limit", "horizon": 20}
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ({"read": lambda *_: Evidence(math.inf, 3, {})}, "cannot be stored"),
+        ({"read": lambda *_: Evidence(1, 3, {"when": object()})}, "cannot be stored"),
+        ({"read": lambda *_: Evidence(1, 3, {"cases": -1})}, "the look's own `cases`"),
+        ({"boundary": lambda *_: Limits(7.3)}, "must give Limits"),
+        ({"read": lambda *_: Evidence(np.float64(1), 3, {"over": np.True_})}, None),
+    ],
+)
+def test_a_rule_that_gives_bad_results_fails_its_own_watch(sqlite_site, monkeypatch, changes, told):
+    methods = {"plugin": faulty(monkeypatch, **changes), "own": {"type": "maxsprt", "horizon": 20}}
+    common = {"product": "vax", "event": "rash", "feed": "weekly", "design": "expected"}
+    sqlite_site.configure(
+        watches={key: common | {"methods": {"m": methods[key]}} for key in methods}
+    )
+    sqlite_site.drop("1.csv", a_large_excess(DESIGNS["expected"]))
+    failures = sqlite_site.once().failures
+    assert [told in failure for failure in failures] == [True] * bool(told)
+    signalled = {signal["watch"] for signal in sqlite_site.alerts("signal.raised")}
+    assert signalled == ({"own"} if told else {"own", "plugin"})
+
+
+def test_a_rule_that_cannot_describe_itself_is_refused_before_it_signals(sqlite_site, monkeypatch):
+    method = faulty(monkeypatch, describe=lambda *_: 1 / 0)
+    sqlite_site.configure(watches={"w": watch(methods={"m": method})})
+    assert "`describe`" in sqlite_site.cli("check", status=2).output
+
+
+def test_a_rule_whose_setting_has_the_name_of_a_designs_is_not_loaded():
+    class Clashing(installed.method_types()["z-limit"]):
+        ratio: float = 1
+
+    loaded = installed._load(SimpleNamespace(name="z-limit", load=lambda: Clashing))
+    with pytest.raises(ValueError, match="its setting `ratio`"):
+        loaded(type="z-limit")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [lambda: monitor.compare("expected", {"a": "maxsprt"}), lambda: monitor.plan(dict, "expected")],
+)
+def test_a_name_or_a_class_in_the_place_of_an_object_is_an_input_error(call):
+    with pytest.raises(monitor.InputError):
+        call()

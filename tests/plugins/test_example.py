@@ -128,6 +128,9 @@ def test_a_watch_whose_rule_has_gone_fails_alone_and_catches_up_later(installed,
     watches = json.loads(aemonitor("status", config, "--json").stdout)["watches"]
     assert [(one["watch"], one["looks"]) for one in watches] == [("plain", 2), ("scored", 1)]
     assert "no-plugin" in [spot["cause"] for spot in watches[1]["blind_spots"]]
+    [difference] = json.loads(aemonitor("verify", config, "--json", status=1).stdout)["differences"]
+    assert "not installed" in difference
+    aemonitor("plan", config, "--watch", "plain")
     assert "whose plugin is missing" in aemonitor("report", config).stdout
 
     week(3, 1, plugin=installed)

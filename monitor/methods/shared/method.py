@@ -1,11 +1,13 @@
 """What every stopping rule is: settings, and a pure step from one look to the next."""
 
+import json
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from math import inf
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from monitor.designs import DESIGNS, Design, Totals
@@ -35,6 +37,18 @@ class Judgement:
     false_alarm: float
     details: dict[str, Any] = field(default_factory=dict)
     """The method's own fields of the look, such as `posterior_null` or `p_value`."""
+
+
+_LOOK_FIELDS = {
+    *("watch", "method", "look", "period", "cases", "controls", "expected", "information", "rr"),
+    *("rr_interval", "statistic", "threshold", "cases_to_signal", "false_alarm", "decision"),
+}
+
+
+def _number(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"it holds a {type(value).__name__}")
 
 
 class _ClaimedDesigns:
@@ -77,6 +91,29 @@ class Method(Settings):
     def step(self, design: Design, state: State | None, totals: Totals) -> tuple[Judgement, State]:
         """Judge the totals. `state` is None at the first look, and is never changed."""
 
+    def checked_step(
+        self, design: Design, state: State | None, totals: Totals
+    ) -> tuple[Judgement, State]:
+        """`step`. A plugin's result is made plain, so that a fault in it fails its watch alone."""
+        judged, state = self.step(design, state, totals)
+        if not self.is_plugin():
+            return judged, state
+        try:
+            if taken := _LOOK_FIELDS & {*judged.details}:
+                raise ValueError(f"its details would replace the look's own `{min(taken)}`")
+            parts = [asdict(judged), state]
+            fields, state = json.loads(json.dumps(parts, allow_nan=False, default=_number))
+        except (TypeError, ValueError) as error:
+            raise RuntimeError(
+                f"The method {self.type} gave a result that cannot be stored: {error}. It must be "
+                "JSON data, with None for a number that is undefined or infinite."
+            ) from None
+        return Judgement(**fields), state
+
+    @classmethod
+    def is_plugin(cls) -> bool:
+        return not cls.__module__.startswith("monitor.")
+
     def check(self, design: Design) -> None:
         """Raise SettingError if the method cannot run on this design."""
         if design.type not in self.designs:
@@ -112,7 +149,7 @@ class Method(Settings):
     def holds_no_alpha(self) -> SettingError:
         """Why it cannot be in a family, where `promised_alpha` is None."""
         return SettingError(
-            f"The method {self.type} does not hold an alpha for a family to set.",
+            f"The method {self.type} holds no setting `alpha`, so a family cannot set its share.",
             "Give it `alert: false`, or put it on a watch of its own outside the family.",
         )
 

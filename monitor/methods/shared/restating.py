@@ -29,7 +29,7 @@ class Replay(NamedTuple):
         return self.crossed_at is not None or self.ended_at is not None
 
     def after(self, method: Method, design: Design, totals: Totals) -> tuple[Judgement, "Replay"]:
-        judgement, state = method.step(design, self.state, totals)
+        judgement, state = method.checked_step(design, self.state, totals)
         if self.ended_at is not None:
             return judgement, Replay(state, *self[1:])
         limit, evidence = judgement.cases_to_signal, judgement.details.get("log_statistic")

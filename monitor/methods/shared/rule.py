@@ -187,7 +187,10 @@ class Rule(Method):
         return looks_reached(planned, information) > looks_reached(planned, state["information"])
 
     def _limits_of_excess(self, design: Design, null: NullCount, information: float) -> Limits:
-        signal, accepted = self.boundary(design, null, information)
+        limits = self.boundary(design, null, information)
+        if not (isinstance(limits, Limits) and isinstance(limits.signal, int | np.integer | None)):
+            raise TypeError(f"{self.type}'s `boundary` must give Limits(a whole number or None).")
+        signal, accepted = limits
         if signal is not None:
             signal = max(signal, least_excess(null.mean))
         return Limits(signal if signal is not None and signal <= null.most else None, accepted)

@@ -186,7 +186,7 @@ def _check_looks(
         elif expected is not None:
             result.looks += 1
             result.differences += (f"{name}: {text}" for text in _compare(look.body, expected))
-        elif entry <= result.audit_entries:
+        elif entry <= result.audit_entries and not runs[look.analysis].crash:  # that is told below
             result.differences.append(f"{name} is stored, but the records do not give it.")
     for number, look_number, method in again:
         result.differences.append(f"{_name(runs[number], look_number, method)} is missing.")

@@ -1,14 +1,14 @@
 """The planning page: a design and a method in; the boundary, the power and the YAML out."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from fastapi import HTTPException, Request, Response
 from pydantic.fields import FieldInfo
 
 from monitor.config import Config
-from monitor.designs import DESIGNS, CountDesign
-from monitor.methods.installed import method_types
+from monitor.designs import DESIGNS, CountDesign, Design
+from monitor.methods import Method
+from monitor.methods.installed import is_usable, method_types
 from monitor.reporting import planner
 from monitor.web.access import Service
 from monitor.web.pages.frame import render, router
@@ -63,9 +63,11 @@ def show_plan(
     if design not in DESIGNS:
         raise HTTPException(404, "There is no such design.")
     kinds = {key: kind for key, kind in method_types().items() if design in kind.designs}
+    if method in method_types() and not is_usable(method):
+        kinds[method] = method_types()[method]  # whose plan says why it cannot be loaded
     method = method if method in kinds else next(iter(kinds))
     fields = DESIGNS[design].model_fields | kinds[method].model_fields
-    settings = _settings(fields, DESIGNS[design].needs_margins)
+    settings = _settings(DESIGNS[design], kinds[method])
     defaults = {key: _default(fields.get(key)) for key in settings}
     given = dict(request.query_params)
     if not given.keys() & defaults.keys():
@@ -105,14 +107,16 @@ def _feed_for(config: Config, design: str) -> str:
     return next(fitting, "the feed's name")
 
 
-def _settings(fields: Mapping[str, FieldInfo], needs_margins: bool) -> dict[str, Setting]:
-    """The settings that the form asks for: the usual ones, and any required or described."""
-    asked = {*fields, "rr", "batches", *(["share"] if needs_margins else [])}
+def _settings(design: type[Design], method: type[Method]) -> dict[str, Setting]:
+    """What the form asks for: the usual settings, any required or described, and a plugin's."""
+    fields = design.model_fields | method.model_fields
+    own = method.model_fields.keys() - Method.model_fields if method.is_plugin() else ()
+    asked = {*fields, "rr", "batches", *(["share"] if design.needs_margins else [])}
     asked |= {"power"} if "horizon" in fields else set()
     others = {
         key: Setting(spaced(key.replace("_", " ")), field.description or "")
         for key, field in fields.items()
-        if key not in _SETTINGS and (field.description or field.is_required())
+        if key not in _SETTINGS and (field.description or field.is_required() or key in own)
     }
     return others | {key: setting for key, setting in _SETTINGS.items() if key in asked}
 
