@@ -92,7 +92,7 @@ def _copy_file(path: Path, copy: Database) -> None:
     """Copy a SQLite store by pages, for speed: the service's writes may have to wait for it."""
     remedy = "Give a file that `aemonitor backup` or `aemonitor run` wrote."
     try:
-        with closing(sqlite3.connect(path, BUSY_SECONDS, isolation_level=None)) as source:
+        with closing(sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None)) as source:
             # The read takes the lock with a time limit. `backup` would wait for ever.
             source.execute("BEGIN")
             named = "SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'"

@@ -19,7 +19,7 @@ def committed_states(site, query):
     """Every answer that another connection would get, before each statement and each commit."""
     url, seen = site.settings["database"], set()
     if url.startswith("sqlite"):
-        outside = sqlite3.connect(site.folder / "aemonitor.db", 90, check_same_thread=False)
+        outside = sqlite3.connect(site.folder / "aemonitor.db", timeout=90, check_same_thread=False)
     else:
         outside = psycopg.connect(url, autocommit=True)
 

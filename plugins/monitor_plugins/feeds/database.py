@@ -92,7 +92,7 @@ def _engine(url: URL, folder: Path, seconds: float) -> Engine:
 
 
 def _sqlite(path: Path, seconds: float) -> sqlite3.Connection:
-    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", seconds, uri=True)
+    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", timeout=seconds, uri=True)
     give_up = time.monotonic() + seconds
     connection.set_progress_handler(lambda: time.monotonic() > give_up, 100_000)
     return connection
