@@ -13,8 +13,8 @@ test: lint
 test-lowest: .venv/.tools
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python .venv/lowest
-	$(LOWEST) --resolution lowest-direct --editable '.[postgres,kafka,apprise]'
 	$(LOWEST) --editable '.[dev]'
+	$(LOWEST) --upgrade --resolution lowest-direct --editable '.[postgres,kafka,apprise]'
 	.venv/lowest/bin/pytest -n auto $(ARGS)
 
 lint: .venv/.tools
