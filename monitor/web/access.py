@@ -97,7 +97,7 @@ def check_origin(request: Request, runtime: Service) -> None:
     public = urlsplit(runtime.config.settings.http.url.lower())
     own = (
         f"{public.scheme}://{public.netloc}",
-        f"{request.url.scheme}://{request.headers.get('host', '').lower()}",
+        f"{request.scope['scheme']}://{request.headers.get('host', '').lower()}",
     )
     if not (site == "same-origin" if site else origin in own):
         raise HTTPException(

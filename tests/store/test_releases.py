@@ -87,7 +87,12 @@ def test_the_first_releases_watches_are_restated_once_with_no_new_data(site):
     for watch in "h1n1", "reporting", "windows":
         site.cli("restart", watch, "--why", "to compare")
     site.cli("run", "--once")
-    assert latest(site.looks()) | {k: v for k, v in restated.items() if "/" in k[0]} == restated
+    anew = latest(site.looks())
+    for key in "h1n1", "reporting":
+        own = [pair for pair in restated if pair[0] == key]
+        assert [anew[pair] for pair in own] == [restated[pair] for pair in own] != []
+    # This one needed no new look, so its figures are still those of the release's own scipy.
+    assert_holds(anew["windows", "primary"], restated["windows", "primary"])
 
 
 def test_an_upgrade_that_changes_a_watchs_standing_says_so(sqlite_site):

@@ -94,7 +94,7 @@ def render(request: Request, template: str, code: int = 200, /, **values: Any) -
         visitor = identify(request, runtime)
     except HTTPException:
         visitor = None
-    name = request.url.path.rpartition("/")[2] if request.method == "GET" else ""
+    name = request.scope["path"].rpartition("/")[2] if request.method == "GET" else ""
     html = _TEMPLATES.get_template(template).render(
         visitor=visitor,
         may_review=visitor is not None and "review" in visitor.rights,

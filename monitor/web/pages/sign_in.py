@@ -36,7 +36,7 @@ def sign_in(request: Request, runtime: Service, form: Form) -> Response:
         max_age=int(cookies.LIFETIME.total_seconds()),
         httponly=True,
         samesite="lax",  # "strict" would greet every link in an alert with the sign-in page
-        secure=http.url.startswith("https:") or request.url.scheme == "https",
+        secure=http.url.startswith("https:") or request.scope["scheme"] == "https",
     )
     return response
 

@@ -38,6 +38,6 @@ def create_app(runner: Runner) -> FastAPI:
 
 
 def _database_failed(request: Request, error: Exception) -> JSONResponse:
-    log.error("a request failed", path=request.url.path, exc_info=error)
+    log.error("a request failed", path=request.scope["path"], exc_info=error)
     detail = "The database is not available. Send the request again later."
     return JSONResponse({"detail": detail}, 503, {"Retry-After": "5"})
