@@ -88,11 +88,12 @@ def test_the_first_releases_watches_are_restated_once_with_no_new_data(site):
         site.cli("restart", watch, "--why", "to compare")
     site.cli("run", "--once")
     anew = latest(site.looks())
-    for key in "h1n1", "reporting":
-        own = [pair for pair in restated if pair[0] == key]
-        assert [anew[pair] for pair in own] == [restated[pair] for pair in own] != []
-    # This one needed no new look, so its figures are still those of the release's own scipy.
-    assert_holds(anew["windows", "primary"], restated["windows", "primary"])
+    assert anew.keys() == restated.keys()
+    for key, look in restated.items():
+        if key[0] == "windows":  # it needed no new look, so its figures are the release's scipy's
+            assert_holds(anew[key], look)
+        elif "/" not in key[0]:
+            assert anew[key] == look
 
 
 def test_an_upgrade_that_changes_a_watchs_standing_says_so(sqlite_site):
