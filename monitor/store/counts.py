@@ -1,14 +1,17 @@
 """The ledger of count and exposure rows."""
 
+import zlib
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, exists, func, insert, select
 
 from monitor.records.periods import Period, PeriodUnit
+from monitor.records.types import CountRow
 from monitor.store.bulk import among, insert_rows
-from monitor.store.encoding import chunks, digest_of, to_json
-from monitor.store.schema.ledger import counts, series, units
+from monitor.store.encoding import digest_of, from_text, to_json
+from monitor.store.schema.ledger import batches, counts, repeats, series, units
 
 
 class Series(NamedTuple):
@@ -43,6 +46,9 @@ class Values(NamedTuple):
     ratio: float | None = None
     doses: float | None = None
 
+    def row(self, product: str, event: str, period: Period, stratum: str) -> CountRow:
+        return CountRow._make((product, event, period, stratum, *self[:-1], None, self.doses))
+
 
 WITHDRAWN = Values()
 
@@ -76,13 +82,24 @@ def append(connection: Connection, batch: int, rows: Sequence[tuple[Key, Values]
     )
 
 
-def note_repeats(connection: Connection, batch: int, repeated: Sequence[Version]) -> None:
-    same_row = [column == bindparam(f"_{column.name}") for column in _ORDER]
-    statement = update(counts).where(*same_row).values(repeated_in=batch)
-    names = [f"_{column.name}" for column in _ORDER]
-    for some in chunks(repeated):
-        rows = [dict(zip(names, (*row.key, row.batch), strict=True)) for row in some]
-        connection.execute(statement, rows)
+def note_repeats(connection: Connection, batch: int, keys: Iterable[Key]) -> None:
+    """Keep which rows a batch gave again, since they stand if the first to give them is voided."""
+    streams = defaultdict(list)
+    for one, unit, ordinal, stratum in sorted(keys):
+        streams[one, unit, stratum].append(ordinal)
+    if streams:
+        packed = zlib.compress(to_json(list(streams.items())).encode())
+        connection.execute(insert(repeats), {"batch": batch, "rows": packed})
+
+
+def repeating_batches(connection: Connection, feed: str) -> set[int]:
+    return set(connection.scalars(select(repeats.c.batch).join(batches).filter_by(feed=feed)))
+
+
+def repeated_by(connection: Connection, batch: int) -> set[Key]:
+    packed = connection.scalar(select(repeats.c.rows).where(repeats.c.batch == batch))
+    streams = from_text(zlib.decompress(packed).decode()) if packed else []
+    return {Key(one, unit, n, stratum) for (one, unit, stratum), all_n in streams for n in all_n}
 
 
 def history(
@@ -151,9 +168,10 @@ def in_batch(
 
 
 def series_given_by(connection: Connection, batch: int) -> set[int]:
-    """The series of the rows that a batch brought, or was the last to repeat."""
+    """The series of the rows that a batch brought or repeated."""
     given = (counts.c.batch == batch) | (counts.c.repeated_in == batch)
-    return set(connection.scalars(select(counts.c.series).where(given).distinct()))
+    brought = connection.scalars(select(counts.c.series).where(given).distinct())
+    return {*brought, *(key.series for key in repeated_by(connection, batch))}
 
 
 def batches_touching(connection: Connection, series_ids: Collection[int], after: int) -> set[int]:

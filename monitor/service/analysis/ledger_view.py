@@ -20,7 +20,6 @@ from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.with_rows import update_against_exposure
 from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate, SavedPoint
 from monitor.records.periods import Period
-from monitor.records.types import CountRow
 from monitor.service.active import Analysis, Catalogue, row_design
 from monitor.service.analysis import case_cache, case_view, exposure_view
 from monitor.service.analysis.points import PointChanges, kept
@@ -142,12 +141,11 @@ class LedgerView:
 
     def _entries(self, protocol: Protocol, rows: Iterable[Version]) -> Sequence[LedgerRow]:
         entries = []
-        for (number, unit, ordinal, stratum), _, (cases, *amounts, doses), _ in rows:
-            if cases is None:  # it has been withdrawn
+        for (number, unit, ordinal, stratum), _, values, _ in rows:
+            if values.cases is None:  # it has been withdrawn
                 continue
             _, feed, product_key, _, product, event, _ = self.runtime.catalogue.by_id[number]
-            cells = product, event, Period(unit, ordinal), stratum, cases, *amounts, None, doses
-            row = CountRow._make(cells)
+            row = values.row(product, event, Period(unit, ordinal), stratum)
             entries.append(LedgerRow(number, (feed, product_key), feed in protocol.cumulative, row))
         return entries
 

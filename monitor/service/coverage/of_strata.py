@@ -7,7 +7,6 @@ from math import exp
 from monitor.designs.shared.calendar import days_of
 from monitor.errors import InputError, quoted
 from monitor.records.periods import Period
-from monitor.records.types import CountRow
 from monitor.service.active import Analysis, row_design
 from monitor.service.coverage.causes import Cause
 from monitor.service.coverage.feed_rows import LATEST, SETTLED, FeedRows, Streams
@@ -65,8 +64,8 @@ def _expected(
     design = row_design(analysis.protocol)
     for (_, stratum), rows in streams.items():
         for row in rows:
-            period, (_, *amounts, doses) = Period(feed.unit, row.ordinal), row.values
-            alone = CountRow._make(("", "", period, stratum, 0, *amounts, None, doses))
+            period = Period(feed.unit, row.ordinal)
+            alone = row.values.row("", "", period, stratum)._replace(cases=0)
             if design and not design.missing_column(alone):
                 with suppress(InputError):  # judging will say what is wrong with it
                     yield (

@@ -46,7 +46,7 @@ def append(
     changed, repeated = [], []
     for key, row in given.items():
         if key in standing and standing[key].values == _values(row):
-            repeated.append(standing[key])
+            repeated.append(key)
         else:
             changed.append((key, _values(row)))
     counts.append(connection, batch, changed)
@@ -68,11 +68,15 @@ def undo(runtime: Runtime, connection: Connection, feed: str, voided: int, batch
     active, series = runtime.active(connection), runtime.catalogue.by_id
     unsound = batches.voided_numbers(connection, feed) | {voided, None}
     history = counts.history(connection, counts.series_given_by(connection, voided))
+    rows = {key: list(versions) for key, versions in groupby(history, key=lambda row: row.key)}
+    last_sound = {v.key: v.batch for v in history if {v.batch, v.repeated_in} - unsound}
+    for number in counts.repeating_batches(connection, feed) - unsound:
+        for key in counts.repeated_by(connection, number) & rows.keys():
+            last_sound[key] = max(number, last_sound.get(key, 0))
     changed = []
-    for key, group in groupby(history, key=lambda row: row.key):
-        versions = list(group)
-        sound = [v for v in versions if v.batch not in unsound or v.repeated_in not in unsound]
-        values = sound[-1].values if sound else WITHDRAWN
+    for key, versions in rows.items():
+        given = [v.values for v in versions if v.batch <= last_sound.get(key, 0)]
+        values = given[-1] if given else WITHDRAWN
         if values != versions[-1].values:
             changed.append((key, values))
     counts.append(connection, batch, changed)

@@ -8,6 +8,7 @@ from sqlalchemy import (
     ForeignKey,
     Index,
     Integer,
+    LargeBinary,
     Table,
     Text,
     UniqueConstraint,
@@ -139,8 +140,14 @@ counts = Table(
     Column("patients", BigInteger),
     Column("ratio", Double),
     Column("doses", Double),
-    # The latest batch that gave the same values again, so that voiding the first keeps them.
-    Column("repeated_in", BigInteger),
+    Column("repeated_in", BigInteger),  # its last repeat under format 0001, which had no `repeats`
     Index(None, "batch", "series"),
     sqlite_with_rowid=False,
+)
+
+repeats = Table(
+    "repeats",
+    metadata,
+    Column("batch", BigInteger, ForeignKey("batches.id"), primary_key=True),
+    Column("rows", LargeBinary, nullable=False),  # see `counts.note_repeats`
 )

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.h1n1 import WEEKS, row
 from tests.support.site import watch
 
@@ -34,6 +36,20 @@ def test_rows_that_a_later_batch_repeated_survive_the_voiding_of_the_first(site)
     site.cli("void", 2, "--why", "wrong product")
     site.once()
     assert (cases(site)[5:], site.json("status")["watches"][0]["standing"]) == ([0], "no-data")
+    assert site.json("verify")["ok"]
+
+
+@pytest.mark.parametrize("order", [(4, 1, 3, 2), (1, 4, 2, 3)])
+def test_a_row_stands_while_any_batch_that_gave_it_does(site, order):
+    for number in range(1, 5):  # the same rows, in files that differ
+        site.drop(f"{number}.csv", [week | {"note": number} for week in WEEKS[:3]])
+    site.once()
+    totals = []
+    for number in order:
+        site.cli("void", number, "--why", "sent in error")
+        site.once()
+        totals.append(cases(site)[-1])
+    assert totals == [11, 11, 11, 0]
     assert site.json("verify")["ok"]
 
 

@@ -23,6 +23,11 @@ def upgrade() -> None:
         sa.Column("body", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("analysis", "number", name=op.f("pk_points")),
     )
+    op.create_table(
+        "repeats",
+        sa.Column("batch", sa.BigInteger(), sa.ForeignKey("batches.id"), primary_key=True),
+        sa.Column("rows", sa.LargeBinary(), nullable=False),
+    )
     op.add_column("progress", sa.Column("estimate", sa.Double(), nullable=True))
 
     # SQLite changes a constraint by making the table anew, while no row may refer to it.
