@@ -59,7 +59,7 @@ def reject(
 ) -> bool:
     """Record a rejection, unless the same batch stands rejected for the same reason."""
     same = rejections.c.feed == feed, rejections.c.key == key, rejections.c.message == message
-    if connection.execute(select(rejections.c.id).where(*same)).first():
+    if connection.execute(select(rejections.c.id).where(*same, ~rejections.c.mended)).first():
         return False
     row = {"feed": feed, "key": key, "name": name, "at": now, "message": message, "mended": False}
     connection.execute(insert(rejections), row)

@@ -65,6 +65,14 @@ def test_a_bad_file_that_stays_is_announced_once_across_restarts(site):
     assert "inbox/1.csv, line 2" in site.cli("status").stdout
 
 
+def test_a_bad_file_that_comes_back_after_its_correction_is_announced_again(site):
+    for rows in ([row(1, -1, 0)], WEEKS[:1], [row(1, -1, 0)], [row(1, -1, 0)]):
+        site.drop("1.csv", rows)
+        site.once()
+    assert len(site.alerts("feed.rejected")) == 2
+    assert "inbox/1.csv, line 2" in site.cli("status").stdout
+
+
 def test_a_rejected_file_is_taken_once_the_config_can_read_it(site):
     site.drop("1.csv", GOOD.replace("cases", "exposed"))
     assert site.once().bad_input
