@@ -105,4 +105,5 @@ class _Broken(Missing):
 
 
 def is_usable(name: object) -> bool:
-    return isinstance(name, str) and not issubclass(method_types().get(name, Missing), Missing)
+    found = isinstance(name, str) and (METHODS.get(name) or _plugins().get(name))
+    return bool(found and not issubclass(found, Missing))

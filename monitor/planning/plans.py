@@ -7,9 +7,10 @@ from typing import Any
 from monitor.designs import Design
 from monitor.errors import SettingError
 from monitor.methods import Method
+from monitor.methods.installed import method_types
 from monitor.methods.shared.plans import Assumed, not_in_groups
 from monitor.planning.horizon import Search
-from monitor.planning.request import Values, plain, several, split, validated
+from monitor.planning.request import Values, opened, plain, several, split, validated
 from monitor.planning.results import Plan, filled, relative_risks
 from monitor.settings import Probability, Settings
 
@@ -45,7 +46,7 @@ def plan(
     >>> plan("maxsprt", design="controls", min_events=3, rr=3, power=0.8).horizon
     36
     """
-    own = split(method, design, {})[0][0].model_fields
+    own = opened(method, method_types(), "method")[0].model_fields
     if "looks" not in own and batches is None:  # such a method looks whenever data come
         batches = settings.pop("looks", None)
     if "power" in own:

@@ -32,8 +32,8 @@ def split(
     method: str | Method, design: str | Design, settings: Mapping[str, object]
 ) -> tuple[tuple[type[Method], Values], tuple[type[Design], Values]]:
     """The method's class and values, and the design's. Settings override an object's own."""
-    method_class, method_values = _opened(method, method_types(), "method")
-    design_class, design_values = _opened(design, DESIGNS, "design")
+    method_class, method_values = opened(method, method_types(), "method")
+    design_class, design_values = opened(design, DESIGNS, "design")
     if issubclass(method_class, Missing):
         validated(method_class, method_values)  # which says what is wrong with the plugin
     method_keys, design_keys = method_class.model_fields, design_class.model_fields
@@ -46,7 +46,7 @@ def split(
     return (method_class, method_values), (design_class, design_values)
 
 
-def _opened(given: str | M, choices: Mapping[str, type[M]], what: str) -> tuple[type[M], Values]:
+def opened(given: str | M, choices: Mapping[str, type[M]], what: str) -> tuple[type[M], Values]:
     if isinstance(given, Design | Method):
         return type(given), given.model_dump(exclude_unset=True)
     return choose(given, choices, what), {}

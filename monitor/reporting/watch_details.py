@@ -133,7 +133,7 @@ def gather(config: Config, connection: Connection, row: StoredAnalysis) -> Watch
             key,
             method,
             method.describe(protocol.design),
-            findings.alerts(config, analysis, key),
+            findings.is_alerting(config, analysis, key),
             with_family_signals(looks.get(key, []), (s for s in own if s["method"] == key)),
         )
         for key, method in protocol.methods.items()

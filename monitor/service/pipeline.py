@@ -82,10 +82,10 @@ def decide(runtime: Runtime) -> bool:
 def judge_all(runtime: Runtime, slow_steps: SlowSteps | None = None) -> None:
     """Judge and decide until nothing is left. A period that time has closed is judged too."""
     clock.mark_upgrade(runtime)
-    clock.mark_time(runtime)
+    clock.mark_settled_periods(runtime)
     while not runtime.stopping.is_set():
         judged = judge(runtime, slow_steps)
-        if not (decide(runtime) or judged or clock.mark_time(runtime)):
+        if not (decide(runtime) or judged or clock.mark_settled_periods(runtime)):
             negative_controls.review(runtime)
             return
         runtime.to_deliver.set()

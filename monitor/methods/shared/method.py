@@ -42,6 +42,7 @@ class Judgement:
 _LOOK_FIELDS = {
     *("watch", "method", "look", "period", "cases", "controls", "expected", "information", "rr"),
     *("rr_interval", "statistic", "threshold", "cases_to_signal", "false_alarm", "decision"),
+    *("conditional_expected", "restated", "tested", "crossed_at", "ended_at"),
 }
 
 

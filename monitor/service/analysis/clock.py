@@ -38,7 +38,7 @@ def mark_upgrade(runtime: Runtime) -> None:
     runtime.memory(_ClockState).upgraded = True
 
 
-def mark_time(runtime: Runtime) -> bool:
+def mark_settled_periods(runtime: Runtime) -> bool:
     """Put the date in the ledger if a period has settled, so that `verify` can repeat its look."""
     now = runtime.now()
     with runtime.database.read() as connection:

@@ -33,7 +33,7 @@ _REVISED = (
 )
 
 
-def alerts(config: Config, analysis: Analysis, method: str) -> bool:
+def is_alerting(config: Config, analysis: Analysis, method: str) -> bool:
     """Whether a method's signals are sent as alerts. True if the config no longer has it.
 
     In a family, the methods that share its alpha alert, whatever a refused config now says.
@@ -44,7 +44,7 @@ def alerts(config: Config, analysis: Analysis, method: str) -> bool:
     return entry is None or method not in entry.methods or entry.methods[method].alert
 
 
-def alert(config: Config, analysis: Analysis, kind: str, data: Mapping[str, Any]) -> NewAlert:
+def new_alert(config: Config, analysis: Analysis, kind: str, data: Mapping[str, Any]) -> NewAlert:
     about = {
         "product": analysis.product,
         "event": analysis.event,
@@ -64,12 +64,12 @@ def report(runtime: Runtime, connection: Connection, runs: Sequence[Run]) -> Non
         own = not (family and family.decides)
         for found in run.findings:
             if isinstance(found, NewDoubts):
-                new.append(alert(config, analysis, "data.suspect", found._asdict()))
+                new.append(new_alert(config, analysis, "data.suspect", found._asdict()))
             elif found.type == "watch.excess":
                 crossings.append((analysis, found.look))
-            elif (own or _resumes(found)) and alerts(config, analysis, found.method):
+            elif (own or _resumes(found)) and is_alerting(config, analysis, found.method):
                 data = found.look.as_json(analysis.watch, found.method)
-                new.append(tell(runtime, connection, analysis, found.type, data))
+                new.append(record(runtime, connection, analysis, found.type, data))
     if crossings:  # after storing the signals, since an open signal silences the guard
         new += _excesses(config, connection, crossings)
     notices.send(runtime, connection, *filter(None, new))
@@ -80,13 +80,13 @@ def _excesses(
 ) -> Iterator[NewAlert]:
     news = excesses.News(connection, {analysis.id for analysis, _ in crossings})
     for analysis, look in crossings:
-        telling = [key for key in analysis.protocol.methods if alerts(config, analysis, key)]
+        telling = [key for key in analysis.protocol.methods if is_alerting(config, analysis, key)]
         if data := news.take(analysis, telling, look):
             data |= _of_the_watch(config, analysis)
             background = analysis.protocol.design.background_caveats(for_guard=True)
             data["caveats"] = [*background, *_about_the_data(connection, analysis, data)]
             log.warning("excess", watch=analysis.watch, look=look.look)
-            yield alert(config, analysis, "watch.excess", data)
+            yield new_alert(config, analysis, "watch.excess", data)
 
 
 def _resumes(found: Finding) -> bool:
@@ -98,12 +98,12 @@ def _unsettled(config: Config, analysis: Analysis, batch: int, found: Unsettled)
     data = {"batch": batch, "reasons": [found.text(analysis.protocol)], "settle": found.settle()}
     feeds = [feed for feed in analysis.protocol.feeds if feed in config.feeds]
     if not feeds:
-        return alert(config, analysis, "data.suspect", data)
+        return new_alert(config, analysis, "data.suspect", data)
     feed = min(feeds, key=lambda name: config.feeds[name].format.kind == "exposure")
     return notices.about_feed(config, "data.suspect", feed, data)
 
 
-def tell(
+def record(
     runtime: Runtime, connection: Connection, analysis: Analysis, kind: str, look: LookJson
 ) -> NewAlert | None:
     """Store what a look means for the watch's signal, and return the alert that must go with it."""
@@ -111,10 +111,10 @@ def tell(
         return raise_signal(runtime, connection, analysis, look)
     data = _in_context(runtime.config, analysis, look)
     if kind != "signal.revised":
-        return alert(runtime.config, analysis, kind, data)
+        return new_alert(runtime.config, analysis, kind, data)
     number = signals.find(connection, analysis.id, look["method"], look["look"] - 1)
     if number and signals.mark_revised(connection, number):
-        return alert(runtime.config, analysis, kind, data | {"signal": number})
+        return new_alert(runtime.config, analysis, kind, data | {"signal": number})
     return None
 
 
@@ -123,14 +123,14 @@ def raise_signal(
 ) -> NewAlert:
     """Store a signal, and return the alert that must be sent in the same transaction."""
     config = runtime.config
-    telling = sum(alerts(config, analysis, method) for method in analysis.protocol.methods)
+    telling = sum(is_alerting(config, analysis, method) for method in analysis.protocol.methods)
     data = _in_context(config, analysis, look)
     data["caveats"] = [
         *_own_caveats(analysis, data),
         *analysis.protocol.design.background_caveats(),
         *_about_the_data(connection, analysis, look, telling),
     ]
-    unnumbered = alert(config, analysis, "signal.raised", data)
+    unnumbered = new_alert(config, analysis, "signal.raised", data)
     number = signals.add(connection, runtime.now(), analysis.id, unnumbered.data)
     log.warning("signal", watch=analysis.watch, method=look["method"], look=look["look"])
     return unnumbered._replace(data={**unnumbered.data, "signal": number})
@@ -176,7 +176,7 @@ def blind_spots(config: Config, analysis: Analysis, state: State) -> str | None:
 
 def _nothing_can_tell(config: Config, analysis: Analysis, state: State) -> bool:
     """Whether no method could have alerted at the last look, and the guard is not on duty."""
-    telling = {key for key in analysis.protocol.methods if alerts(config, analysis, key)}
+    telling = {key for key in analysis.protocol.methods if is_alerting(config, analysis, key)}
     stopped = {*state["signalled"], *state["ended"]}
     if going := telling - stopped:
         return going <= set(state.get("untested", ())) and telling.isdisjoint(state["signalled"])

@@ -89,7 +89,7 @@ def store_looks(runtime: Runtime, connection: Connection, work: Work) -> None:
 def report_failures(runtime: Runtime, connection: Connection, work: Work) -> None:
     """Tell of the watches that cannot be judged, and of those that can again."""
     for analysis in (run.analysis for run in work.runs):
-        about = partial(findings.alert, runtime.config, analysis)
+        about = partial(findings.new_alert, runtime.config, analysis)
         if error := work.progress[analysis.id]["error"]:
             notices.announce(runtime, connection, about("watch.failing", {"reason": error}))
         elif analysis.id in work.were_failing and troubles.end(
@@ -140,7 +140,7 @@ def _progress(runtime: Runtime, run: Run) -> dict[str, Any]:
 
 def _in_brief(config: Config, run: Run, last: dict[str, Look]) -> dict[str, Any]:
     """Sum up the last looks for `progress`. The standing goes by the alerting methods, if any."""
-    telling = [key for key in last if findings.alerts(config, run.analysis, key)] or list(last)
+    telling = [key for key in last if findings.is_alerting(config, run.analysis, key)] or list(last)
     first = next(iter(last.values()))
     going = [last[key] for key in telling if last[key].decision == "continue"]
     if any(key in run.state["signalled"] for key in telling):

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from monitor.config import Config
 from monitor.service.alerting import notices
 from monitor.service.alerting.reminding import ESCALATED, REMINDER
-from monitor.service.analysis.findings import alerts
+from monitor.service.analysis.findings import is_alerting
 from monitor.service.coverage.causes import AT_ONCE, NEVER, Cause, ServiceView
 from monitor.store import coverage, outbox
 from monitor.store.outbox import DELIVERED, FAILED, PENDING, Delivery
@@ -24,7 +24,7 @@ def find(view: ServiceView) -> Iterator[Cause]:
     muted = [
         analysis.watch
         for analysis in view.active.analyses.values()
-        if not any(alerts(view.config, analysis, key) for key in analysis.protocol.methods)
+        if not any(is_alerting(view.config, analysis, key) for key in analysis.protocol.methods)
     ]
     yield Cause(coverage.MUTED, "", "None of its methods alerts.", muted, grace=NEVER)
 

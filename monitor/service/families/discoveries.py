@@ -128,4 +128,4 @@ def _tell(
     look = json.loads(families.look_body(connection, analysis.id, verdict.look, method))
     if verdict.type == "signal.raised":
         look |= signal_fields(membership, verdict)
-    return findings.tell(runtime, connection, analysis, verdict.type, look)
+    return findings.record(runtime, connection, analysis, verdict.type, look)
