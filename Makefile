@@ -1,6 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := $(BIN)/uv pip install --quiet --python .venv/lowest
+PYTEST := pytest -n auto --dist worksteal $(ARGS)
+
+# The tests start hundreds of processes, and each would spend a second compiling the source.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-lowest lint format clean
 
@@ -8,14 +12,14 @@ demo: .venv/.product
 	$(BIN)/aemonitor demo $(ARGS)
 
 test: lint
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/$(PYTEST)
 
 test-lowest: .venv/.tools
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python .venv/lowest
 	$(LOWEST) --editable '.[dev]'
 	$(LOWEST) --upgrade --resolution lowest-direct --editable '.[postgres,kafka,apprise]'
-	.venv/lowest/bin/pytest -n auto $(ARGS)
+	.venv/lowest/bin/$(PYTEST)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
