@@ -23,8 +23,7 @@ def void_command(path: Path, batch: int, why: str, who: str) -> None:
     Its watches are restated without it. Their earlier looks and signals stay on the record.
     """
     with opened(path) as runtime:
-        watches = void(runtime, batch, who, why)
-    click.echo(f"Batch {batch} is void. Watches that will be restated: {len(watches):,}.")
+        click.echo(void(runtime, batch, who, why))
 
 
 @click.command()

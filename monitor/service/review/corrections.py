@@ -8,8 +8,8 @@ from monitor.service.watches import lifecycle
 from monitor.store import analyses, batches, cases
 
 
-def void(runtime: Runtime, number: int, actor: str, why: str) -> list[str]:
-    """Take a batch's records back. Returns the watches that this revises."""
+def void(runtime: Runtime, number: int, actor: str, why: str) -> str:
+    """Take a batch's records back, and say what has come of that."""
     if not why.strip():
         raise InputError("Voiding a batch needs a reason.", "Say what was wrong with it.")
     with runtime.transaction() as connection:
@@ -19,7 +19,7 @@ def void(runtime: Runtime, number: int, actor: str, why: str) -> list[str]:
         if number in batches.voided_numbers(connection, batch.feed):
             raise InputError(
                 f"Batch {number} is void already, or is itself the voiding of another.",
-                "To bring data back, send them again.",
+                "To bring data back, send them again. A file needs some change, to be read.",
             )
         if any(erasure.batch == number for erasure in cases.erased(connection)):
             raise InputError(f"Batch {number} is an erasure, which nothing can take back.")
@@ -30,9 +30,11 @@ def void(runtime: Runtime, number: int, actor: str, why: str) -> list[str]:
         batches.mark_voided(connection, number, undoing)
         details = {"voids": number, "why": why}
         batches.finish(connection, undoing, appended, actor=actor, details=details)
-        running = runtime.active(connection).analyses
     runtime.to_judge.set()
-    return [running[analysis].watch for analysis in sorted(appended.touched)]
+    said = f"Batch {number} is void. Watches that will be restated: {len(appended.touched):,}."
+    if (kept := batch.new + batch.revised - appended.revised) > 0:
+        said += f" Its records that other batches repeat or replace, which stay so: {kept:,}."
+    return said
 
 
 def restart(runtime: Runtime, watch: str, actor: str, why: str) -> None:

@@ -30,7 +30,7 @@ def test_rows_that_a_later_batch_repeated_survive_the_voiding_of_the_first(site)
     site.drop("1.csv", [*WEEKS[:3], row(4, 400, 2)])
     site.drop("2.csv", WEEKS[:4])
     site.once()
-    site.cli("void", 1, "--why", "superseded")
+    assert "which stay so: 4." in site.cli("void", 1, "--why", "superseded").stdout
     site.once()
     assert cases(site) == [1, 5, 11, 411, 15]
     site.cli("void", 2, "--why", "wrong product")
