@@ -10,6 +10,7 @@ from rapidfuzz.distance import OSA, Prefix
 
 # Soft hyphen, zero-width characters, direction marks and the BOM, which pasted text carries.
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+_VAGUE = {"acute", "chronic", "disease", "disorder", "injury", "other", "reaction", "syndrome"}
 
 
 @lru_cache(maxsize=65536)
@@ -35,13 +36,24 @@ def alike_names(key: str, keys: Collection[str]) -> list[str]:
 
 
 def kindred_names(key: str, keys: Collection[str]) -> list[str]:
-    """Those of `keys` that share most of their letters with `key`, as related terms often do.
+    """Those of `keys` that share a telling word or stem with `key`, or most of their letters.
 
     >>> kindred_names("myocarditis", ["carditis", "myopericarditis", "myalgia"])
     ['myopericarditis', 'carditis']
+    >>> kindred_names("acute ischaemic stroke", ["stroke", "cerebral ischaemia", "acute abdomen"])
+    ['cerebral ischaemia', 'stroke']
     """
-    near = process.extract(key, sorted(keys), scorer=fuzz.ratio, score_cutoff=75, limit=None)
-    return [one for one, *_ in near if one != key]
+    near = process.extract(key, sorted(keys), scorer=fuzz.ratio, limit=None)
+    return [
+        one for one, like, _ in near if one != key and (like >= 75 or _stems(key) & _stems(one))
+    ]
+
+
+@lru_cache(maxsize=65536)
+def _stems(key: str) -> frozenset[str]:
+    """Each run of eight letters in a name's words, and its shorter words of four or more."""
+    words = (word for word in _words(key) if len(word) >= 4 and word not in _VAGUE)
+    return frozenset(word[n : n + 8] for word in words for n in range(max(len(word) - 7, 1)))
 
 
 def is_respelt(key: str, other: str) -> bool:

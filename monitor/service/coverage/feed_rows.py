@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from functools import cache, cached_property
 
 from monitor.config import Protocol
+from monitor.designs.shared.calendar import days_of
 from monitor.errors import quoted
 from monitor.records.names import alike_names, is_respelt, kindred_names
 from monitor.records.periods import Period, PeriodUnit
@@ -15,6 +16,7 @@ from monitor.store import batches, counts, rhythms
 from monitor.store.counts import Series
 
 LATEST = 13  # periods, and weeks at least, after which a stratum that stopped has closed
+LONG = 4  # so many times as far back to see a slow loss, or one that lasts: a year of weeks
 WIDEST = 1000  # the search back for `LATEST` periods ends once it spans this many ordinals
 SETTLED = 3  # periods, by which a feed has shown all its names
 NO_END = 2**62
@@ -97,15 +99,15 @@ class FeedRows:
                 if not is_excluded and (stray := self.strays.get((one, other))):
                     yield stray
 
-    def streams(self, series: Sequence[Series], last: int) -> Streams:
-        """The rows of the clock's span up to the period `last`, and all later ones."""
-        span = max(self.clock.ordinals[-1] - self.clock.ordinals[0], LATEST)
+    def streams(self, series: Sequence[Series], last: int, spans: int = 1) -> Streams:
+        """The rows of so many of the clock's spans up to the period `last`, and all later ones."""
+        span = spans * max(self.clock.ordinals[-1] - self.clock.ordinals[0], LATEST)
         first, ids = Period(self.unit, max(last - span, -NO_END)), [one.id for one in series]
         return by_stratum(counts.between(self.view.connection, ids, first, self.end), self.exposure)
 
-    def rows(self, series: Sequence[Series], last: int) -> list[StreamRow]:
+    def rows(self, series: Sequence[Series], last: int, spans: int = 1) -> list[StreamRow]:
         """The rows that `streams` gives, in one list."""
-        return [row for rows in self.streams(series, last).values() for row in rows]
+        return [row for rows in self.streams(series, last, spans).values() for row in rows]
 
     def has_closed(self, analysis: Analysis) -> bool:
         """Whether the watch's last rows give a denominator of zero."""
@@ -113,6 +115,14 @@ class FeedRows:
         last = Period(self.unit, max(self.last[one] for one in ids))
         found = counts.between(self.view.connection, ids, last, last.ordinal)
         return all(rows[-1].closes for rows in by_stratum(found, self.exposure).values())
+
+    def is_zero_from(self, analysis: Analysis, stratum: str, day: int) -> bool:
+        """Whether a stratum's exposure, or else all of the watch's, is given as 0 from a day on."""
+        own = self.owners[analysis.id]
+        streams = self.streams(own, min([self.clock.ordinals[0], *(self.last[s.id] for s in own)]))
+        keys = [key for key in streams if key[1] == stratum] or streams
+        rows = (row for key in keys for row in streams[key])
+        return {r.closes for r in rows if days_of(Period(self.unit, r.ordinal))[1] > day} == {True}
 
     def _alike_names(self, key: str, what: str) -> list[str]:
         names = {names[what != "product"] for names in self.strays}

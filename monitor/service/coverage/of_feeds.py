@@ -54,7 +54,7 @@ def _announced(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterato
         if state.last_data is None or latest.at > state.last_data:
             reason = (
                 f"The feed {feed.name} has stored nothing since it rejected {quoted(latest.name)}. "
-                "`aemonitor status` says why."
+                "`aemonitor status` says why. This ends when it stores something new."
             )
             yield found("rejected", "feed.rejected", reason, latest.at)
 
@@ -74,9 +74,10 @@ def _silence(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterator[
         watches = [
             analysis.watch
             for analysis in view.active.on_feed(feed.name)
-            if not any(_has_had_data(view, other) for other in analysis.protocol.feeds)
+            if not any(rhythms.arrivals(view.connection, one, 1) for one in analysis.protocol.feeds)
         ]
-        reason = f"The feed {feed.name} has never brought data. {state.waiting or ''}".strip()
+        what = "'s new data were all voided" if state.last_data else " has never brought data"
+        reason = f"The feed {feed.name}{what}. {state.waiting or ''}".strip()
         yield Cause("silent", feed.name, reason, watches, since=state.since)
     elif days > (limit := _longest_silence(view, feed)):
         reason = (
@@ -85,10 +86,6 @@ def _silence(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterator[
             "`stale_after` if this is normal."
         )
         yield Cause("silent", feed.name, reason, view.on_feed(feed.name), since=last)
-
-
-def _has_had_data(view: ServiceView, feed: str) -> bool:
-    return feed in view.feeds and view.feeds[feed].last_data is not None
 
 
 def _longest_silence(view: ServiceView, feed: FeedConfig) -> float:

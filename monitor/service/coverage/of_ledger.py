@@ -48,9 +48,9 @@ def _search(view: ServiceView) -> Iterator[Cause]:
         counted, exposure = ([r for r in own if r.exposure == kind] for kind in (False, True))
         for rows in own:
             yield from (
-                [*stops[rows].stopped(analysis)]
+                [*stops[rows].stopped(analysis, exposure)]
                 or [*of_names.drifted(rows, analysis)]
-                or stops[rows].emptied(analysis)
+                or stops[rows].emptied(analysis, exposure)
             )
             yield from of_strata.at_zero(rows, analysis, exposure)
         for alike in filter(None, (counted, exposure)):

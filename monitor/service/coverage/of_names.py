@@ -7,7 +7,7 @@ from monitor.errors import quoted
 from monitor.records.periods import Period
 from monitor.service.active import Analysis
 from monitor.service.coverage.causes import Cause
-from monitor.service.coverage.feed_rows import NO_END, SETTLED, FeedRows, pair
+from monitor.service.coverage.feed_rows import LONG, NO_END, SETTLED, FeedRows, pair
 from monitor.service.coverage.streams import (
     BY_CHANCE,
     FEWEST_EVENTS,
@@ -56,14 +56,14 @@ def drifted(feed: FeedRows, analysis: Analysis) -> Iterator[Cause]:
     own = feed.owners[analysis.id]
     if feed.exposure or not own:
         return
-    respelt = set(feed.lookalikes(analysis.protocol))
+    respelt, newest = set(feed.lookalikes(analysis.protocol)), feed.clock.ordinals[-1]
     for stray in feed.lookalikes(analysis.protocol, wider=True):
         # A longer form of an event's name may be another event, so only its latest rows count.
-        theirs = feed.rows([stray], -NO_END if stray in respelt else feed.clock.ordinals[0])
+        theirs = feed.rows([stray], -NO_END if stray in respelt else newest, LONG)
         begun = min((row.ordinal for row in theirs if row.events), default=None)
         if begun is None:
             continue
-        ours = feed.rows(own, begun if stray in respelt else feed.clock.ordinals[0])
+        ours = feed.rows(own, begun) if stray in respelt else feed.rows(own, newest, LONG)
         since = moved_since(ours, theirs, BY_CHANCE / 10 if stray in respelt else SUDDEN)
         # A rare event has too few of its own to tell by, but the new name may have enough.
         if since is None and stray in respelt and events_in(theirs) >= FEWEST_EVENTS:
@@ -75,6 +75,7 @@ def drifted(feed: FeedRows, analysis: Analysis) -> Iterator[Cause]:
             reason = (
                 f"From period {Period(feed.unit, since)} the feed {feed.feed} has had more events "
                 f"of {pair(stray)}, which no watch counts, and fewer of {pair(own[0])}. {RENAMED}"
+                " If the two are not the same, give the other a watch of its own."
             )
             yield Cause("stopped", feed.feed, reason, [analysis.watch], "rows")
             return

@@ -27,7 +27,7 @@ class Stops:
     def __init__(self, feed: FeedRows) -> None:
         self.feed = feed
 
-    def stopped(self, analysis: Analysis) -> Iterator[Cause]:
+    def stopped(self, analysis: Analysis, exposure: Sequence[FeedRows]) -> Iterator[Cause]:
         """Find rows that have stopped coming: all of a watch's, or one term's or stratum's."""
         feed, own = self.feed, self.feed.owners[analysis.id]
         behind = {key: rows for one in own for key, rows in self._lagging.get(one.id, {}).items()}
@@ -35,6 +35,10 @@ class Stops:
             key: rows[-1]
             for key, rows in behind.items()
             if not rows[-1].closes and feed.clock.has_stopped(rows, feed.exposure)
+            if not any(
+                one.is_zero_from(analysis, key[1], days_of(Period(feed.unit, rows[-1].ordinal))[0])
+                for one in exposure
+            )
         }
         if not stopped:
             return
@@ -54,10 +58,13 @@ class Stops:
                 detail = f"{number} {stratum}" if goes_on else str(number)
                 yield self._cause(analysis, reason, detail, row)
 
-    def emptied(self, analysis: Analysis) -> Iterator[Cause]:
+    def emptied(self, analysis: Analysis, exposure: Sequence[FeedRows]) -> Iterator[Cause]:
         """Find rows that turn to all zeros. With a denominator left, that is a shortfall."""
         feed, own = self.feed, self.feed.owners[analysis.id]
-        if not own or analysis.protocol.exposure or any(s.id not in self.feed.at_zero for s in own):
+        if not own or any(one.id not in feed.at_zero for one in own):
+            return
+        given = (one.rows(one.owners[analysis.id], one.clock.ordinals[-1]) for one in exposure)
+        if analysis.protocol.exposure and not any(map(zeros_since, given)):
             return
         rows = feed.rows(own, feed.clock.ordinals[-1])
         since = zeros_since(rows)

@@ -9,7 +9,7 @@ from monitor.errors import InputError, quoted
 from monitor.records.periods import Period
 from monitor.service.active import Analysis, row_design
 from monitor.service.coverage.causes import Cause
-from monitor.service.coverage.feed_rows import LATEST, SETTLED, FeedRows, Streams
+from monitor.service.coverage.feed_rows import LATEST, LONG, SETTLED, FeedRows, Streams
 from monitor.service.coverage.streams import (
     SUDDEN,
     StreamRow,
@@ -17,6 +17,7 @@ from monitor.service.coverage.streams import (
     events_in,
     has_fallen_off,
     last_zeros,
+    periods_without_events,
 )
 
 
@@ -27,28 +28,25 @@ def at_zero(feed: FeedRows, analysis: Analysis, exposure: Sequence[FeedRows]) ->
         return
     streams = feed.streams(own, feed.clock.ordinals[-1])
     given = {e: e.streams(e.owners[analysis.id], e.clock.ordinals[0]) for e in exposure}
-    expected = [
-        one
-        for source, rows in (given or {feed: streams}).items()
-        for one in _expected(source, rows, analysis)
-    ]
+    year = feed.streams(own, feed.clock.ordinals[-1], LONG)
+    expected = [one for source in exposure or [feed] for one in _expected(source, analysis)]
     for stratum in sorted(doubted):
         ours, others = _apart(streams, stratum)
         zeros = last_zeros(ours)
         if not zeros or any(_has_ended(e, _apart(rows, stratum)[0]) for e, rows in given.items()):
             continue
+        by_share = chance_of_zeros(ours, others, zeros)
+        ours, others = _apart(year, stratum)
+        zeros = periods_without_events(ours)
         first, end = (days_of(Period(feed.unit, zeros[n]))[n] for n in (0, -1))
         lately = [(name, cases) for name, day, cases in expected if first <= day < end]
         due = sum(cases for name, cases in lately if name == stratum)
         # A feed may catch only some of the cases expected, at every site alike.
         caught = events_in(row for row in others if row.ordinal in zeros)
         share = caught / max(sum(cases for name, cases in lately if name != stratum), caught, 1)
-        if min(exp(-share * due), chance_of_zeros(ours, others, zeros)) < SUDDEN:
-            remedy = (
-                "give its rows a denominator of 0"
-                if due
-                else f"this lapses after about {LATEST} periods"
-            )
+        if min(exp(-share * due), by_share) < SUDDEN:
+            lapse = f"this lapses after about {LATEST} periods"
+            remedy = "give its rows a denominator of 0" if due else lapse
             reason = (
                 f"In the feed {feed.feed}, the stratum {quoted(stratum)} has had no events since "
                 f"period {Period(feed.unit, zeros[0])} or before, while others have. Ask its "
@@ -57,22 +55,18 @@ def at_zero(feed: FeedRows, analysis: Analysis, exposure: Sequence[FeedRows]) ->
             yield Cause("stopped", feed.feed, reason, [analysis.watch], f"zeros {stratum}")
 
 
-def _expected(
-    feed: FeedRows, streams: Streams, analysis: Analysis
-) -> Iterator[tuple[str, int, float]]:
+def _expected(feed: FeedRows, analysis: Analysis) -> Iterator[tuple[str, int, float]]:
     """Each row's stratum and first day, and the cases that the watch's design expects of it."""
     design = row_design(analysis.protocol)
+    streams = feed.streams(feed.owners[analysis.id], feed.clock.ordinals[0], LONG)
     for (_, stratum), rows in streams.items():
         for row in rows:
             period = Period(feed.unit, row.ordinal)
             alone = row.values.row("", "", period, stratum)._replace(cases=0)
             if design and not design.missing_column(alone):
                 with suppress(InputError):  # judging will say what is wrong with it
-                    yield (
-                        stratum,
-                        days_of(period)[0],
-                        design.baseline(design.add(None, "", [alone])),
-                    )
+                    due = design.baseline(design.add(None, "", [alone]))
+                    yield stratum, days_of(period)[0], due
 
 
 def _apart(streams: Streams, stratum: str) -> tuple[list[StreamRow], list[StreamRow]]:

@@ -106,10 +106,14 @@ def zeros_since(rows: Sequence[StreamRow]) -> int | None:
     return None if (before / len(periods)) ** events > SUDDEN else periods[before]
 
 
+def periods_without_events(rows: Sequence[StreamRow]) -> list[int]:
+    last = max((row.ordinal for row in rows if row.events), default=None)
+    return sorted({row.ordinal for row in rows if last is None or row.ordinal > last})
+
+
 def last_zeros(rows: Sequence[StreamRow]) -> list[int]:
     """The periods since a stratum's last event, if they are several and its denominator goes on."""
-    last = max((row.ordinal for row in rows if row.events), default=None)
-    zeros = sorted({row.ordinal for row in rows if last is None or row.ordinal > last})
+    zeros = periods_without_events(rows)
     is_open = not has_fallen_off(sorted(rows, key=lambda row: row.ordinal))
     return zeros if len(zeros) >= FEWEST_ROWS and is_open else []
 

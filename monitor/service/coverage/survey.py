@@ -140,7 +140,9 @@ def _news(
     for cause, own in _by_cause(over).items():
         if kind_of(cause) not in (*ARE_TROUBLES, "rejected", "unheard"):
             data = _data(view, cause, own) | {"watch": own[0].watch, "after": BLIND}
-            data["reason"] = f"This is over, or has lapsed: {data['reason']}"
+            data["reason"] = (
+                f"This has ended, or lasted so long that it counts as normal: {data['reason']}"
+            )
             names = _notifiers(view, "watch.recovered", cause, own, entries)
             yield NewAlert("watch.recovered", _subject(cause, own), data, names)
 

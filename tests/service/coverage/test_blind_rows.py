@@ -458,3 +458,68 @@ def test_a_campaign_whose_doses_taper_to_zero_is_not_told_whatever_its_last_case
     sizes = [(20, 20)] * 7 + [(9, 8.3), (6, 5.6), (6, 2.8)] + [(0, 0)] * 4
     send(sqlite_site, [row(n, "A", one, expected=mean) for n, (one, mean) in enumerate(sizes, 1)])
     assert blind(sqlite_site) == []
+
+
+@pytest.mark.parametrize("where", ["feed", "column"])
+def test_a_site_with_one_case_a_week_that_goes_dead_is_told_and_stays_so(sqlite_site, where):
+    feeds = {"f": FEED} | ({"doses": DOSES} if where == "feed" else {})
+    watching(sqlite_site, "A", design=PER_DOSE, feeds=feeds)
+    for first, last, south, told in (0, 9, 1, 0), (10, 19, 0, 0), (20, 27, 0, 1), (28, 45, 0, 1):
+        sites = ("n", 8, 8000), ("s", south, 1000)
+        rows = [
+            one | {"stratum": s} | ({"doses": amount} if where == "column" else {})
+            for s, cases, amount in sites
+            for one in counted(first, last, cases)
+        ]
+        given = [one | {"stratum": s} for s, _, n in sites for one in doses(first, last, amount=n)]
+        sqlite_site.drop(f"{first}.csv", given, "doses")
+        send(sqlite_site, rows)
+        assert len(causes(sqlite_site)) == told
+    assert f"no events since period {PERIODS['weeks'](10)} " in said(sqlite_site)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "told"),
+    [
+        ("Febrile seizure", "Seizure", True),
+        ("Anaphylactic reaction", "Anaphylaxis", True),
+        ("Deep vein thrombosis", "Thrombosis, deep vein", True),
+        ("Myocarditis", "Pericarditis", True),
+        ("Guillain-Barré syndrome", "Irritable bowel syndrome", False),
+    ],
+)
+def test_a_move_to_a_term_with_the_same_word_or_stem_is_told_and_lasts(sqlite_site, old, new, told):
+    watching(sqlite_site, "A", design="expected", event=old)
+    send(sqlite_site, weeks(1, 12, "A", cases=20, event=old, expected=20))
+    for span in (13, 18), (19, 50):
+        left = weeks(*span, "A", cases=8, event=old, expected=20)
+        send(sqlite_site, left + weeks(*span, "A", cases=12, event=new, expected=1))
+        assert causes(sqlite_site) == ({"A": ["stopped"]} if told else {})
+
+
+@pytest.mark.parametrize(("last", "told"), [(10000, True), (2000, False)])
+def test_zeros_in_both_the_cases_and_the_doses_feed_are_told_if_sudden(sqlite_site, last, told):
+    watching(sqlite_site, "A", design=PER_DOSE, feeds={"f": FEED, "doses": DOSES})
+    given = doses(0, 7, amount=10000) + doses(8, 8, amount=last) + doses(9, 12, amount=0)
+    sqlite_site.drop("first.csv", given, "doses")
+    send(sqlite_site, counted(0, 7, 10) + counted(8, 8, 6) + counted(9, 12, 0))
+    assert blind(sqlite_site) == [("stopped", ["A"])] * told
+
+
+@pytest.mark.parametrize("zero_days", [7, 1], ids=["closed", "shut on its last day"])
+def test_a_product_is_closed_by_zeros_in_its_own_doses_feed(sqlite_site, zero_days):
+    watching(sqlite_site, "A", design=PER_DOSE, feeds={"f": FEED, "doses": DOSES})
+    given = doses(0, 8)[:-zero_days] + doses(8, 8, amount=0)[-zero_days:]
+    sqlite_site.drop("first.csv", given, "doses")
+    others = [one | {"product": "B"} for one in counted(0, 30)]
+    send(sqlite_site, counted(0, 7) + counted(8, 8, 0) + others)
+    assert blind(sqlite_site) == [("stopped", ["A"])] * (zero_days == 1)
+
+
+def test_a_feed_whose_only_batch_was_voided_is_silent(sqlite_site):
+    watching(sqlite_site, "A")
+    send(sqlite_site, weeks(1, 8, "A"))
+    sqlite_site.cli("void", "1", "--why", "another site's file")
+    sqlite_site.clock.jump(days=8)
+    sqlite_site.once()
+    assert (blind(sqlite_site), "voided" in said(sqlite_site)) == ([("silent", ["A"])], True)
