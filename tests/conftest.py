@@ -19,6 +19,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_xdist_auto_num_workers():
+    """Half as many again as there are cores, since tests spend a third of their time waiting."""
+    return (os.cpu_count() or 1) * 3 // 2
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real public files, which lies beside the checkout and never in it."""
