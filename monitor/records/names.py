@@ -10,6 +10,10 @@ from rapidfuzz.distance import OSA, Prefix
 
 # Soft hyphen, zero-width characters, direction marks and the BOM, which pasted text carries.
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+_APOSTROPHES = dict.fromkeys(map(ord, "^`‘’"), "'")
+_ACCENTS = re.compile("[\u0300-\u036f]")  # other marks, such as Japanese ones, make other letters
+_MARKS = r"[-‐–—_.,'‘’^`/() ]+"
+_PUNCTUATION = re.compile(rf"(?P<kept>(?<=\d){_MARKS}(?=\d)|-$)|{_MARKS}")
 _VAGUE = {"acute", "chronic", "disease", "disorder", "injury", "other", "reaction", "syndrome"}
 
 
@@ -22,6 +26,23 @@ def name_key(name: str) -> str:
     """
     folded = unicodedata.normalize("NFKC", name.translate(_INVISIBLE)).casefold()
     return " ".join(unicodedata.normalize("NFKC", folded).split())
+
+
+def spelling_key(key: str) -> str:
+    """A `name_key` without its accents, spaces or punctuation, except inside a number.
+
+    >>> spelling_key("bell^s palsy.") == spelling_key("bell’s palsy") == spelling_key("bells palsy")
+    True
+    >>> spelling_key("covid-19"), spelling_key("g61.0"), spelling_key("cd4+"), spelling_key("cd4-")
+    ('covid19', 'g61.0', 'cd4+', 'cd4-')
+    """
+    plain = key if key.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", key))
+    return _PUNCTUATION.sub(lambda found: found["kept"] or "", plain) or key
+
+
+def with_plain_apostrophes(key: str) -> str:
+    """FDA's XML and JSON write an apostrophe as ^, and word processors curl it."""
+    return key.translate(_APOSTROPHES)
 
 
 def alike_names(key: str, keys: Collection[str]) -> list[str]:

@@ -97,7 +97,7 @@ def _all_stopped(reports: Occurrence, newest: int) -> str | None:
 
 def _some_stopped(reports: Occurrence, newest: int) -> Doubts:
     """Names that had a material share of a definition's reports, which the rest do not make up."""
-    found, names = {}, reports.population.keys(reports.terms)
+    found, names = {}, reports.population.keys(reports.what, reports.terms)
     for name in names if len(names) > 1 else ():
         own = reports.of(name)
         if (silence := own.silence(newest)) and newest - silence.since <= LAPSES_AFTER:
@@ -125,7 +125,7 @@ def _moved(reports: Occurrence, newest: int) -> Doubts:
             continue
         for _, other in reports.like_names():
             gained = -_loss(reports.of(other).filtered_days(newest), day, growth)[0]
-            if gained >= lost / 2 and not reports.terms.matches(other):
+            if gained >= lost / 2:
                 text = (
                     f"Reports of {_named(reports)} have fallen away, and those of {quoted(other)} "
                     f"have risen. {_IF_RENAMED}"

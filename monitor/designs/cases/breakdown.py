@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.designs.cases.at_step import CasesAtStep
-from monitor.designs.cases.occurrence import LISTED
+from monitor.designs.cases.occurrence import LISTED, near_misses
 from monitor.designs.cases.population import Population, What, among, distinct, once_per_population
 from monitor.designs.shared.terms import Terms
 from monitor.errors import InputError
@@ -29,6 +29,8 @@ def breakdown(
         "left_out": {},
         "product_terms": _terms(population, "product", step.product),
         "event_terms": _terms(population, "event", step.event),
+        "product_near": near_misses(population, "product", step.product),
+        "event_near": near_misses(population, "event", step.event),
         "notes": [],
     }
     try:
@@ -44,7 +46,7 @@ def _terms(population: Population, what: What, terms: Terms) -> dict[str, int]:
     """The commonest terms that match, each with its reports."""
     items, matching = population.items(what), population.matching(what, terms)
     reports: Counter[str] = Counter()
-    for key in population.keys(terms):
-        own = matching[np.isin(items["label"][matching], population.index.labels_by_key[key])]
+    for key in population.keys(what, terms):
+        own = matching[np.isin(items["label"][matching], population.index.vocabulary.labels[key])]
         reports[key] = int(among(distinct(items["row"][own]), population.rows).sum())
     return dict((+reports).most_common(LISTED))

@@ -1,4 +1,4 @@
-"""Doubts about case reports. The sentences give no counts, which may have to be masked."""
+"""Doubts about case reports. Those that alerts carry give no counts, which may be masked."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +7,7 @@ import numpy as np
 from rapidfuzz import fuzz
 
 from monitor.designs.cases.at_step import CasesAtStep
-from monitor.designs.cases.occurrence import LISTED, Occurrence
+from monitor.designs.cases.occurrence import LISTED, Occurrence, near_misses
 from monitor.designs.cases.population import Population, What, once_per_population
 from monitor.designs.shared.terms import Terms
 from monitor.errors import nearest, quoted
@@ -36,11 +36,19 @@ def _any_after(population: Population, product: Terms, day: int, batch: int) -> 
 
 
 def about_terms(population: Population, product: Terms, event: Terms) -> list[str]:
-    """Sentences about the terms that never occur, or no longer do."""
+    """Sentences about the terms that never occur or no longer do, and those that nearly match."""
     if not len(population.unfiltered):
         return []
     absent = _absent(population, "product", product) + _absent(population, "event", event)
-    return absent + list(map(about_a_stop, stopped_terms(population, product, event)))
+    near = _near(population, "product", product) + _near(population, "event", event)
+    return absent + near + list(map(about_a_stop, stopped_terms(population, product, event)))
+
+
+def _near(population: Population, what: What, terms: Terms) -> list[str]:
+    found = near_misses(population, what, terms)
+    listed = ", ".join(f"{quoted(name)} ({reports:,})" for name, reports in found.items())
+    advice = "In a definition, list those that you mean as `terms`, and the others as `exclude`."
+    return [f"Like the {what}, but not counted: {listed}. {advice}"] if found else []
 
 
 def stopped_terms(population: Population, product: Terms, event: Terms) -> list[str]:
@@ -59,7 +67,8 @@ def about_a_stop(term: str) -> str:
 
 @once_per_population
 def _stopped(population: Population, what: What, terms: Terms) -> list[str]:
-    return list(filter(Occurrence(population, what, terms).has_stopped, population.keys(terms)))
+    names = population.keys(what, terms)
+    return list(filter(Occurrence(population, what, terms).has_stopped, names))
 
 
 @once_per_population

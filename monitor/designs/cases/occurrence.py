@@ -1,12 +1,13 @@
 """Whether reports use a watch's terms, and whether they have stopped, as after a recoding."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.designs.cases.population import Population, What, among, distinct
+from monitor.designs.cases.population import Population, What, among, distinct, once_per_population
 from monitor.designs.shared.terms import Terms
 from monitor.records.cases.blocks import Array
 from monitor.records.names import alike_names
@@ -63,13 +64,13 @@ class Occurrence:
         return not len(self.days) and len(np.unique(cases[self.ever])) >= STOPPED_AFTER
 
     def like_names(self) -> list[tuple[str, str]]:
-        """Each of the names, with each name in the ledger that is like it and is not excluded."""
-        known = self.population.index.labels_by_key
+        """Each name, with each in the ledger that is like it, but neither matched nor excluded."""
+        known = self.population.index.vocabulary
+        settled = {*self.population.keys(self.what, self.terms), *known.spellings(self.terms.exclude)}
         return [
             (name, other)
             for name in self.terms.names[:LISTED]
-            for other in alike_names(name, known)[:LISTED]
-            if other not in self.terms.exclude
+            for other in [k for k in alike_names(name, known.labels) if k not in settled][:LISTED]
         ]
 
     def has_stopped(self, name: str) -> bool:
@@ -94,3 +95,14 @@ class Occurrence:
         pause = longest_pause(np.diff(distinct(days)).tolist())
         is_long = missing >= STOPPED_MISSING and newest - days[-1] > pause
         return Silence(int(days[-1]), float(missing)) if is_long else None
+
+
+@once_per_population
+def near_misses(population: Population, what: What, terms: Terms) -> dict[str, int]:
+    """The names that contain or nearly equal a watched one, with the reports that each would add."""
+    own = Occurrence(population, what, terms)
+    reports: Counter[str] = Counter()
+    for _, other in own.like_names():
+        rows = own.of(other).ever
+        reports[other] = int((among(rows, population.rows) & ~among(rows, own.ever)).sum())
+    return dict((+reports).most_common(LISTED))

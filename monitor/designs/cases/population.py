@@ -85,18 +85,21 @@ class Population:
         return self.items(what)[column][self.index.items_of(f"{what}s", rows)]
 
     @once_per_population
-    def keys(self, terms: Terms) -> list[str]:
-        """The names in the ledger that are among these terms."""
-        known = self.index.labels_by_key
-        return sorted(
-            filter(terms.matches, known if terms.patterns else known.keys() & terms.names)
-        )
+    def keys(self, what: What, terms: Terms) -> list[str]:
+        """The names in the ledger that are among these terms, or are forms of such a product."""
+        known = self.index.vocabulary
+        found = known.spellings(terms.names)
+        if what == "product":
+            found |= known.forms(terms.names)
+        if terms.patterns:
+            found.update(filter(terms.matches, known.labels))
+        return sorted(found - known.spellings(terms.exclude))
 
     def matching(self, what: What, terms: Terms) -> Array:
         """The items of the whole index that have a name among the terms, and none excluded."""
-        known = self.index.labels_by_key
-        labels = {label for key in self.keys(terms) for label in known[key]}
-        labels -= {label for key in terms.exclude for label in known.get(key, ())}
+        known = self.index.vocabulary
+        labels = known.labels_of(self.keys(what, terms))
+        labels -= known.labels_of(known.spellings(terms.exclude))
         return self.items(what).labelled(sorted(labels))
 
     @once_per_population

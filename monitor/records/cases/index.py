@@ -17,7 +17,7 @@ from monitor.records.cases.blocks import (
     RowKind,
     with_own_labels,
 )
-from monitor.records.names import name_key
+from monitor.records.cases.vocabulary import Vocabulary
 from monitor.records.numbering import Numbering
 
 STILL = 2**62  # the `until` of a row that nothing has superseded
@@ -88,7 +88,7 @@ class CaseIndex:
         self.feeds: Numbering[str] = Numbering()
         self.ids: Numbering[str] = Numbering()
         self.labels: Numbering[Label] = Numbering()
-        self.labels_by_key: dict[str, list[int]] = {}
+        self.vocabulary = Vocabulary()
         self.rows = Columns(
             ROW,
             feed="i4",
@@ -207,8 +207,7 @@ class CaseIndex:
         known = len(self.labels.values)
         numbers = self.labels.of(labels)
         for number, label in enumerate(self.labels.values[known:], known):
-            for key in set(map(name_key, label)):
-                self.labels_by_key.setdefault(key, []).append(number)
+            self.vocabulary.add(number, label)
         return numbers
 
 

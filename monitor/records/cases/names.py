@@ -5,18 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from monitor.records.cases.index import CaseIndex
-from monitor.records.names import name_key
+from monitor.records.names import name_key, spelling_key
 from monitor.records.numbering import Numbering
 
 Names = dict[str, tuple[str, int]]
-"""By `name_key`: the first spelling, and the number of cases that have ever had the name."""
+"""By `name_key`: the first spelling, and the number of cases that have ever had it in any."""
 
 
 def names_in(index: CaseIndex, feeds: Iterable[str], batch: int) -> tuple[Names, Names]:
     """Products and events up to a batch, each under the most general of its names alone."""
     rows, labels = index.cases_through(feeds, batch), index.labels.values
     keys: Numbering[str] = Numbering()
-    key_of = keys.of([name_key(label[0]) if label else "" for label in labels])
+    key_of = keys.of([spelling_key(name_key(label[0])) if label else "" for label in labels])
 
     def named(name: str) -> Names:
         items, places = getattr(index, name), index.items_of(name, rows)
@@ -25,7 +25,7 @@ def names_in(index: CaseIndex, feeds: Iterable[str], batch: int) -> tuple[Names,
         counts = np.bincount(once >> 32).tolist()
         numbers, firsts = np.unique(key_of[own], return_index=True)
         return {
-            keys.values[number]: (labels[label][0], counts[number])
+            name_key(labels[label][0]): (labels[label][0], counts[number])
             for number, label in zip(numbers.tolist(), own[firsts].tolist(), strict=True)
             if keys.values[number]
         }

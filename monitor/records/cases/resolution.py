@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from monitor.records.cases.blocks import RowKind, Statement
-from monitor.records.names import name_key
+from monitor.records.names import name_key, spelling_key
 from monitor.records.types import CaseReport, Event
 
 
@@ -60,9 +60,9 @@ def _added_up(parts: Sequence[CaseReport]) -> CaseReport:
 
 
 def _is_ruled_out(event: Event, rulings: Sequence[Statement]) -> bool:
-    keys = set(map(name_key, event.names))
+    keys = {spelling_key(name_key(name)) for name in event.names}
     for ruling in reversed(rulings):
-        named = {name_key(name) for one in ruling.report.events for name in one.names}
+        named = {spelling_key(name_key(name)) for one in ruling.report.events for name in one.names}
         if not named or named & keys:
             return ruling.kind == RowKind.RULING
     return False
