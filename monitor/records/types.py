@@ -74,7 +74,8 @@ class CaseReport(NamedTuple):
     """One version of one case: only what analysis needs, never a narrative.
 
     Among reports with the same `id` and `part`, the highest `version` counts, and the last to
-    arrive wins a tie. The parts of one id add up to one case, as VAERS's later rows do.
+    arrive wins a tie. The parts of one id add up to one case, as VAERS's later rows do. They
+    count once part 1 has come.
     """
 
     id: str
@@ -103,6 +104,9 @@ class Replacement(NamedTuple):
     """
 
     name: str
+    grows: bool = False
+    """Later sets have nearly all the earlier reports. So one that seems older, or lacks many,
+    replaces nothing: only its later reports are taken, and people are told."""
 
 
 class SetAside(NamedTuple):

@@ -49,6 +49,8 @@ class Appended:
     """The analyses that have to take the batch in."""
     overrules: frozenset[int] = frozenset()
     """The batches whose count rows it revises."""
+    doubts: tuple[str, ...] = ()
+    """What people should be told of it."""
 
 
 def begin(

@@ -8,7 +8,7 @@ from rapidfuzz import fuzz
 
 from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.occurrence import LISTED, Occurrence, near_misses
-from monitor.designs.cases.population import Population, What, once_per_population
+from monitor.designs.cases.population import Population, What, countries, once_per_population
 from monitor.designs.shared.terms import Terms
 from monitor.errors import nearest, quoted
 from monitor.records.cases.blocks import NO_DAY, NO_DOSE, ROLES, SERIOUSNESS, SEXES, Array
@@ -100,6 +100,7 @@ def missing_fields(population: Population, needed: list[str]) -> dict[str, str]:
         "age": population.filter.age,
         "sex": population.filter.sex,
         "seriousness": population.filter.serious is not None,
+        "country": population.filter.country,
         "dose number": population.filter.dose,
         "product's role": population.filter.role,
     }
@@ -123,6 +124,7 @@ def _is_missing(population: Population, field: str) -> bool:
         "age": lambda: np.isnan(columns["age"][latest]),
         "sex": lambda: columns["sex"][latest] == SEXES.index("unknown"),
         "seriousness": lambda: columns["serious"][latest] == SERIOUSNESS.index(None),
+        "country": lambda: countries(population.index, latest) == "",
         "dose number": lambda: of("product", "dose") == NO_DOSE,
         "product's role": lambda: of("product", "role") == ROLES.index("unknown"),
         "date of exposure": lambda: of("product", "given") == NO_DAY,

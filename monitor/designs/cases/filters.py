@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
-from monitor.errors import SettingError
+from monitor.errors import SettingError, quoted
+from monitor.records.countries import country_code
 from monitor.records.types import Role, Sex
 from monitor.settings import OneOrMany, Settings, Text
 
@@ -28,17 +29,26 @@ class AgeRange(Settings):
 class CaseFilter(Settings):
     """A watch's `filter`. A key that is left out keeps everything."""
 
-    # The next four choose which reports count, among the comparators too.
+    # The next five choose which reports count, among the comparators too.
     age: AgeRange | None = None
     sex: OneOrMany[Sex] = ()
     serious: bool | None = None
     received_from: date | None = None
+    country: OneOrMany[Text] = ()
     # `dose` and `role` narrow which of a report's products can match the watch's.
     dose: OneOrMany[PositiveInt] = ()
     role: OneOrMany[Role] = ()
 
     same_id: Literal["if-same-day", "always", "never"] = "if-same-day"
     """When two feeds' reports with one id are one case. The day is that of first receipt."""
+
+    @field_validator("country")
+    @classmethod
+    def _as_codes(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if not country_code(name):
+                raise SettingError(f"{quoted(name)} is no country.", "Give its ISO code, as in US.")
+        return tuple(sorted({str(country_code(name)) for name in names}))
 
     @field_validator("sex", "dose", "role")
     @classmethod

@@ -14,8 +14,9 @@ import numpy as np
 
 from monitor.designs.cases.filters import CaseFilter
 from monitor.designs.shared.terms import Terms
-from monitor.records.cases.blocks import NO_DAY, ROLES, SERIOUSNESS, SEXES, Array
+from monitor.records.cases.blocks import NO_DAY, ROLES, SERIOUSNESS, SEXES, Array, strata_of
 from monitor.records.cases.index import CaseIndex, Items
+from monitor.records.countries import country_code
 
 T = TypeVar("T")
 Work = TypeVar("Work", bound=Callable[..., Any])
@@ -182,4 +183,13 @@ def _passes(index: CaseIndex, rows: Array, filter: CaseFilter) -> Array:
         passes &= index.rows["serious"][rows] == SERIOUSNESS.index(filter.serious)
     if filter.received_from:
         passes &= index.rows["received"][rows] >= filter.received_from.toordinal()
+    if filter.country:
+        passes &= np.isin(countries(index, rows), filter.country)
     return passes
+
+
+def countries(index: CaseIndex, rows: Array) -> Array:
+    """Each row's country as a code, or "" where it gives none that is known."""
+    labels, places = np.unique(index.rows["strata"][rows], return_inverse=True)
+    strata = (dict(strata_of(index.labels.values[label])) for label in labels.tolist())
+    return np.array([country_code(one.get("country", "")) or "" for one in strata], "U2")[places]

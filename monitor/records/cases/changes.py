@@ -113,9 +113,8 @@ def _change(index: CaseIndex, feed: str, batch: int, start: int, given: Given) -
         np.bincount(case[own & ((before > 0) | (after > 0))], minlength=ids)[case[concerned]] == 1
     )
     comes, goes = before[concerned] == 0, after[concerned] == 0
-    plain = concerned[
-        alone & (concerned >= start) & (rows["kind"][concerned] == RowKind.REPORT.value)
-    ]
+    is_whole = (rows["kind"][concerned] == RowKind.REPORT.value) & (rows["part"][concerned] <= 1)
+    plain = concerned[alone & (concerned >= start) & is_whole]
     rows["stands"][plain] = True
 
     unsettled = np.zeros(ids, bool)

@@ -19,7 +19,7 @@ def resolve(statements: Sequence[Statement]) -> Statement | None:
         for one in sorted(reports, key=lambda one: (one.report.version, one.set))
         if not nullified or one.report.version > max(nullified)
     }
-    if not latest:
+    if not latest or min(latest) > 1:  # without its first part, the day it was received is unknown
         return None
     case = _added_up([latest[part] for part in sorted(latest)])
     case = case._replace(received=min(one.report.received for one in reports))

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -19,6 +19,7 @@ from monitor.records.cases.blocks import (
     block_of_reports,
 )
 from monitor.records.cases.changes import CaseChange, change_by, change_to
+from monitor.records.cases.lesser_sets import lesser, only_later
 from monitor.records.types import CaseReport, Nullification, Replacement
 from monitor.service.analysis import case_cache
 from monitor.service.runtime import Runtime
@@ -32,6 +33,8 @@ class Arrivals:
 
     blocks: list[Block] = field(default_factory=list)
     replaces: list[str] = field(default_factory=list)
+    growing: list[str] = field(default_factory=list)
+    """Those of `replaces` that a lesser set may not replace."""
 
     def add(self, kind: type, records: Iterator[object]) -> Iterator[int]:
         """Take records of one type, yielding how many at each stride."""
@@ -47,6 +50,7 @@ class Arrivals:
             return sum(len(block.ids) for block in records)
         if kind is Replacement:
             self.replaces += (record.name for record in records)
+            self.growing += (record.name for record in records if record.grows)
         elif kind is CaseReport:
             self.blocks.append(block_of_reports(records, in_set))
         else:
@@ -64,11 +68,22 @@ def append(
 ) -> Appended:
     with case_cache.appending(runtime, connection, batch) as cache:
         erasures = [one for one in cache.erasures if one.feed == feed]
-        blocks = _without_erased(arrivals.blocks, erasures) if erasures else arrivals.blocks
-        change = change_by(cache.index, feed, batch, blocks, tuple(arrivals.replaces))
+        blocks = list(_without_erased(arrivals.blocks, erasures)) if erasures else arrivals.blocks
+        faults = {}
+        for name in arrivals.growing:
+            if found := lesser(cache.index, feed, name, blocks):
+                blocks, faults[name] = only_later(blocks, name, found.last_day), found.fault
+        replaces = tuple(name for name in arrivals.replaces if name not in faults)
+        change = change_by(cache.index, feed, batch, blocks, replaces)
     refused = sum(len(block.ids) for block in arrivals.blocks) - len(change.given.rows)
     change = change._replace(unchanged=change.unchanged + refused)
-    return _store(runtime, connection, feed, batch, change)
+    doubts = tuple(
+        f"The set {name} of batch {batch} {fault}. It has replaced nothing, and only reports later "
+        "than those stored were taken from it. If it is the right one, void the set's earlier "
+        "batches and send it again in a changed file."
+        for name, fault in faults.items()
+    )
+    return replace(_store(runtime, connection, feed, batch, change), doubts=doubts)
 
 
 def undo(runtime: Runtime, connection: Connection, feed: str, voided: int, batch: int) -> Appended:

@@ -153,7 +153,7 @@ def append(
         batches.finish(connection, number, appended, aside=contents.set_aside, details=details)
         feeds.mend(connection, feed.name, batch.name)
         suspects.clear(connection, feed.name, batch.name, batch.key)
-        for reason in _later_files(connection, batch, appended):
+        for reason in (*appended.doubts, *_later_files(connection, batch, appended)):
             data = {"batch": number, "reasons": [reason]}
             alert = notices.about_feed(runtime.config, "data.suspect", feed.name, data)
             notices.send(runtime, connection, alert)

@@ -46,8 +46,8 @@ class VaersFormat(Format):
 
     def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
         for name, files in _sets(documents).items():
-            yield Replacement(name)
-            yield from VaersSet(files, self.date_order, self.unmatched).read()
+            yield Replacement(name, grows=True)
+            yield from VaersSet(files, self.date_order, self.unmatched, name.isdigit()).read()
 
 
 def _set_name(prefix: str) -> str:

@@ -28,6 +28,7 @@ SYMPTOMS = FileLayout(
 
 Vaccine = tuple[Names, int | None]  # its names and its dose number
 
+_UNCODED = 0.01  # the share of reports that may have no row in SYMPTOMS
 _ORDERS = 1000  # an id and its ORDER make one integer key, which takes less memory than a pair
 
 
@@ -35,13 +36,14 @@ class VaersSet:
     """VAX and SYMPTOMS are held by id, and DATA, much the largest, streams past them."""
 
     def __init__(
-        self, files: Mapping[str, Document], date_order: DateOrder | None, unmatched: int
+        self, files: Mapping[str, Document], date_order: DateOrder | None, unmatched: int, domestic: bool,
     ) -> None:
         self._data = DelimitedFile(files["DATA"], DATA)
         self._vax = DelimitedFile(files["VAX"], VAX)
         self._symptoms = DelimitedFile(files["SYMPTOMS"], SYMPTOMS)
         self._dates = Dates(date_order)
         self._unmatched = unmatched
+        self._country: Strata = (("country", "US"),) if domestic else ()
         self._seen: set[int] = set()
         self._damaged: set[int] = set()  # ids that a row set aside is known to have had
         self._nameless = 0  # rows set aside whose id is not known
@@ -49,7 +51,9 @@ class VaersSet:
 
     def read(self) -> Iterator[Reading]:
         vaccines, terms = self._read_vaccines(), self._read_terms()
+        last_with_terms = max(terms, default=0)
         yield from self._reports(vaccines, terms)
+        self._excuse_uncoded(last_with_terms)
         self._dates.check_order(self._data.document.name)
         left_over = {self._vax: set(vaccines), self._symptoms: set(terms)}
         self._check_one_download(left_over)
@@ -103,20 +107,30 @@ class VaersSet:
                 continue
             seen.add(key)
             received = receipts[receipt]
-            if received is None or key not in vaccines or key not in terms:
-                self._set_aside_report(key, key in vaccines, key in terms)
+            for other, held in ((self._vax, vaccines), (self._symptoms, terms)):
+                if key not in held:
+                    self._lacking[other].append(key)
+            if key not in vaccines:
+                tally.set_aside("VAERS_ID", "It has no row in VAX.")
                 continue
+            if received is None:
+                tally.set_aside("RECVDATE", "The date received is missing or is not a date.")
+                continue
+            if key not in terms:
+                tally.note("kept", "reports with no row in SYMPTOMS")
+            if key % _ORDERS > 1:
+                tally.note("kept", "later reports, which count only with their case's first")
             given, years = vaccinations[vaccination], ages[age]
             yield CaseReport(
                 str(key // _ORDERS),
                 1,
                 received,
                 tuple([as_product((n, "suspect", given, d)) for n, d in vaccines.pop(key)]),
-                tuple(map(as_event, zip(terms.pop(key), repeat(onsets[onset])))),
+                tuple(map(as_event, zip(terms.pop(key, ()), repeat(onsets[onset])))),
                 computed_ages[computed_age] if years is None else years,
                 sexes[sex] or "unknown",
                 outcomes[cells[9:]],
-                states[state] or (),
+                self._country + (states[state] or ()),
                 key % _ORDERS,
             )
 
@@ -132,15 +146,12 @@ class VaersSet:
         table.tally.set_aside("VAERS_ID", "VAERS_ID or ORDER is not a whole number in its range.")
         return None
 
-    def _set_aside_report(self, key: int, has_vaccines: bool, has_terms: bool) -> None:
-        tally = self._data.tally
-        if has_vaccines and has_terms:
-            tally.set_aside("RECVDATE", "The date received is missing or is not a date.")
-            return
-        tally.set_aside("VAERS_ID", f"It has no row in {'SYMPTOMS' if has_vaccines else 'VAX'}.")
-        for table, present in ((self._vax, has_vaccines), (self._symptoms, has_terms)):
-            if not present:
-                self._lacking[table].append(key)
+    def _excuse_uncoded(self, last_with_terms: int) -> None:
+        """A few reports have no terms. An older or cut-short file lacks the last ones instead."""
+        lacking = self._lacking[self._symptoms]
+        at_the_end = sum(key > last_with_terms for key in lacking)
+        if last_with_terms and at_the_end <= 1 and len(lacking) <= 1 + _UNCODED * len(self._seen):
+            lacking.clear()
 
     def _set_aside_left_over(self, table: DelimitedFile, keys: set[int]) -> None:
         """Find again the rows that joined no report, whose lines were not worth keeping."""
