@@ -199,6 +199,8 @@ class Poll:
     progress: Callable[[], None] = lambda: None
     """Call it during long work, such as a download. A poll that shows no progress for the feed's
     `stuck_after` is given up. Yielding a batch counts, and so does the reading of its documents."""
+    of_cases: bool = False
+    """The rows are case reports, so a batch that has any row of a case must have them all."""
 
 
 class FeedError(Exception):

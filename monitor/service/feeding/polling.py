@@ -91,6 +91,7 @@ class Poller:
                 self._memory,
                 outcome.untaken.extend,
                 thread.progress,
+                self.feed.format.kind == "cases",
             )
             try:
                 self._poll(thread, poll, outcome)

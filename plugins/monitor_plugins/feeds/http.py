@@ -42,6 +42,7 @@ from monitor_plugins.feeds.time_limit import TimeLimit
 from monitor_plugins.network import CaFile, Timeout
 
 _MOST_REDIRECTS = 5
+_BUNDLE = re.compile(rb'"resourceType"\s*:\s*"Bundle"')
 _SUFFIXES = re.compile(r"(\.[a-z]{2,7}){1,2}$", re.IGNORECASE)
 
 
@@ -205,11 +206,23 @@ class _Download:
     ) -> httpx2.URL | None:
         paging = self._feed.paging or PagingSettings()
         target = _json_field(body, paging.field) if paging.field else next_link(response)
+        if not (target or paging.field) and _is_bundle(body):
+            target = _json_field(body, "link.next.url")
         if not target:
             return None
         if paging.parameter:
             return self._start.copy_set_param(paging.parameter, target)
         return _onward(url, target)
+
+
+def _is_bundle(body: Path) -> bool:
+    """Whether this is a FHIR Bundle in JSON, which names its next page in its body alone."""
+    with body.open("rb") as stream:
+        start = stream.read(2**16)
+        stream.seek(max(body.stat().st_size - 2**12, 0))  # keys in order put the type last
+        return start.lstrip(b"\xef\xbb\xbf \t\r\n")[:1] == b"{" and bool(
+            _BUNDLE.search(start + stream.read())
+        )
 
 
 def _too_slow(timeout: timedelta) -> str:

@@ -4,6 +4,8 @@ Transactions commit out of order, so "all rows above the greatest value seen" wo
 Instead each poll reads a window that reaches `overlap` back, and offers the rows in it that the
 last poll did not see. Rows that leave the window are added to a checksum. Now and then the whole
 query is read: if the checksum no longer holds, every row is offered again.
+
+A case report may have several rows, of any age. So any change among those offers every row.
 """
 
 import hashlib
@@ -136,6 +138,11 @@ class SqlFeed(Feed):
         try:
             rows.sort()
             due, cursor = _compare(rows, before, now if whole else None)
+            if poll.of_cases and (due or set(cursor.seen) != set(before.seen)):
+                if not whole and before.after:
+                    rows = sorted(limit.call(lambda: self._read(url, None)))
+                    cursor = _compare(rows, before, now)[1]
+                due = rows
             if abs(now - cursor.marked_at) >= self.overlap.total_seconds():
                 cursor = _move_window(rows, cursor, now)
         except TypeError:

@@ -1,6 +1,7 @@
 """ICH E2B(R2) and E2B(R3) XML, which includes the XML edition of FAERS."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from html.entities import html5
 from typing import Any, cast
 
@@ -11,6 +12,8 @@ from monitor_plugins.formats.e2b_r3 import NAMESPACE, Element, read_message
 from monitor_plugins.formats.paths import data_files, is_paperwork
 from monitor_plugins.formats.safety_report import CaseId, read_safety_report
 from monitor_plugins.formats.tally import Tally
+from monitor_plugins.formats.xml_repair import Repairs
+from monitor_plugins.formats.deleted_cases import deletions, is_deleted_list
 
 MAX_REPORT_BYTES = 32 * 2**20
 MAX_REPORT_TAGS = 1_000_000  # an empty element takes thirty times its text in memory
@@ -19,7 +22,7 @@ _CHUNK = 2**16
 _R2_REPORT = "safetyreport"
 _R3_REPORT = f"{{{NAMESPACE}}}PORR_IN049016UV"
 _ROOTS = {"ichicsr": "E2B(R2)", f"{{{NAMESPACE}}}MCCI_IN200100UV01": "E2B(R3)"}
-_R2_GROUPS = {"patient", "drug", "activesubstance", "reaction", "primarysource"}
+_R2_GROUPS = {"patient", "drug", "activesubstance", "reaction", "primarysource", "summary"}
 
 
 class E2bFormat(Format):
@@ -33,6 +36,9 @@ class E2bFormat(Format):
 
     def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
         for document in data_files(documents):
+            if is_deleted_list(document.name):
+                yield from deletions(document)
+                continue
             tally = Tally(document.name)
             for report in _reports(document, tally):
                 with tally.row(cast(int, report.sourceline)):
@@ -56,9 +62,10 @@ def _reports(document: Document, tally: Tally) -> Iterator[Element]:
         remove_pis=True,
     )
     held = tags = 0
+    repairs = Repairs(document.head(200))
     try:
         with document.open() as stream:
-            while chunk := stream.read(_CHUNK):
+            for chunk in repairs.mended(iter(partial(stream.read, _CHUNK), b"")):
                 held, tags = held + len(chunk), tags + chunk.count(b"<")
                 if held > MAX_REPORT_BYTES or tags > MAX_REPORT_TAGS:
                     raise _too_large(document)
@@ -77,6 +84,8 @@ def _reports(document: Document, tally: Tally) -> Iterator[Element]:
             f"This is not an E2B safety message: its root element is {quoted(root.tag)}.",
             "Give this feed reports only, and no acknowledgements.",
         )
+    for what, count in (+repairs.made).items():
+        tally.remark("mended", f"{what}: {count:,}")
     tally.remark("standard", _ROOTS.get(root.tag, "E2B reports in another wrapper"))
 
 

@@ -27,16 +27,17 @@ NAMESPACE = "urn:hl7-org:v3"
 # The paths below leave out the namespace, and write ~ for the root of ICH's identifiers.
 _ICH = "2.16.840.1.113883.3.989.2.1"
 _ELEMENT_NAME = re.compile(r"(^|[/\[])([a-z]\w*\b)(?!\()")
+_CODE = re.compile(r"\[code (\d+) in (~[.\d]+)\]")  # another system may use the same number
 _CASE = "controlActProcess/subject/investigationEvent"
 _SENDERS_ID = "id[@root='~.3.1']/@extension"
 _WORLDWIDE_ID = "id[@root='~.3.2']/@extension"
-_AMENDMENT = "subjectOf2/investigationCharacteristic[code/@code='3']/value/@code"
+_AMENDMENT = "subjectOf2/investigationCharacteristic[code 3 in ~.1.23]/value/@code"
 _ASSESSMENT = "component/adverseEventAssessment"
 _PATIENT = f"{_ASSESSMENT}/subject1/primaryRole"
-_AGE = f"{_PATIENT}/subjectOf2/observation[code/@code='3']/value"
-_REACTIONS = f"{_PATIENT}/subjectOf2/observation[code/@code='29']"
-_DRUGS = f"{_PATIENT}/subjectOf2/organizer[code/@code='4']/component/substanceAdministration"
-_ROLES = f"{_ASSESSMENT}/component/causalityAssessment[code/@code='20']"
+_AGE = f"{_PATIENT}/subjectOf2/observation[code 3 in ~.1.19]/value"
+_REACTIONS = f"{_PATIENT}/subjectOf2/observation[code 29 in ~.1.19]"
+_DRUGS = f"{_PATIENT}/subjectOf2/organizer[code 4 in ~.1.20]/component/substanceAdministration"
+_ROLES = f"{_ASSESSMENT}/component/causalityAssessment[code 20 in ~.1.19]"
 _ROLE_CODE = "value[not(@codeSystem) or @codeSystem='~.1.13']/@code"
 _KIND = "consumable/instanceOfKind/kindOfProduct"
 _SUBSTANCE = f"{_KIND}/ingredient/ingredientSubstance"
@@ -46,6 +47,7 @@ _SOURCE_COUNTRY = (
     "outboundRelationship[priorityNumber/@value='1']/relatedInvestigation/subjectOf2"
     "/controlActEvent/author/assignedEntity/assignedPerson/asLocatedEntity/location/code/@code"
 )
+_CRITERION = "code[not(@codeSystem) or @codeSystem='~.1.19']/@code"
 # Death, life-threatening, hospital, disability, congenital anomaly, otherwise important.
 _SERIOUSNESS = {"34", "21", "33", "35", "12", "26"}
 
@@ -142,7 +144,7 @@ def _serious(reactions: list[Element]) -> bool | None:
         _text(criterion, "value/@value") in ("true", "1")
         for reaction in reactions
         for criterion in _elements(reaction, "outboundRelationship2/observation")
-        if _text(criterion, "code/@code") in _SERIOUSNESS
+        if _text(criterion, _CRITERION) in _SERIOUSNESS
     ]
     return any(met) if met else None
 
@@ -162,5 +164,6 @@ def _text(element: Element, *paths: str) -> str:
 
 @cache
 def _compiled(path: str) -> etree.XPath:
+    path = _CODE.sub(r"[code[@code='\1'][not(@codeSystem) or @codeSystem='\2']]", path)
     qualified = _ELEMENT_NAME.sub(r"\1v3:\2", path).replace("~", _ICH)
     return etree.XPath(qualified, namespaces={"v3": NAMESPACE}, smart_strings=False)

@@ -15,6 +15,7 @@ from monitor.plugin import (
     parse_digits,
     unpack,
 )
+from monitor_plugins.formats.deleted_cases import deletions, is_deleted_list
 from monitor_plugins.formats.delimited import bounded_lines, one_of
 from monitor_plugins.formats.faers_quarter import FaersQuarter
 from monitor_plugins.formats.paths import is_litter, is_zip, split_name
@@ -70,7 +71,7 @@ class FaersFormat(Format):
         for files in whole:
             yield from FaersQuarter(files, self.excerpt).read()
         for document in lists:
-            yield from _deletions(document)
+            yield from deletions(document)
 
 
 def _table(name: str) -> str | None:
@@ -79,7 +80,7 @@ def _table(name: str) -> str | None:
         return None
     if match := _TABLE.match(base):
         return match[1].upper()
-    return "DELETED" if "delete" in base else None
+    return "DELETED" if is_deleted_list(name) else None
 
 
 def _quarter(name: str) -> str:
@@ -94,18 +95,3 @@ def _whole(quarter: str, files: dict[str, list[Document]]) -> dict[str, Document
             "Put the quarter's files in the same folder.",
         )
     return {table: one_of(found, table + quarter) for table, found in files.items()}
-
-
-def _deletions(document: Document) -> Iterator[Reading]:
-    tally = Tally(document.name)
-    with open_text(document) as text:
-        lines = bounded_lines(text, tally)
-        for tally.line, line in enumerate(lines, 1):
-            if not line.strip():
-                continue
-            tally.read += 1
-            try:
-                yield Nullification(str(parse_digits(line)))
-            except ValueError:
-                tally.set_aside(None, "The line is not a case id.")
-    yield from tally.close()

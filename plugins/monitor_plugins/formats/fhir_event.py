@@ -12,6 +12,7 @@ from monitor_plugins.formats.fhir_resources import (
     concept_names,
     relative,
     resolve,
+    short,
 )
 from monitor_plugins.formats.nested import Node, nodes, text, texts
 from monitor_plugins.formats.tally import BadRowError, Tally
@@ -77,11 +78,17 @@ def _received(resource: Node, began: str, tally: Tally) -> date:
 
 
 def _events(resource: Node, onset: date | None, targets: Mapping[str, Target]) -> list[Event]:
-    events = [Event(concept_names(nodes(resource, "event") + nodes(resource, "code")), onset)]
+    own = concept_names(nodes(resource, "event") + nodes(resource, "code"))
+    events, refuted = [Event(own, onset)], set[str]()
     for reference in nodes(resource, "resultingCondition") + nodes(resource, "resultingEffect"):
-        if condition := resolve(text(reference, "reference"), targets):
-            events.append(Event(condition.names, fields.day_or_none(condition.start) or onset))
-    return events
+        effect = resolve(text(reference, "reference"), targets) or Target()
+        names = effect.names or fields.names([short(text(reference, "display"))])
+        if effect.untrue:
+            refuted.update(map(str.casefold, names))
+        elif names:
+            events.append(Event(names, fields.day_or_none(effect.start) or onset))
+    # The event's own code often repeats the diagnosis, and falls with it.
+    return events if refuted.isdisjoint(map(str.casefold, own)) else events[1:]
 
 
 def _product(entity: Node, targets: Mapping[str, Target], tally: Tally) -> Product:
@@ -89,6 +96,8 @@ def _product(entity: Node, targets: Mapping[str, Target], tally: Tally) -> Produ
     reference = next(iter(nodes(entity, "instance") + nodes(entity, "instanceReference")), {})
     address = text(reference, "reference")
     found = _follow(address, targets, tally) if address else []
+    if found and found[0].untrue:
+        return Product(())
     names += [name for target in reversed(found) for name in target.names]
     names.append(text(reference, "display"))
     # A product's address is a name to match on. That of an administration points to a patient.

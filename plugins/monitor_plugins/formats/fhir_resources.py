@@ -14,6 +14,7 @@ REFERRED_TO = (
     *("Patient", "Immunization", "Substance", "Condition", "Procedure", "Device"),
     *("Medication", "MedicationAdministration", "MedicationStatement"),
     "BiologicallyDerivedProduct",
+    "Observation",
 )
 
 _CONCEPTS = ("vaccineCode", "code", "medicationCodeableConcept", "productCode")
@@ -47,6 +48,7 @@ class Target(NamedTuple):
     not_given: bool = False
     birth: str = ""
     gender: str = ""
+    untrue: bool = False  # refuted, or entered in error
 
 
 def entries(document: Document) -> Iterator[FhirEntry]:
@@ -106,12 +108,17 @@ def relative(reference: str) -> str:
     return "/".join(_HISTORY.sub("", reference).split("/")[-2:])
 
 
+def short(label: str) -> str:
+    """Free text may be a narrative, so it serves as a name only if it is short."""
+    return label if len(label) <= _LONGEST_LABEL else ""
+
+
 def concept_names(concepts: list[Node]) -> Names:
-    """Display names, then codes. Free text may be a narrative, so it stands in only if short."""
+    """Display names, then codes. Short free text stands in for a display name."""
     labels, codes = [], []
     for concept in concepts:
         displays, free = texts(concept, "coding", "display"), text(concept, "text")
-        labels += displays or ([free] if len(free) <= _LONGEST_LABEL else [])
+        labels += displays or [short(free)]
         for coding in nodes(concept, "coding"):
             code, system = text(coding, "code"), text(coding, "system")
             codes += [code, f"{system}|{code}" if system and code else ""]
@@ -123,6 +130,8 @@ def _target(resource: Node) -> Target:
         return Target(birth=text(resource, "birthDate"), gender=text(resource, "gender"))
     concepts = nodes(resource, "ingredient", "itemCodeableConcept")
     concepts += [concept for key in _CONCEPTS for concept in nodes(resource, key)]
+    if text(resource, "resourceType") == "Observation":  # its code may only say what was asked
+        concepts = nodes(resource, "valueCodeableConcept") + concepts
     references = nodes(resource, "medicationReference")
     references += nodes(resource, "ingredient", "itemReference")
     # R5 puts a concept and a reference side by side, in a CodeableReference.
@@ -130,10 +139,13 @@ def _target(resource: Node) -> Target:
         concepts += nodes(resource, *path, "concept")
         references += nodes(resource, *path, "reference")
     doses = [dose for key in _DOSE_NUMBERS for dose in texts(resource, "protocolApplied", key)]
+    status = {text(resource, "status"), text(resource, "verificationStatus")}
+    status.update(texts(resource, "verificationStatus", "coding", "code"))
     return Target(
         fields.names([*concept_names(concepts), *(text(r, "display") for r in references)]),
         tuple(filter(None, (text(reference, "reference") for reference in references))),
         next(filter(None, (text(resource, *path) for path in _STARTS)), ""),
         next((int(float(dose)) for dose in doses if re.fullmatch(r"[1-9]\d?(\.0)?", dose)), None),
         text(resource, "status") in ("not-done", "not-taken"),
+        untrue=not status.isdisjoint(("refuted", "entered-in-error", "cancelled")),
     )

@@ -13,7 +13,7 @@ class OpenFdaFormat(Format):
     """The highest version of each case counts."""
 
     harmonised: bool = True
-    """Whether a product also has the names that openFDA adds, which span an ingredient's brands."""
+    """Whether a product also has the names that openFDA adds, where its labels agree on them."""
 
     def group(self, names: Sequence[str]) -> list[list[str]]:
         return [[name] for name in names if not is_paperwork(name)]

@@ -13,7 +13,7 @@ CaseId = Literal["worldwide", "sender"]
 
 ROLES: dict[str, Role] = {"1": "suspect", "2": "concomitant", "3": "interacting", "4": "not-given"}
 
-_HARMONISED = ("substance_name", "generic_name", "brand_name", "unii")
+_EVENT_DATE = re.compile(r"CASE EVENT DATE: ?(\d{8})\b")  # all that FDA leaves of the narrative
 _CRITERIA = ("death", "lifethreatening", "hospitalization", "disabling", "congenitalanomali")
 _FDA_ID = re.compile(r"\d+(-[\dX])?")  # a FAERS case, or a legacy report with its check digit
 _WORLDWIDE_ID = re.compile(r"[A-Za-z]{2}-.+-.+")  # country, organisation, number
@@ -32,7 +32,9 @@ def read_safety_report(
         raise BadRowError("receivedate", "The date received is missing or is not a whole date.")
     patient = next(iter(nodes(report, "patient")), {})
     products = [_product(drug, tally, harmonised) for drug in nodes(patient, "drug")]
-    events = [_event(reaction, tally) for reaction in nodes(patient, "reaction")]
+    dated = _EVENT_DATE.match(text(patient, "summary", "narrativeincludeclinical"))
+    onset = tally.optional("summary", parse_date, dated[1]) if dated else None
+    events = [_event(reaction, onset, tally) for reaction in nodes(patient, "reaction")]
     places = [text(report, "occurcountry"), text(report, "primarysourcecountry")]
     return CaseReport(
         id_,
@@ -78,7 +80,7 @@ def _product(drug: Node, tally: Tally, harmonised: bool) -> Product:
     names = [name for substance in substances for name in fields.with_parts(substance)]
     names.append(text(drug, "medicinalproduct"))
     if harmonised:
-        names += [name for key in _HARMONISED for name in texts(drug, "openfda", key)]
+        names += _agreed_names(drug)
     return Product(
         fields.names(names),
         ROLES.get(text(drug, "drugcharacterization"), "unknown"),
@@ -86,9 +88,20 @@ def _product(drug: Node, tally: Tally, harmonised: bool) -> Product:
     )
 
 
-def _event(reaction: Node, tally: Tally) -> Event:
+def _agreed_names(drug: Node) -> list[str]:
+    """openFDA adds the names of every label that shares the reported one. Keep those agreed on."""
+    substances, generics, brands, codes = (
+        texts(drug, "openfda", key) for key in ("substance_name", "generic_name", "brand_name", "unii")
+    )
+    if 1 not in (len({*map(str.upper, substances)}), len({*map(str.upper, generics)})):
+        return []
+    generics = generics if len({*map(str.upper, generics)}) == 1 else []
+    return substances + generics + (brands if len({*map(str.upper, brands)}) == 1 else []) + codes
+
+
+def _event(reaction: Node, case_onset: date | None, tally: Tally) -> Event:
     names = fields.names(text(reaction, key) for key in ("reactionmeddrapt", "reactionmeddrallt"))
-    return Event(names, _day(reaction, "reactionstartdate", tally))
+    return Event(names, _day(reaction, "reactionstartdate", tally) or case_onset)
 
 
 def _age(patient: Node, events: list[Event], tally: Tally) -> float | None:

@@ -214,3 +214,40 @@ def test_fdas_scenarios(shared_data, case_id, cases):
     assert {len(report.events) for report in found.reports} == {1, 2}
     # Scenario 7's second role, "similar device", has the code that elsewhere means suspect.
     assert [product.role for product in found.reports[8].products] == ["suspect", "not-given"]
+
+
+@pytest.mark.parametrize(("system", "removed"), [(f"{ICH}.1.23", True), ("2.16.410.1", False)])
+def test_a_nullification_is_known_by_its_code_system(system, removed):
+    own = f'<code code="3" codeSystem="{system}"/><value code="1"/>'
+    message = r3().replace('<code code="1"/><value code="1"/>', own)
+    found = Readings(E2bFormat(), documents({"a.xml": message}))
+    assert (len(found.nullifications), len(found.reports)) == (removed, not removed)
+
+
+def test_a_deleted_case_list_is_read_with_the_xml_of_its_quarter():
+    quarter = zipped({"XML/1_ADR24Q1.xml": R2, "Deleted/DELETE24Q1.txt": " \r\n123\r\n"})
+    found = Readings(E2bFormat(), documents({"faers_xml_2024q1.zip": quarter}))
+    assert (found.reports, found.nullifications) == ([REPORT], [Nullification("123")])
+
+
+@pytest.mark.parametrize("chunk", [7, 300, 2**16])
+@pytest.mark.parametrize(
+    ("written", "meant", "remark"),
+    [
+        (b"J&J <5 mg", "J&J <5 mg", "bare & or <: 2"),
+        (b"5 \xb5g, caf\xc3\xa9", "5 µg, café", "bytes that are not UTF-8: 1"),
+        (b"A\x0b\x1aB", "AB", "control characters: 2"),
+        (b"<![CDATA[J&J <5]]> &amp; &#233;", "J&J <5 & é", None),
+        ("薬".encode() * 150, "薬" * 150, None),
+    ],
+)
+def test_a_slip_in_one_text_does_not_hold_back_the_file(monkeypatch, chunk, written, meant, remark):
+    monkeypatch.setattr(e2b, "_CHUNK", chunk)
+    found = Readings(E2bFormat(), documents({"a.xml": R2.encode().replace("Café".encode(), written)}))
+    assert found.reports[0].products[0].names == ("Alpha", meant)
+    assert f"mended: {remark}" in found.remarks if remark else "mended" not in found.remarks
+
+
+def test_text_in_another_script_is_not_mended_into_nonsense():
+    with pytest.raises(InputError, match="encoding"):
+        Readings(E2bFormat(), documents({"a.xml": R2.replace("Café", "Аспирин").encode("cp1251")}))

@@ -173,3 +173,43 @@ def test_the_example_of_the_specification(shared_data):
     assert report.products == (Product(("Medication/example",), "suspect"),)
     assert report.events[0].names[:2] == ("O/E - itchy rash", "304386008")
     assert (report.received, report.serious) == (date(2017, 1, 29), False)
+
+
+def names_in(*resources):
+    content = json.dumps(bundle(*resources))
+    [report] = Readings(FhirFormat(), documents({"a.json": content})).reports
+    return [one.names[0] for one in (*report.products, *report.events)]
+
+
+@pytest.mark.parametrize(
+    ("effect", "names"),
+    [
+        ({"resourceType": "Observation", "code": {"text": "Fever"}}, ["Rash", "Fever"]),
+        ({"resourceType": "Condition", "id": "another"}, ["Rash", "As displayed"]),
+        (
+            {
+                "resourceType": "Observation",
+                "code": {"text": "Finding"},
+                "valueCodeableConcept": {"text": "Fever"},
+            },
+            ["Rash", "Fever"],
+        ),
+        ({"resourceType": "Observation", "status": "entered-in-error"}, ["Rash"]),
+        (
+            {
+                "resourceType": "Condition",
+                "code": {"text": "rash"},
+                "verificationStatus": {"coding": [{"code": "refuted"}]},
+            },
+            [],
+        ),
+    ],
+)
+def test_an_effect_counts_by_its_resource_or_its_display_unless_it_is_refuted(effect, names):
+    reference = {"reference": f"{effect['resourceType']}/x", "display": "As displayed"}
+    found = names_in(R5 | {"resultingEffect": [reference]}, SHOT, {"id": "x"} | effect)
+    assert found == ["MMR", *names]
+
+
+def test_a_vaccination_that_was_entered_in_error_is_no_product():
+    assert names_in(R4, SHOT | {"status": "entered-in-error"}) == ["Rash"]

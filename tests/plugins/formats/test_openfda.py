@@ -139,3 +139,30 @@ def test_real_replies(shared_data, name, reports, drugs, reactions):
 def test_a_real_count_reply_is_refused(shared_data):
     with pytest.raises(InputError, match="holds counts"):
         Readings(OpenFdaFormat(), on_disk([shared_data / "openfda" / "count.json"]))
+
+
+def only_report(**patient):
+    page = {"results": [RESULT | {"patient": RESULT["patient"] | patient}]}
+    return Readings(OpenFdaFormat(), documents({"page.json": json.dumps(page)})).reports[0]
+
+
+@pytest.mark.parametrize(
+    ("substances", "generics", "brands", "added"),
+    [
+        (["A", "B", "C"], ["A", "A AND B", "C"], ["OURS"], []),  # labels that share a brand
+        (["A", "B"], ["A AND B"], ["AB"], ["A", "B", "A AND B", "AB"]),  # a combination
+        (["A"], ["A", "A 500"], ["ONE", "TWO"], ["A"]),  # a generic, which is none of its brands
+    ],
+)
+def test_the_names_that_openfda_adds_count_only_where_its_labels_agree(
+    substances, generics, brands, added
+):
+    labels = {"substance_name": substances, "generic_name": generics, "brand_name": brands}
+    [product] = only_report(drug=[{"medicinalproduct": "OURS", "openfda": labels}]).products
+    assert product.names == ("OURS", *added)
+
+
+@pytest.mark.parametrize(("text", "onset"), [("20191220", date(2019, 12, 20)), ("201912", None)])
+def test_the_onset_is_taken_from_the_summary(text, onset):
+    summary = {"narrativeincludeclinical": f"CASE EVENT DATE: {text}"}
+    assert only_report(summary=summary).events == (Event(("Rash",), onset),)
