@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from monitor.records.cells import MAX_NAME, CellError, parse_text, trimmed
+from monitor.records.cells import ITEM_BREAK, MAX_NAME, CellError, parse_text, trimmed
 from monitor.records.dates import YEARS, DateOrder, parse_period, table_day, without_time
 from monitor.records.names import name_key
 from monitor.records.numbers import DecimalMark, parse_amount, parse_count
@@ -18,6 +18,7 @@ from monitor.records.tables.layout import TableLayout
 T = TypeVar("T")
 
 MAX_AGE = 130
+_VERY_OLD = 85
 
 _LISTED = ("product", "role", "given", "dose", "event", "onset")
 
@@ -32,6 +33,7 @@ def _words(**meanings: str) -> dict[str, str]:
 
 _UNKNOWN = {"", "-", ".", "?", "u", "unk", "unknown", "na", "n/a", "nan", "null", "none", "missing"}
 _UNKNOWN |= {"not known", "not reported", "not specified", "#n/a", "\\n"}
+_UNKNOWN |= {"not stated", "not available", "not given", "not recorded", "unspecified"}
 _SEXES = _words(female="f,female,woman", male="m,male,man", unknown="other,x,ns")
 _ROLES = _words(
     suspect="suspect,suspected,s,ps,ss,primary suspect,secondary suspect",
@@ -42,6 +44,19 @@ _ROLES = _words(
 _TRUTHS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0"), True)
 _TRUTHS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False)
 _SERIOUS = _TRUTHS | {"serious": True, "non-serious": False, "not serious": False}
+_HTML_BREAK = re.compile(r"[,;]?(?:<br ?/?>\s?)+", re.IGNORECASE)
+_BULLETS = "•●▪◦‣ \t"
+_AGE = re.compile(r"(?P<side>[<>≥]?)=? ?(?P<amount>\d[\d.,]*) ?\+? ?(?P<unit>[a-z]*)(?:\(s\))?( old)?")
+_UNITS_A_YEAR = {
+    unit: count
+    for units, count in {
+        ",y,yr,yrs,year,years": 1,
+        "mo,mos,mon,mth,mths,month,months": 12,
+        "w,wk,wks,week,weeks": 365.25 / 7,
+        "d,dy,day,days": 365.25,
+    }.items()
+    for unit in units.split(",")
+}
 _PLAIN_IDS = re.compile(r"[-\w/:.]*", re.ASCII)
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?e\+\d+", re.IGNORECASE)
 
@@ -55,7 +70,7 @@ def parse_case_columns(
     """
     absent = Column.constant("", "", len(table.lines))
     columns = {name: table.columns.get(name, absent) for name in layout.names}
-    split = {name: columns[name].split(layout.separator) for name in _LISTED}
+    split = {name: _without_markup(columns[name]).split(layout.separator) for name in _LISTED}
     dates = [*columns["received"].cells, *split["given"][0].cells, *split["onset"][0].cells]
     order = table.date_order(layout.date_order, dates, "received", "given", "onset")
     parsers = _parsers(order, table.decimal_mark(layout.decimal, [], ["age"]))
@@ -69,6 +84,14 @@ def parse_case_columns(
         for name, (items, counts) in split.items()
     }
     return single, listed
+
+
+def _without_markup(column: Column) -> Column:
+    """Line listings from web pages part the items of a cell by HTML's line breaks."""
+    if not any(map(_HTML_BREAK.search, column.cells)):
+        return column
+    cells = (_HTML_BREAK.sub(ITEM_BREAK, cell).strip(ITEM_BREAK) for cell in column.cells)
+    return column._replace(cells=list(cells))
 
 
 def _parsers(order: DateOrder | None, mark: DecimalMark) -> dict[str, Callable[[str], Any]]:
@@ -116,7 +139,7 @@ def _is_unknown(cell: str) -> bool:
 
 
 def _names(cell: str) -> tuple[str, ...]:
-    name = parse_text(cell)
+    name = parse_text(cell).lstrip(_BULLETS)
     return (name,) if name else ()
 
 
@@ -165,6 +188,17 @@ def _dose(cell: str, mark: DecimalMark) -> int | None:
 def _age(cell: str, mark: DecimalMark) -> float | None:
     if _is_unknown(cell):
         return None
-    if (age := parse_amount(cell, mark)) <= MAX_AGE:
+    found = _AGE.fullmatch(name_key(trimmed(cell)))
+    if found and found["unit"] in _UNITS_A_YEAR and found["amount"] != trimmed(cell):
+        age = round(parse_amount(found["amount"], mark) / _UNITS_A_YEAR[found["unit"]], 6)
+        if found["side"] == "<" and age <= 1:
+            return 0.0
+        # Registers give one figure for the very old. Any other bound could be in several bands.
+        if found["side"] == "<" or ((found["side"] or "+" in cell) and age < _VERY_OLD):
+            raise CellError("is a range of ages", "Give the age in years.")
+        age += found["side"] == ">" and "=" not in cell
+    else:
+        age = parse_amount(cell, mark)
+    if age <= MAX_AGE:
         return age
     raise CellError(f"is above {MAX_AGE}", "Give the age in years.")

@@ -11,11 +11,12 @@ from monitor.records.cases.blocks import Block
 from monitor.records.tables.case_blocks import DETAILS, CaseRows, blocks, versions
 from monitor.records.tables.case_cells import parse_case_columns
 from monitor.records.tables.columns import Listed, Mask, Parsed, Table
-from monitor.records.tables.layout import TableLayout
+from monitor.records.tables.layout import REQUIRED, TableLayout
 from monitor.records.types import Nullification, SetAside
 
 FREE_ITEMS = 5_000_000
 _ITEMS_PER_ROW = 20
+_ODD_LEAST, _ODD_SHARE = 10, 0.2
 
 
 def case_rows(
@@ -45,12 +46,27 @@ def case_rows(
         refuse_cells(name, columns[name])
     nullifying = usable & columns["nullified"].where(bool)
     usable[nullifying] = False  # such a row needs nothing else
+    def excuse(rows: Mask, name: str) -> bool:
+        """Whether so few values are odd that they may be unknown. More show a misread column."""
+        odd = table.lines[rows & usable]
+        if len(odd) >= _ODD_LEAST and len(odd) > _ODD_SHARE * len(table.lines):
+            return False
+        if len(odd):
+            remark = f"{len(odd):,}, taken as unknown (first on {table.unit} {odd[0]})"
+            table.remarks[f"unreadable {name}"] = remark
+        return True
+
     for name, column in (columns | {name: one.by_cell() for name, one in listed.items()}).items():
-        refuse_cells(name, column)
+        if name in REQUIRED["cases"] or not excuse(column.refused(), name):
+            refuse_cells(name, column)
     for name, details in DETAILS.items():
         for detail in details:
-            reason = f"The cell has several values, but not one for each {name}."
-            refuse(_unpaired(listed[name], listed[detail]), detail, reason)
+            if (unpaired := _unpaired(listed[name], listed[detail])).any():
+                if excuse(unpaired, f"lists of {detail}"):
+                    listed[detail] = listed[detail].unknown_in(unpaired)
+                else:
+                    reason = f"The cell has several values, but not one for each {name}."
+                    refuse(unpaired, detail, reason)
     distinct, ranks = np.unique(versions(columns["version"]), return_inverse=True)
     keys = columns["id"].codes.astype(np.int64) * len(distinct) + ranks  # one for each case
     for name in DETAILS:

@@ -58,6 +58,13 @@ class Listed(NamedTuple):
         cells[self._cell_of_item()[self.items.where(test)]] = True
         return cells[self.codes]
 
+    def unknown_in(self, rows: Mask) -> "Listed":
+        """The column with one unknown item in place of these rows' cells."""
+        values, codes, errors = self.items
+        items = Parsed(objects([*values, None]), np.append(codes, len(values)), errors)
+        cells = np.where(rows, len(self.counts), self.codes.astype(np.int64))
+        return Listed(items, np.append(self.counts, 1), cells)
+
     def by_cell(self) -> Parsed:
         """The items' errors, as errors of their cells."""
         refused = self.items.refused()

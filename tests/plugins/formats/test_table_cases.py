@@ -190,3 +190,33 @@ def test_bulk_reading_agrees_with_the_csv_module(cells, end):
     ):
         assert outcome() == row_by_row
     assert in_bulk.called
+
+
+@pytest.mark.parametrize(
+    ("cell", "age"),
+    [
+        *[("<1", 0), ("< 6 months", 0), ("3 Months", 0.25), ("45 years old", 45), ("12mo", 1)],
+        *[("90+", 90), (">89", 90), (">=90", 90), ("2 Year(s)", 2), ("Not stated", None)],
+        *[("<5", None), ("65+", None), ("18-64 Years", None), ("3 m", None), ("adult", None)],
+    ],
+)
+def test_an_age_is_read_with_its_unit_and_a_range_is_unknown(cell, age):
+    assert [report.age for report in reports(table({"age": cell}))] == [age]
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [{"age": "200"}, {"sex": "3"}, {"serious": "maybe"}, {"onset": "2021-02-30"}, {"dose": "1;2"}],
+    ids=str,
+)
+@pytest.mark.parametrize(("rows", "kept"), [(9, 30), (10, 20)])
+def test_an_odd_optional_value_is_unknown_unless_its_column_is_full_of_them(odd, rows, kept):
+    content = table(*({"id": str(n)} | (odd if n < rows else {}) for n in range(30)))
+    assert {one._replace(id="1") for one in reports(content)} == set(reports(table({})))
+    assert len(reports(content)) == kept
+
+
+@pytest.mark.parametrize("cell", ['"Fever,<BR><BR>Rash"', "Fever<br/>Rash<br/>", '"• Fever\n• Rash"'])
+def test_the_markup_of_a_line_listing_parts_names_and_is_none_of_them(cell):
+    [report] = reports(table({"event": cell}))
+    assert report.events == (Event(("Fever",)), Event(("Rash",)))
