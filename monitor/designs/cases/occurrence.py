@@ -66,7 +66,10 @@ class Occurrence:
     def like_names(self) -> list[tuple[str, str]]:
         """Each name, with each in the ledger that is like it, but neither matched nor excluded."""
         known = self.population.index.vocabulary
-        settled = {*self.population.keys(self.what, self.terms), *known.spellings(self.terms.exclude)}
+        settled = {
+            *self.population.keys(self.what, self.terms),
+            *known.spellings(self.terms.exclude),
+        }
         return [
             (name, other)
             for name in self.terms.names[:LISTED]
@@ -99,7 +102,7 @@ class Occurrence:
 
 @once_per_population
 def near_misses(population: Population, what: What, terms: Terms) -> dict[str, int]:
-    """The names that contain or nearly equal a watched one, with the reports that each would add."""
+    """The names that contain or nearly equal a watched one, with the reports that each adds."""
     own = Occurrence(population, what, terms)
     reports: Counter[str] = Counter()
     for _, other in own.like_names():

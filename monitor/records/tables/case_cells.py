@@ -46,7 +46,9 @@ _TRUTHS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False)
 _SERIOUS = _TRUTHS | {"serious": True, "non-serious": False, "not serious": False}
 _HTML_BREAK = re.compile(r"[,;]?(?:<br ?/?>\s?)+", re.IGNORECASE)
 _BULLETS = "•●▪◦‣ \t"
-_AGE = re.compile(r"(?P<side>[<>≥]?)=? ?(?P<amount>\d[\d.,]*) ?\+? ?(?P<unit>[a-z]*)(?:\(s\))?( old)?")
+_AGE = re.compile(
+    r"(?P<side>[<>≥]?)=? ?(?P<amount>\d[\d.,]*) ?\+? ?(?P<unit>[a-z]*)(?:\(s\))?( old)?"
+)
 _UNITS_A_YEAR = {
     unit: count
     for units, count in {

@@ -46,6 +46,7 @@ def case_rows(
         refuse_cells(name, columns[name])
     nullifying = usable & columns["nullified"].where(bool)
     usable[nullifying] = False  # such a row needs nothing else
+
     def excuse(rows: Mask, name: str) -> bool:
         """Whether so few values are odd that they may be unknown. More show a misread column."""
         odd = table.lines[rows & usable]

@@ -8,12 +8,12 @@ from typing import Any, cast
 from lxml import etree
 
 from monitor.plugin import Document, Format, InputError, Reading, quoted
+from monitor_plugins.formats.deleted_cases import deletions, is_deleted_list
 from monitor_plugins.formats.e2b_r3 import NAMESPACE, Element, read_message
 from monitor_plugins.formats.paths import data_files, is_paperwork
 from monitor_plugins.formats.safety_report import CaseId, read_safety_report
 from monitor_plugins.formats.tally import Tally
 from monitor_plugins.formats.xml_repair import Repairs
-from monitor_plugins.formats.deleted_cases import deletions, is_deleted_list
 
 MAX_REPORT_BYTES = 32 * 2**20
 MAX_REPORT_TAGS = 1_000_000  # an empty element takes thirty times its text in memory

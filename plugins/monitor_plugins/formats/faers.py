@@ -8,18 +8,14 @@ from monitor.plugin import (
     Document,
     Format,
     IncompleteError,
-    Nullification,
     Reading,
     Remark,
-    open_text,
-    parse_digits,
     unpack,
 )
 from monitor_plugins.formats.deleted_cases import deletions, is_deleted_list
-from monitor_plugins.formats.delimited import bounded_lines, one_of
+from monitor_plugins.formats.delimited import one_of
 from monitor_plugins.formats.faers_quarter import FaersQuarter
 from monitor_plugins.formats.paths import is_litter, is_zip, split_name
-from monitor_plugins.formats.tally import Tally
 
 _NEEDED = ("DEMO", "DRUG", "REAC")
 _QUARTER = re.compile(r"\d\dq[1-4]")

@@ -91,7 +91,8 @@ def _product(drug: Node, tally: Tally, harmonised: bool) -> Product:
 def _agreed_names(drug: Node) -> list[str]:
     """openFDA adds the names of every label that shares the reported one. Keep those agreed on."""
     substances, generics, brands, codes = (
-        texts(drug, "openfda", key) for key in ("substance_name", "generic_name", "brand_name", "unii")
+        texts(drug, "openfda", key)
+        for key in ("substance_name", "generic_name", "brand_name", "unii")
     )
     if 1 not in (len({*map(str.upper, substances)}), len({*map(str.upper, generics)})):
         return []

@@ -36,7 +36,11 @@ class VaersSet:
     """VAX and SYMPTOMS are held by id, and DATA, much the largest, streams past them."""
 
     def __init__(
-        self, files: Mapping[str, Document], date_order: DateOrder | None, unmatched: int, domestic: bool,
+        self,
+        files: Mapping[str, Document],
+        date_order: DateOrder | None,
+        unmatched: int,
+        domestic: bool,
     ) -> None:
         self._data = DelimitedFile(files["DATA"], DATA)
         self._vax = DelimitedFile(files["VAX"], VAX)
@@ -149,8 +153,9 @@ class VaersSet:
     def _excuse_uncoded(self, last_with_terms: int) -> None:
         """A few reports have no terms. An older or cut-short file lacks the last ones instead."""
         lacking = self._lacking[self._symptoms]
-        at_the_end = sum(key > last_with_terms for key in lacking)
-        if last_with_terms and at_the_end <= 1 and len(lacking) <= 1 + _UNCODED * len(self._seen):
+        if max(lacking, default=0) < last_with_terms and len(lacking) <= 1 + _UNCODED * len(
+            self._seen
+        ):
             lacking.clear()
 
     def _set_aside_left_over(self, table: DelimitedFile, keys: set[int]) -> None:

@@ -243,7 +243,9 @@ def test_a_deleted_case_list_is_read_with_the_xml_of_its_quarter():
 )
 def test_a_slip_in_one_text_does_not_hold_back_the_file(monkeypatch, chunk, written, meant, remark):
     monkeypatch.setattr(e2b, "_CHUNK", chunk)
-    found = Readings(E2bFormat(), documents({"a.xml": R2.encode().replace("Café".encode(), written)}))
+    found = Readings(
+        E2bFormat(), documents({"a.xml": R2.encode().replace("Café".encode(), written)})
+    )
     assert found.reports[0].products[0].names == ("Alpha", meant)
     assert f"mended: {remark}" in found.remarks if remark else "mended" not in found.remarks
 

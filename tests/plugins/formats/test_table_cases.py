@@ -89,12 +89,7 @@ def test_a_partial_or_unknown_date_is_none(given):
         ("id", "1.23E+11", "rounded by a spreadsheet"),
         ("version", "two", "is not a whole number"),
         ("received", "2021-01", "is not a whole date"),
-        ("given", "31/31/2020", "is not a date"),
         ("product", "", "names no product"),
-        ("role", "ps;ss", "not one for each product"),
-        ("dose", "0", "is not a dose number"),
-        ("age", "431", "is above 130"),
-        ("sex", "2", "`recode`"),
         ("nullified", "perhaps", "yes or no"),
     ],
 )
@@ -137,22 +132,19 @@ def test_reports_are_those_that_adding_row_by_row_gives(rows, block_rows):
     days, products, events = defaultdict(set), defaultdict(dict), defaultdict(dict)
     lines = ["id,version,received,product,dose,event"]
     for id_, version, day, names, dose, terms in rows:
-        lines.append(f"{id_},{version},2021-01-0{day},{';'.join(names)},{dose},{';'.join(terms)}")
-        if dose:
-            key = str(id_), version
-            days[key].add(date(2021, 1, day))
-            products[key] |= {Product((name,), dose=dose): None for name in names}
-            events[key] |= {Event((term,)): None for term in terms}
+        lines.append(
+            f"{id_},{version},2021-01-0{day},{';'.join(names)},{dose or ''},{';'.join(terms)}"
+        )
+        key = str(id_), version
+        days[key].add(date(2021, 1, day))
+        products[key] |= {Product((name,), dose=dose or None): None for name in names}
+        events[key] |= {Event((term,)): None for term in terms}
     with patch.object(case_blocks, "BLOCK_ROWS", block_rows):
         readings = read("\n".join(lines))
     assert sorted(only(CaseReport, readings)) == sorted(
         CaseReport(*key, min(days[key]), tuple(products[key]), tuple(events[key])) for key in days
     )
-    assert (
-        readings[-1].used
-        == len(rows) - len(only(SetAside, readings))
-        == sum(r[4] > 0 for r in rows)
-    )
+    assert readings[-1].used == len(rows)
 
 
 ODD_CELLS = [
@@ -205,18 +197,30 @@ def test_an_age_is_read_with_its_unit_and_a_range_is_unknown(cell, age):
 
 
 @pytest.mark.parametrize(
-    "odd",
-    [{"age": "200"}, {"sex": "3"}, {"serious": "maybe"}, {"onset": "2021-02-30"}, {"dose": "1;2"}],
-    ids=str,
+    ("column", "cell", "reason"),
+    [
+        ("given", "31/31/2020", "is not a date"),
+        ("role", "ps;ss", "not one for each product"),
+        ("dose", "0", "is not a dose number"),
+        ("age", "431", "is above 130"),
+        ("sex", "2", "`recode`"),
+        ("serious", "maybe", "yes or no"),
+    ],
 )
 @pytest.mark.parametrize(("rows", "kept"), [(9, 30), (10, 20)])
-def test_an_odd_optional_value_is_unknown_unless_its_column_is_full_of_them(odd, rows, kept):
-    content = table(*({"id": str(n)} | (odd if n < rows else {}) for n in range(30)))
-    assert {one._replace(id="1") for one in reports(content)} == set(reports(table({})))
-    assert len(reports(content)) == kept
+def test_an_odd_optional_value_is_unknown_unless_its_column_is_full_of_them(
+    column, cell, reason, rows, kept
+):
+    readings = read(table(*({"id": str(n), column: cell * (n < rows)} for n in range(30))))
+    found, aside = only(CaseReport, readings), only(SetAside, readings)
+    assert [one._replace(id="1") for one in found] == reports(table({})) * kept
+    assert all(reason in one.reason and cell not in one.reason for one in aside)
+    assert ("9, taken as unknown (first on line 2)" in repr(readings)) == (not aside)
 
 
-@pytest.mark.parametrize("cell", ['"Fever,<BR><BR>Rash"', "Fever<br/>Rash<br/>", '"• Fever\n• Rash"'])
+@pytest.mark.parametrize(
+    "cell", ['"Fever,<BR><BR>Rash"', "Fever<br/>Rash<br/>", '"• Fever\n• Rash"']
+)
 def test_the_markup_of_a_line_listing_parts_names_and_is_none_of_them(cell):
     [report] = reports(table({"event": cell}))
     assert report.events == (Event(("Fever",)), Event(("Rash",)))

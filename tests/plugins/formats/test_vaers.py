@@ -47,7 +47,7 @@ REPORTS = [
         0.3,
         "female",
         True,
-        (("state", "OH"),),
+        (("country", "US"), ("state", "OH")),
     ),
     CaseReport(
         "102",
@@ -58,6 +58,7 @@ REPORTS = [
         41,
         "unknown",
         False,
+        (("country", "US"),),
     ),
 ]
 
@@ -108,7 +109,8 @@ def test_a_zip_of_all_years_gives_each_set_in_order():
     members = files(name="NonDomestic") | files(name="2021") | files(name="1990")
     found = read({"AllVAERSDataCSVS.zip": zipped(members | {"__MACOSX/._1990VAERSVAX.csv": "?"})})
     assert found.replacements == ["1990", "2021", "NonDomestic"]
-    assert found.reports == REPORTS * 3
+    foreign = [report._replace(strata=report.strata[1:]) for report in REPORTS]
+    assert found.reports == REPORTS * 2 + foreign
 
 
 def test_files_are_grouped_by_year_and_folder_and_strangers_ignored():
@@ -140,7 +142,8 @@ def test_an_incomplete_set_names_the_file_it_waits_for(missing):
 def test_files_from_different_downloads_are_not_taken(change):
     with pytest.raises(IncompleteError, match="different downloads"):
         read(files(**change))
-    assert read(files(**change), unmatched="1").set_aside
+    found = read(files(**change), unmatched="1")
+    assert (len(found.reports), len(found.set_aside)) == (2, "symptoms" not in change)
 
 
 def test_two_copies_of_a_table_are_refused():

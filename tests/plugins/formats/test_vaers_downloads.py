@@ -17,7 +17,9 @@ def files(ids, name="2021", order=1, uncoded=()):
         "VAX": ["VAERS_ID,VAX_TYPE,ORDER", *(f"{n},{'X' * (n % 2)}VAX,{order}" for n in ids)],
         "SYMPTOMS": ["VAERS_ID,SYMPTOM1,ORDER"],
     }
-    tables["SYMPTOMS"] += (f"{n},{['Rash', 'Pain'][n % 2]},{order}" for n in ids if n not in uncoded)
+    tables["SYMPTOMS"] += (
+        f"{n},{['Rash', 'Pain'][n % 2]},{order}" for n in ids if n not in uncoded
+    )
     return {f"{name}VAERS{table}.csv": "\n".join(rows) + "\n" for table, rows in tables.items()}
 
 
@@ -75,11 +77,11 @@ def test_a_country_that_is_none_is_refused(sqlite_site):
 
 
 def test_a_few_reports_with_no_terms_are_kept():
-    read = Readings(VaersFormat(), documents(files(range(1, 301), uncoded=(7, 150, 300))))
-    assert [one.id for one in read.reports if not one.events] == ["7", "150", "300"]
+    read = Readings(VaersFormat(), documents(files(range(1, 301), uncoded=(7, 150, 299))))
+    assert [one.id for one in read.reports if not one.events] == ["7", "150", "299"]
 
 
-@pytest.mark.parametrize("uncoded", [(299, 300), range(1, 300, 20)], ids=["the last", "many"])
+@pytest.mark.parametrize("uncoded", [(300,), range(1, 300, 20)], ids=["the last", "many"])
 def test_symptoms_from_another_download_are_still_waited_for(uncoded):
     with pytest.raises(IncompleteError, match="different downloads"):
         Readings(VaersFormat(), documents(files(range(1, 301), uncoded=uncoded)))
