@@ -23,7 +23,7 @@ from monitor.records.names import name_key
 from monitor.records.numbers import parse_amount, parse_count, parse_digits
 from monitor.records.periods import Period
 from monitor.records.tables.layout import TableLayout
-from monitor.records.tables.reading import read_table_blocks, read_tables
+from monitor.records.tables.reading import group_tables, read_table_blocks, read_tables
 from monitor.records.text import Encoding, open_text
 from monitor.records.types import (
     CaseReport,
@@ -114,6 +114,7 @@ __all__ = [
     "State",
     "TableLayout",
     "Text",
+    "group_tables",
     "name_key",
     "nearest",
     "open_text",

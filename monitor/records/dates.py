@@ -94,7 +94,7 @@ _WHOLE_MONTHS = _patterns(
 _SET_ORDER = "Set the feed's `date_order` to dmy, mdy or ymd, or write dates as YYYY-MM-DD."
 _HL7_TIME = re.compile(r"(\d{8})(\d{0,6})((?:\.\d+)?(?:[+-]\d{4}|Z)?)")
 
-_IN_TABLES = DateStyle([*_DAYS, _SERIAL], years=YEARS)
+_IN_TABLES = DateStyle([*_DAYS, _SERIAL], years=YEARS, last_short_year=datetime.now(UTC).year + 10)
 _STANDARD = DateStyle(
     [re.compile(r"(?P<y>\d{4})-?(?P<m>\d\d)-?(?P<d>\d\d)(?:[\dT ][\d:.+\-Z]*|[+-]\d{4})?")],
     unknown=re.compile(r"|\d{4}(?:-?\d\d)?"),

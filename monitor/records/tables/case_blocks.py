@@ -23,8 +23,7 @@ from monitor.records.cases.blocks import (
 )
 from monitor.records.numbering import Numbering
 from monitor.records.tables.columns import Indices, Listed, Mask, Objects, Parsed, Table, objects
-
-DETAILS = {"product": ("role", "given", "dose"), "event": ("onset",)}
+from monitor.records.tables.layout import DETAILS
 
 
 class CaseRows(NamedTuple):

@@ -45,6 +45,7 @@ _TRUTHS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0"), True)
 _TRUTHS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False)
 _SERIOUS = _TRUTHS | {"serious": True, "non-serious": False, "not serious": False}
 _HTML_BREAK = re.compile(r"[,;]?(?:<br ?/?>\s?)+", re.IGNORECASE)
+_FISCAL = re.compile(r"(20\d\d)[・･]第([一二三四])")
 _BULLETS = "•●▪◦‣ \t"
 _AGE = re.compile(
     r"(?P<side>[<>≥]?)=? ?(?P<amount>\d[\d.,]*) ?\+? ?(?P<unit>[a-z]*)(?:\(s\))?( old)?"
@@ -100,7 +101,7 @@ def _parsers(order: DateOrder | None, mark: DecimalMark) -> dict[str, Callable[[
     day = cache(partial(_day, order=order))  # many timestamps fall on one day
     return {
         "version": lambda cell: parse_count(cell, mark) if trimmed(cell) else None,
-        "received": lambda cell: _received(day(without_time(cell)), cell),
+        "received": lambda cell: _fiscal_quarter(cell) or _received(day(without_time(cell)), cell),
         "product": _names,
         "role": partial(_word, _ROLES, "unknown", "suspect or concomitant"),
         "given": lambda cell: day(without_time(cell)),
@@ -170,6 +171,18 @@ def _day(text: str, order: DateOrder | None) -> date | None:
         if period.ordinal not in YEARS and not (year in YEARS and 1 <= month <= 12):
             raise error
     return period.first_day if period.unit == "day" else None
+
+
+def _fiscal_quarter(cell: str) -> date | None:
+    """The first day of a quarter of Japan's fiscal year, which is all the date that JADER gives.
+
+    >>> _fiscal_quarter("2020・第一"), _fiscal_quarter("2020・第四")
+    (datetime.date(2020, 4, 1), datetime.date(2021, 1, 1))
+    """
+    if not (found := _FISCAL.fullmatch(cell.strip())):
+        return None
+    year, quarter = divmod(4 * int(found[1]) + " 一二三四".index(found[2]), 4)
+    return date(year, 3 * quarter + 1, 1)
 
 
 def _received(day: date | None, cell: str) -> date:

@@ -8,10 +8,10 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.records.cases.blocks import Block
-from monitor.records.tables.case_blocks import DETAILS, CaseRows, blocks, versions
+from monitor.records.tables.case_blocks import CaseRows, blocks, versions
 from monitor.records.tables.case_cells import parse_case_columns
 from monitor.records.tables.columns import Listed, Mask, Parsed, Table
-from monitor.records.tables.layout import REQUIRED, TableLayout
+from monitor.records.tables.layout import DETAILS, REQUIRED, TableLayout
 from monitor.records.types import Nullification, SetAside
 
 FREE_ITEMS = 5_000_000

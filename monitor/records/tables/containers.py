@@ -32,6 +32,8 @@ def open_grid(document: Document, layout: TableLayout) -> AbstractContextManager
     """The rows of a document that `unpack` has left whole."""
     head = document.head(10)
     if head.startswith((*ZIP, _XLS)):
+        if not layout.header:
+            raise document.error("A workbook needs a header.", "Add one, or save it as CSV.")
         return workbook_grid(document, layout)
     if head.startswith(_PARQUET):
         return parquet_grid(document)

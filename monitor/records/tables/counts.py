@@ -165,7 +165,7 @@ def _refuse_totals(table: Table, columns: dict[str, Parsed]) -> None:
             raise table.error(name, int(totals.argmax()), error)
     if "stratum" not in columns:
         return
-    totals = columns["stratum"].where(lambda s: is_total(s) or name_key(s) in _ALL_STRATA)
+    totals = columns["stratum"].where(lambda stratum: any(map(_is_all, stratum.split(" / "))))
     if not totals.any():
         return
     names = (map(name_key, columns[name].at()) for name in labels)
@@ -174,6 +174,10 @@ def _refuse_totals(table: Table, columns: dict[str, Parsed]) -> None:
     for row in np.flatnonzero(totals).tolist():
         if keys[row] in split:
             raise table.error("stratum", row, error)
+
+
+def _is_all(stratum: str) -> bool:
+    return is_total(stratum) or name_key(stratum) in _ALL_STRATA
 
 
 def _refuse_twins(table: Table, columns: dict[str, Parsed], unread: str) -> None:

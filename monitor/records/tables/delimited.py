@@ -6,6 +6,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
+from statistics import mode
 from typing import TextIO
 
 from monitor.errors import InputError
@@ -36,17 +37,37 @@ def delimited_grid(stream: TextIO, file: str, layout: TableLayout) -> CellGrid:
     head = lines.peek(SEARCHED_ROWS)
     if not any(line.strip() for line in head):
         raise InputError("The file is empty.", "Give it a header line and rows.", file=file)
+    if not layout.header:
+        return _numbered_grid(lines, head, layout)
     delimiter, rows = _choose_delimiter(head, layout)
     index = find_header(rows, layout)
     check_width(len(rows[index]), file, index + 1)
     lines.skip(index + _lines_in(rows[index]))
     faults: list[SetAside] = []
     chunks = _chunks(lines, delimiter, len(rows[index]), faults)
-    name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), delimiter)
-    remarks = {"container": "delimited text", "delimiter": name}
+    remarks = _remarks(delimiter)
     grid = CellGrid(file, rows[index], index + 1, chunks, remarks, "line", delimiter, faults)
     refuse_data_above(grid, rows[:index], layout)
     return grid
+
+
+def _remarks(delimiter: str) -> dict[str, str]:
+    name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), delimiter)
+    return {"container": "delimited text", "delimiter": name}
+
+
+def _numbered_grid(lines: "_Lines", head: list[str], layout: TableLayout) -> CellGrid:
+    """A file with no header. Its width is the commonest among its first rows."""
+
+    def width_by(delimiter: str) -> int:
+        starts = (start for start, line in enumerate(head) if line.strip())
+        return mode(len(_first_row(head[n : n + _HEADER_LINES], delimiter)) for n in starts)
+
+    delimiter = layout.delimiter or max(DELIMITERS.values(), key=width_by)
+    check_width(width := width_by(delimiter), lines.file, 1)
+    faults: list[SetAside] = []
+    header, chunks = [str(n + 1) for n in range(width)], _chunks(lines, delimiter, width, faults)
+    return CellGrid(lines.file, header, 0, chunks, _remarks(delimiter), "line", delimiter, faults)
 
 
 class _Lines:

@@ -38,7 +38,7 @@ class CellGrid:
 
     file: str
     header: Cells
-    header_line: int | None  # None where rows carry their own names, as in JSON
+    header_line: int | None  # None where rows carry their own names, as in JSON; 0 for no header
     chunks: Iterator[Chunk | ColumnChunk]
     remarks: dict[str, str]
     unit: str = "row"

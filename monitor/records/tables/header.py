@@ -82,6 +82,10 @@ def locate(grid: CellGrid, layout: TableLayout, header: str, name: str | None = 
 def _missing(
     grid: CellGrid, layout: TableLayout, header: str, name: str | None, besides: str = ""
 ) -> InputError:
+    if grid.header_line == 0:
+        cause = f"There is no column {quoted(header)}: the rows have {len(grid.header)}."
+        remedy = "With `header: false`, give each column's number, and check `delimiter`."
+        return InputError(cause, remedy, file=grid.file, line=1)
     taken = {header_key(h) for h in (*layout.required.values(), *layout.names)}
     headers = [h for h in map(trimmed, grid.header) if h]
     others = [h for h in headers if header_key(h) not in taken]

@@ -1,8 +1,9 @@
 """The settings that say how a feed's tables are laid out."""
 
 import re
-from collections.abc import Mapping
-from typing import Annotated, Self, TypeVar
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
@@ -27,6 +28,7 @@ OPTIONAL: dict[RecordKind, tuple[str, ...]] = {
     "exposure": ("stratum", "doses", "person_time"),
     "cases": ("version", "role", "given", "onset", "dose", "age", "sex", "serious", "nullified"),
 }
+DETAILS = {"product": ("role", "given", "dose"), "event": ("onset",)}
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 
 
@@ -39,6 +41,14 @@ def header_key(header: str) -> str:
     return re.sub(r"[-_. ]", "", name_key(header[:500]))
 
 
+def named_columns(columns: Iterable[tuple[str, str | tuple[str, ...]]]) -> dict[str, str]:
+    return {
+        name if number == 1 else f"{name} {number}": header
+        for name, headers in columns
+        for number, header in enumerate([headers] if isinstance(headers, str) else headers, 1)
+    }
+
+
 def _as_pairs(value: object) -> object:
     if isinstance(value, Mapping):
         return tuple(value.items())
@@ -49,6 +59,14 @@ def _as_pairs(value: object) -> object:
 
 def _as_text(value: object) -> object:
     return value if isinstance(value, list | tuple | Mapping) else str(as_cell(value))
+
+
+def _headers(value: object) -> str | tuple[str, ...]:
+    several = value if isinstance(value, list | tuple) else [value]
+    headers = tuple(str(one).strip() for one in several if isinstance(one, str | int))
+    if not headers or len(headers) < len(several) or not all(headers):
+        raise SettingError("This is not a header.", "Give one, or a list of them.")
+    return headers if len(headers) > 1 else headers[0]
 
 
 def _delimiter(value: object) -> str:
@@ -70,13 +88,42 @@ Pairs = Annotated[tuple[tuple[Text, T], ...], BeforeValidator(_as_pairs)]
 Cell = Annotated[str, BeforeValidator(_as_text)]
 Recoding = Annotated[tuple[tuple[Cell, Cell], ...], BeforeValidator(_as_pairs)]
 Mark = Annotated[str, StringConstraints(strip_whitespace=False, min_length=1)]
+Headers = Annotated[Any, BeforeValidator(_headers)]
+"""One header, or a tuple of those that are read as one column."""
+
+
+class JoinedTable(Settings):
+    """A further file of case reports, with a row for each product or event."""
+
+    file: Text
+    columns: Pairs[Headers]
+    constants: Pairs[Cell] = ()
+    where: Pairs[OneOrMany[Cell]] = ()
+    exclude: Pairs[OneOrMany[Cell]] = ()
+    recode: Pairs[Recoding] = ()
+
+    @property
+    def gives(self) -> set[str]:
+        return {name for name, _ in (*self.columns, *self.constants)}
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        own = self.gives - {"id", "version"}
+        fits = any(name in own and own <= {name, *more} for name, more in DETAILS.items())
+        if not fits or "id" not in dict(self.columns):
+            raise SettingError(
+                "A joined table has `id`, and either `product` or `event`.",
+                "It may add `version`; `role`, `given` and `dose` to a product; or `onset`.",
+                key="columns",
+            )
+        return self
 
 
 class TableLayout(Settings):
     """The settings of the format `table`, for `read_tables`. A format may inherit them."""
 
     records: RecordKind = Field("counts", description="What each row is.")
-    columns: Pairs[Text] = Field((), description="Our name for a column, and the file's.")
+    columns: Pairs[Headers] = Field((), description="Our name for a column, and the file's.")
     constants: Pairs[Cell] = Field((), description="Our name, and its value in every row.")
     where: Pairs[OneOrMany[Cell]] = Field((), description="Keep only rows with these values.")
     exclude: Pairs[OneOrMany[Cell]] = Field((), description="Leave out rows with these values.")
@@ -93,6 +140,9 @@ class TableLayout(Settings):
     sheet: Text | None = Field(None, description="The sheet of a workbook.")
     json_list: Text | None = Field(None, description="The key of the rows, such as data.rows.")
     members: Text | None = Field(None, description="Which files of a zip to read, as a glob.")
+    header: bool = Field(True, description="If false, the columns are called 1, 2, 3 and so on.")
+    file: Text | None = Field(None, description="With `join`, the file of reports, as a glob.")
+    join: tuple[JoinedTable, ...] = Field((), description="Files of their products and events.")
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -101,10 +151,33 @@ class TableLayout(Settings):
 
     @property
     def required(self) -> dict[str, str]:
-        """Our name and the file's for each column that the file must have."""
-        needed = (*REQUIRED[self.records], *self.strata)
-        constants = dict(self.constants)
-        return {name: name for name in needed if name not in constants} | dict(self.columns)
+        """Our name and the file's for each column that the file must have.
+
+        Where several make one, the second is under "NAME 2", and so on.
+        """
+        given = {*dict(self.constants), *(name for one in self.join for name in one.gives - {"id"})}
+        found = {
+            name: name for name in (*REQUIRED[self.records], *self.strata) if name not in given
+        }
+        return found | named_columns(self.columns)
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        if bool(self.join) != bool(self.file) or (self.join and self.records != "cases"):
+            raise SettingError(
+                "`join`, `file` and `records: cases` go together.",
+                "Name the file of reports under `file`, and the others under `join`.",
+                key="join" if self.join else "file",
+            )
+        for name, headers in chain(self.columns, *(one.columns for one in self.join)):
+            lists = ("product", "event") if self.records == "cases" else ("stratum",)
+            if isinstance(headers, tuple) and name not in lists:
+                raise SettingError(
+                    f"{quoted(name)} cannot come from several columns.",
+                    f"Give one. Only {' and '.join(lists)} can.",
+                    key="columns",
+                )
+        return self
 
     @model_validator(mode="after")
     def _names_are_ours(self) -> Self:

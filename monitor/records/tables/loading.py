@@ -14,7 +14,9 @@ from monitor.records.tables.columns import Column, Mask, Table
 from monitor.records.tables.grid import CellGrid, Cells, Chunk, ColumnChunk
 from monitor.records.types import SetAside
 
-_NOTE = re.compile(r"[#*†]|(?:foot)?notes?\b|sources?\b|generated\b|\(\d+ rows?\b", re.IGNORECASE)
+_NOTE = re.compile(
+    r"[#*†]|-{3}|(?:foot)?notes?\b|sources?\b|generated\b|\(\d+ rows?\b", re.IGNORECASE
+)
 
 
 def load(grid: CellGrid, places: Collection[int], anchor: int, allowance: Allowance) -> Table:

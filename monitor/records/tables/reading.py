@@ -1,7 +1,7 @@
 """From documents to records."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from itertools import chain
 
@@ -12,6 +12,7 @@ from monitor.records.tables.bounds import Allowance
 from monitor.records.tables.cases import case_rows
 from monitor.records.tables.columns import Table
 from monitor.records.tables.counts import count_rows
+from monitor.records.tables.joining import batches_of, joined
 from monitor.records.tables.layout import TableLayout
 from monitor.records.tables.selection import select
 from monitor.records.types import Reading, Remark, RowsRead
@@ -32,7 +33,21 @@ def read_table_blocks(
     documents: Iterable[Document], layout: TableLayout
 ) -> Iterator[Reading | Block]:
     """As `read_tables`, with blocks in place of case reports: for `Format.read_blocks`."""
+    if layout.join:
+        return _joined_readings(list(documents), layout)
     return chain.from_iterable(part for document in documents for part in _parts(document, layout))
+
+
+def group_tables(names: Sequence[str], layout: TableLayout) -> list[list[str]]:
+    """Which files make one batch, for `Format.group`. Only joined tables go together."""
+    return batches_of(names, layout) if layout.join else [[name] for name in names]
+
+
+def _joined_readings(documents: list[Document], layout: TableLayout) -> Iterator[Reading | Block]:
+    if documents:
+        table, account = joined(documents, layout)
+        yield from account
+        yield from chain.from_iterable(_table_parts(table, layout))
 
 
 def _parts(document: Document, layout: TableLayout) -> Iterator[Iterable[Reading | Block]]:

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.records.cells import trimmed
+from monitor.records.cells import ITEM_BREAK, trimmed
 from monitor.records.dates import names_a_period
 from monitor.records.documents import Document
 from monitor.records.names import name_key
 from monitor.records.tables.bounds import Allowance
-from monitor.records.tables.columns import Column, Mask, Table
+from monitor.records.tables.columns import Column, Mask, Table, objects
 from monitor.records.tables.containers import open_grid
 from monitor.records.tables.grid import CellGrid
 from monitor.records.tables.header import locate, locate_columns
-from monitor.records.tables.layout import REQUIRED, TableLayout, header_key
+from monitor.records.tables.layout import REQUIRED, TableLayout, header_key, named_columns
 from monitor.records.tables.loading import load
 
 TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "totalt", "totaal", "totale"}
@@ -42,11 +42,24 @@ def select(document: Document, layout: TableLayout, allowance: Allowance) -> Tab
     if dated := columns.get(REQUIRED[layout.records][0]):
         table = table.leaving_out(_repeated_headers(table, dated))
         table = table.leaving_out(_totals_at_foot(table, REQUIRED[layout.records][0]))
+    table = _combined(table, layout)
     constants = {
         name: Column.constant(f"constants: {name}", cell, len(table.lines))
         for name, cell in layout.constants
     }
     return replace(table, columns={**table.columns, **constants})
+
+
+def _combined(table: Table, layout: TableLayout) -> Table:
+    """Make one column of those that `columns` lists together."""
+    columns = dict(table.columns)
+    for name, headers in layout.columns:
+        if isinstance(headers, tuple):
+            parts = [columns.pop(key) for key in named_columns([(name, headers)])]
+            cells = (objects(map(trimmed, one.cells))[one.codes] for one in parts)
+            mark = " / " if name == "stratum" else ITEM_BREAK
+            columns[name] = Column.of(parts[0].header, map(mark.join, zip(*cells, strict=True)))
+    return replace(table, columns=columns)
 
 
 def _column_remarks(

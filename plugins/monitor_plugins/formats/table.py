@@ -9,6 +9,7 @@ from monitor.plugin import (
     Reading,
     RecordKind,
     TableLayout,
+    group_tables,
     read_table_blocks,
     read_tables,
 )
@@ -20,6 +21,9 @@ class TableFormat(Format, TableLayout):
     @property
     def kind(self) -> RecordKind:
         return self.records
+
+    def group(self, names: Sequence[str]) -> list[list[str]]:
+        return group_tables(names, self)
 
     def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
         return read_tables(documents, self)

@@ -32,7 +32,7 @@ class Dates:
             (_YEAR_LAST[order or "mdy"], *_IN_ANY_ORDER),
             unknown=re.compile("|n/?a|null"),
             clean=lambda cell: _TIME.sub("", cell.strip()).lower(),
-            last_short_year=datetime.now(UTC).year,
+            last_short_year=datetime.now(UTC).year + 10,  # as in tables
         )
 
     def read(self, cell: str, strict: bool = True) -> date | None:
