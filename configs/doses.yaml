@@ -30,6 +30,7 @@ definitions:
 defaults:
   product: COVID19
   feed: [vaers, doses]
+  filter: {country: US}  # as the doses are
   methods:
     primary: {type: maxsprt, horizon: 500, min_events: 3, spending: {type: power, rho: 1}}
 

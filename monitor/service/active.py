@@ -123,15 +123,23 @@ class Catalogue:
                 if series.event_key
             ]
 
-    def exposure_of(self, protocol: Protocol) -> list[Series]:
-        """The series of exposure rows for a watch's product."""
+    def exposure_of(self, analysis: Analysis, batch: int | None = None) -> list[Series]:
+        """The series of exposure rows for a watch's product, as of a batch or now.
+
+        Rows named after its definition serve where none has one of its terms, which they would
+        count again.
+        """
         with self._lock:
-            return [
-                events[""]
-                for feed in protocol.feeds
-                for events in _matching(self._tree.get(feed, {}), protocol.product)
-                if "" in events
-            ]
+            for terms in analysis.protocol.product, Terms(names=(analysis.product,)):
+                found = [
+                    events[""]
+                    for feed in analysis.protocol.feeds
+                    for events in _matching(self._tree.get(feed, {}), terms)
+                    if "" in events and (batch is None or events[""].first_batch <= batch)
+                ]
+                if found:
+                    break
+        return [one for one in found if one.product_key not in analysis.protocol.product.exclude]
 
 
 def _matching(by_key: dict[str, T], terms: Terms) -> list[T]:

@@ -9,12 +9,14 @@ from rapidfuzz import fuzz
 from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.occurrence import LISTED, Occurrence, near_misses
 from monitor.designs.cases.population import Population, What, countries, once_per_population
+from monitor.designs.shared.doubts import Doubt, Doubts
 from monitor.designs.shared.terms import Terms
 from monitor.errors import nearest, quoted
 from monitor.records.cases.blocks import NO_DAY, NO_DOSE, ROLES, SERIOUSNESS, SEXES, Array
 from monitor.records.names import name_key
 
 FEWEST = 10  # a field counts as missing only if at least this many recent reports all lack it
+ABROAD = 0.05  # the share of cases from other countries that is worth telling
 NEAR = 87  # the similarity, out of 100, at which a name is suggested for one that never occurs
 
 
@@ -33,6 +35,21 @@ def _any_after(population: Population, product: Terms, day: int, batch: int) -> 
     places = population.having("product", product)
     rows = population.rows[places[population.received[places] > day]]
     return bool((population.index.rows["batch"][rows] > batch).any())
+
+
+def several_countries(step: CasesAtStep) -> Doubts:
+    """For a design with a denominator, which is seldom that of the whole world."""
+    population = step.population
+    if population.filter.country or not len(step.with_both):
+        return {}
+    found = countries(population.index, population.rows[step.with_both])
+    commonest = np.unique(found, return_counts=True)[1].max()
+    text = (
+        "The cases do not all give the same country, so some may be from outside the population "
+        "of the doses or person-time. That favours a signal. Name its countries in the watch's "
+        "`filter`, as in {country: US}, and raise its `version`."
+    )
+    return {"countries": Doubt(text)} if commonest <= (1 - ABROAD) * len(found) else {}
 
 
 def about_terms(population: Population, product: Terms, event: Terms) -> list[str]:

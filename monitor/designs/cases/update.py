@@ -5,7 +5,7 @@ are judged together, and no look rests on half of a new release.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from monitor.designs.cases import doubts
 from monitor.designs.cases.at_step import CasesAtStep
@@ -16,23 +16,34 @@ from monitor.designs.shared.paths import TotalsPath, update_along
 from monitor.designs.shared.updates import JudgedPath, PathUpdate
 
 
+class CaseDesign(Protocol):
+    """What a step asks of a design, which is a layer above this."""
+
+    @property
+    def background(self) -> str: ...
+
+    def path(self, step: CasesAtStep) -> TotalsPath: ...
+
+    def needed_fields(self) -> list[str]: ...
+
+
 def update_from_cases(
-    path: TotalsPath,
-    needed: list[str],
+    design: CaseDesign,
     state: dict[str, Any] | None,
     past: JudgedPath,
     step: CasesAtStep,
 ) -> PathUpdate:
-    """Update a watch's path and its doubts. `needed` is the design's `needed_fields`."""
+    """Update a watch's path and its doubts."""
     told = state or {}
-    update, stopped = update_along(path, past, step.calendar), told.get("silent", [])
+    update, stopped = update_along(design.path(step), past, step.calendar), told.get("silent", [])
     batch_doubts = doubts.future_dates(step)
     if step.calendar.judging:
         before, stopped = stopped, doubts.stopped_terms(step.population, step.product, step.event)
         batch_doubts += [doubts.about_a_stop(term) for term in stopped if term not in before]
-    missing = doubts.missing_fields(step.population, needed)
+    missing = doubts.missing_fields(step.population, design.needed_fields())
     batch_doubts += [missing[field] for field in missing if field not in told.get("lacking", ())]
     unusable = {f"no {field}": blind_spot("unusable", text) for field, text in missing.items()}
+    abroad = {} if design.background == "concurrent" else doubts.several_countries(step)
     waiting = update.waiting
     if not (update.start or update.restated or update.new):
         waiting = _nothing_matches(step) or waiting
@@ -41,7 +52,7 @@ def update_from_cases(
         state={"silent": stopped, "lacking": list(missing)},
         waiting=" ".join(filter(None, [waiting, *missing.values()])) or None,
         batch_doubts=batch_doubts,
-        doubts={**update.doubts, **unusable, **blind_spots(step)},
+        doubts={**update.doubts, **unusable, **abroad, **blind_spots(step)},
     )
 
 

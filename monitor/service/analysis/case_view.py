@@ -14,6 +14,7 @@ from monitor.designs.shared.calendar import Calendar
 from monitor.designs.shared.updates import Moment
 from monitor.records.cases.blocks import as_date
 from monitor.records.cases.names import Names, names_in
+from monitor.service.active import Analysis
 from monitor.service.analysis import case_cache, exposure_view
 from monitor.service.analysis.case_cache import CaseCache
 from monitor.service.runtime import Runtime
@@ -21,12 +22,12 @@ from monitor.store import audit, batches, cases
 
 
 def step_at(
-    runtime: Runtime, connection: Connection, cache: CaseCache, protocol: Protocol, moment: Moment
+    runtime: Runtime, connection: Connection, cache: CaseCache, analysis: Analysis, moment: Moment
 ) -> CasesAtStep:
     def is_clock() -> bool:
         return any(b.kind == batches.CLOCK for b in batches.numbered(connection, [batch]).values())
 
-    batch = moment.batch
+    protocol, batch = analysis.protocol, moment.batch
     # A step that failed is tried again in full, or the failure would seem to be over.
     judging = moment.catching_up or cache.remembered("clock", batch, is_clock)
     return CasesAtStep(
@@ -35,7 +36,7 @@ def step_at(
         protocol.event,
         Calendar(protocol.period, protocol.settle, moment.today, judging),
         since=moment.since or 0,
-        exposure=partial(exposure_view.streams, runtime, connection, protocol, batch),
+        exposure=partial(exposure_view.streams, runtime, connection, analysis, batch),
     )
 
 

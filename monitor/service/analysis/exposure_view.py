@@ -4,18 +4,18 @@ from itertools import groupby
 
 from sqlalchemy import Connection
 
-from monitor.config import Protocol
 from monitor.designs.shared.exposure_series import ExposureSeries
+from monitor.service.active import Analysis
 from monitor.service.runtime import Runtime
 from monitor.store import counts
 
 
 def streams(
-    runtime: Runtime, connection: Connection, protocol: Protocol, batch: int
+    runtime: Runtime, connection: Connection, analysis: Analysis, batch: int
 ) -> list[ExposureSeries]:
     """A watch's exposure as of a batch, in an order that does not depend on how it arrived."""
     runtime.catalogue.refresh(connection)
-    series = {one.id: one for one in runtime.catalogue.exposure_of(protocol)}
+    series = {one.id: one for one in runtime.catalogue.exposure_of(analysis, batch)}
     stored = counts.current(connection, series, batch)
     keys = sorted(stored, key=lambda key: (series[key.series][1:3], key.stratum, key.ordinal))
     found = []
@@ -24,7 +24,7 @@ def streams(
         found.append(
             ExposureSeries(
                 stratum,
-                series[number].feed in protocol.cumulative,
+                series[number].feed in analysis.protocol.cumulative,
                 [row.key.period for row in rows],
                 [row.values.doses for row in rows],
                 [row.values.person_time for row in rows],

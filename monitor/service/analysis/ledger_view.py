@@ -95,10 +95,8 @@ class LedgerView:
         protocol, design = analysis.protocol, row_design(analysis.protocol)
         if design is None:
             with case_cache.reading(self.runtime, self.connection, moment.batch) as cache:
-                step = case_view.step_at(self.runtime, self.connection, cache, protocol, moment)
-                return update_from_cases(
-                    protocol.design.path(step), protocol.design.needed_fields(), state, past, step
-                )
+                step = case_view.step_at(self.runtime, self.connection, cache, analysis, moment)
+                return update_from_cases(protocol.design, state, past, step)
         ids = self._series_of(analysis)
         if moment.since is None:
             changed = self._read(ids, moment.batch, None)
@@ -114,7 +112,7 @@ class LedgerView:
             protocol.settle,
         )
         if protocol.rows_meet_exposure:
-            read = partial(exposure_view.streams, self.runtime, self.connection, protocol)
+            read = partial(exposure_view.streams, self.runtime, self.connection, analysis)
             streams = read(moment.batch) if protocol.exposure else None
             return update_against_exposure(cast(Exposed, design), state, past, rows, streams)
         return update_from_counts(design, state, past, rows)

@@ -55,9 +55,9 @@ class FeedRows:
     def owners(self) -> dict[int, list[Series]]:
         """For each analysis on the feed, the series that it uses."""
         catalogue = self.view.runtime.catalogue
-        of = catalogue.exposure_of if self.exposure else catalogue.of
+        of = catalogue.exposure_of if self.exposure else lambda one: catalogue.of(one.protocol)
         return {
-            analysis.id: [one for one in of(analysis.protocol) if one.id in self.series]
+            analysis.id: [one for one in of(analysis) if one.id in self.series]
             for analysis in self.view.active.on_feed(self.feed)
         }
 

@@ -103,7 +103,7 @@ def _matches(runtime: Runtime, connection: Connection, analysis: Analysis) -> di
         return {"rows": len(rows), "periods": len({key.period for key in rows}), "notes": notes}
     with case_cache.reading(runtime, connection, batch) as cache:
         moment = Moment(batch, runtime.now().date(), None)
-        step = case_view.step_at(runtime, connection, cache, protocol, moment)
+        step = case_view.step_at(runtime, connection, cache, analysis, moment)
         account = breakdown(step, protocol.design.account)
         notes = doubts.about_terms(step.population, step.product, step.event)
         return account | {"notes": account["notes"] + notes + doubts.future_dates(step)}

@@ -49,7 +49,7 @@ def cases_behind(
     batch, period = made[0]["batch"], parse_period(made[0]["period"])
     moment = Moment(batch, batches.numbered(connection, [batch])[batch].stored_at.date(), None)
     with case_cache.reading(runtime, connection, audit.read_head(connection).batch) as cache:
-        step = case_view.step_at(runtime, connection, cache, protocol, moment)
+        step = case_view.step_at(runtime, connection, cache, analysis, moment)
         counted, every = (
             found.only(found.periods <= period.ordinal)
             for found in map(protocol.design.counted, (step, replace(step, with_ruled_out=True)))

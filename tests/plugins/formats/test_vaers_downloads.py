@@ -85,3 +85,29 @@ def test_a_few_reports_with_no_terms_are_kept():
 def test_symptoms_from_another_download_are_still_waited_for(uncoded):
     with pytest.raises(IncompleteError, match="different downloads"):
         Readings(VaersFormat(), documents(files(range(1, 301), uncoded=uncoded)))
+
+
+def against_doses(site, doses, **watch):
+    feeds = FEED | {"doses": {"type": "files", "path": "doses/*", "records": "exposure"}}
+    design = {"type": "expected", "rate": 1, "per": 100, "rate_unit": "dose", "risk_window": [0, 0]}
+    watching(site, design, feeds, period="quarter", **watch)
+    site.drop("all.zip", zipped(files(range(1, 11)) | files(range(11, 17), "NonDomestic")))
+    for number, (name, amount) in enumerate(doses.items()):
+        site.drop(
+            f"{number}.csv", [{"period": "2021-Q1", "product": name, "doses": amount}], "doses"
+        )
+        run(site)
+    assert site.json("verify")["ok"]
+    return site.looks()[-1]
+
+
+@pytest.mark.parametrize("country", [[], "US"])
+def test_foreign_cases_against_doses_are_told(sqlite_site, country):
+    against_doses(sqlite_site, {"vax": 700}, filter={"country": country})
+    assert ("the same country" in reasons(sqlite_site)) == (not country)
+
+
+@pytest.mark.parametrize("doses", [{"Ours": 700}, {"Ours": 900, "vax": 700}])
+def test_doses_named_after_a_definition_serve_where_its_terms_have_none(sqlite_site, doses):
+    sqlite_site.configure(definitions={"ours": ["vax"]})
+    assert against_doses(sqlite_site, doses, product="ours")["expected"] == pytest.approx(7)
