@@ -56,6 +56,19 @@ def alike_names(key: str, keys: Collection[str]) -> list[str]:
     return sorted(found, key=lambda one: (not is_respelt(key, one), len(one), one))
 
 
+def near_names(key: str, keys: Collection[str], stem: int | None = None) -> list[str]:
+    """Those of `keys` that a person should look over: a wider net than `alike_names`.
+
+    They contain `key` or have most of its letters, or begin with its first `stem` letters.
+
+    >>> near_names("valproate", ["valproic acid", "valsartan", "valproat", "x-valproate"], stem=6)
+    ['x-valproate', 'valproat', 'valproic acid']
+    """
+    near = process.extract(key, list(keys), scorer=fuzz.ratio, score_cutoff=80, limit=None)
+    found = [one for one in keys if len(key) >= 3 and key in one] + [one for one, *_ in near]
+    return list(dict.fromkeys(found + [one for one in keys if one.startswith(key[:stem])]))
+
+
 def kindred_names(key: str, keys: Collection[str]) -> list[str]:
     """Those of `keys` that share a telling word or stem with `key`, or most of their letters.
 

@@ -24,6 +24,7 @@ _ANIONS = _set(
     "xinafoate hyclate propionate dipropionate furoate valerate palmitate decanoate enanthate "
     "cypionate acetonide axetil cilexetil medoxomil etexilate erbumine"
 )
+_ESTERS = _set("phosphate succinate")  # as in dexamethasone sodium phosphate
 _FORMS = _set(
     "anhydrous hydrate monohydrate dihydrate trihydrate hemihydrate sesquihydrate pentahydrate "
     "tablet tablets tab tabs capsule capsules cap caps injection infusion solution suspension "
@@ -44,7 +45,7 @@ _NO_SUBSTANCE = (
 
 _WORDS = re.compile(r"/\d{6,8}/|(?:[^\s(),.;^-]|(?<=\d)[.,](?=\d))+")
 _UNIT = r"(?:mg|mcg|μg|g|ml|iu|units?|meq|%)"
-_STRENGTH = re.compile(rf"\s\d[\d.,/]*\s?{_UNIT}(?:\s?/\s?[\d.,]*\s?{_UNIT})?(?![\w/])")
+_STRENGTH = re.compile(rf"\s\d[\d.,]*\s?{_UNIT}(?:\s?/\s?[\d.,]*\s?{_UNIT})?(?![\w/])")
 
 
 def shorter_names(key: str) -> Iterator[str]:
@@ -63,6 +64,9 @@ def shorter_names(key: str) -> Iterator[str]:
         words.pop()
         yield " ".join(words)
     while not _NO_SUBSTANCE.issuperset(words) and "and" not in words:
+        is_second_drug = words[-2:-1] and words[-2] in _CATIONS and words[-1] in _ANIONS - _ESTERS
+        if is_second_drug:  # as in omeprazole sodium bicarbonate
+            return
         if words[-1] in _CATIONS or words[-1] in _ANIONS:
             words.pop()
         elif words[0] in _CATIONS:

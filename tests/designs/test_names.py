@@ -28,6 +28,7 @@ def finds(watched, reported):
         ("heparin", "HEPARIN SODIUM 5,000 UNITS/0.5 ML"),
         ("aspirin", "ASPIRIN /00002701/"),
         ("valproate", "SODIUM VALPROATE"),
+        ("dexamethasone", "DEXAMETHASONE SODIUM PHOSPHATE"),
         ("lithium", "LITHIUM CARBONATE"),
         ("potassium chloride", "POTASSIUM CHLORIDE EXTENDED-RELEASE TABLETS"),
     ],
@@ -48,6 +49,9 @@ def test_punctuation_salt_form_and_strength_do_not_hide_a_name(watched, reported
         ("metoprolol succinate", "METOPROLOL TARTRATE"),
         ("atorvastatin calcium", "ATORVASTATIN"),
         ("amlodipine", "AMLODIPINE AND ATORVASTATIN CALCIUM"),
+        ("omeprazole", "OMEPRAZOLE SODIUM BICARBONATE"),
+        ("glucose", "GLUCOSE 5% SODIUM CHLORIDE 0.9%"),
+        ("lisinopril", "LISINOPRIL 20/12.5 MG"),
         ("insulin", "INSULIN GLARGINE"),
         ("Prevnar", "PREVNAR 13"),
         ("1.10", "11.0"),
@@ -116,3 +120,13 @@ def test_a_case_is_ruled_out_by_its_event_however_that_is_spelt(sqlite_site):
     sqlite_site.cli("rule-out", "reports", "1", "--event", "Bell's palsy", "--why", "a stroke")
     deliver(sqlite_site, "2.csv", [case("1", 0, "VAX SODIUM", "Bell’s palsy", version=2)])
     assert sqlite_site.looks()[-1]["cases"] == 2
+
+
+@pytest.mark.parametrize(
+    ("watched", "reported"),
+    [("warfarin sodium", "warfarin"), ("cephalexin", "cefalexin"), ("vitamin d", "vitamin d3")],
+)
+def test_another_name_for_the_substance_is_listed(sqlite_site, watched, reported):
+    watching(sqlite_site, product=watched)
+    file = sqlite_site.drop("1.csv", [case("1", 0, reported), case("2", 0, "aspirin")])
+    assert sqlite_site.json("inspect", file)["watches"][0]["product_near"] == {reported: 1}

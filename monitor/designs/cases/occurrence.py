@@ -10,11 +10,12 @@ import numpy as np
 from monitor.designs.cases.population import Population, What, among, distinct, once_per_population
 from monitor.designs.shared.terms import Terms
 from monitor.records.cases.blocks import Array
-from monitor.records.names import alike_names
+from monitor.records.names import alike_names, near_names
 from monitor.stats.rhythm import longest_pause
 
 # Terms have stopped once they have been in this many reports, and this many more were due.
 STOPPED_AFTER, STOPPED_MISSING = 10, 20
+STEM = 6  # letters that the names of one substance begin with, as in valproate and valproic acid
 LISTED = 20  # terms, at most, that are named or looked into
 
 
@@ -103,9 +104,14 @@ class Occurrence:
 @once_per_population
 def near_misses(population: Population, what: What, terms: Terms) -> dict[str, int]:
     """The names that contain or nearly equal a watched one, with the reports that each adds."""
-    own = Occurrence(population, what, terms)
+    own, known = Occurrence(population, what, terms), population.index.vocabulary
+    names = {other for _, other in own.like_names()}
+    for name in terms.names[:LISTED]:
+        names.update(near_names(name, known.labels, STEM if what == "product" else None))
+    names -= {*population.keys(what, terms), *known.spellings(terms.exclude)}
+    counted, items = own.ever, population.items(what)
     reports: Counter[str] = Counter()
-    for _, other in own.like_names():
-        rows = own.of(other).ever
-        reports[other] = int((among(rows, population.rows) & ~among(rows, own.ever)).sum())
+    for other in sorted(names):
+        rows = distinct(items["row"][items.labelled(known.labels[other])])
+        reports[other] = int((among(rows, population.rows) & ~among(rows, counted)).sum())
     return dict((+reports).most_common(LISTED))

@@ -9,7 +9,7 @@ from monitor.records.cases.blocks import NO_DAY, Array, Block, RowKind, block_of
 from monitor.records.cases.index import CaseIndex
 
 # Between VAERS's releases of 2014 and 2021, 1999 lost 1.0% of its reports.
-MOST_LOST = 0.2
+MOST_LOST = 0.05
 FEWEST_LOST = 3
 
 

@@ -48,15 +48,16 @@ _HTML_BREAK = re.compile(r"[,;]?(?:<br ?/?>\s?)+", re.IGNORECASE)
 _FISCAL = re.compile(r"(20\d\d)[・･]第([一二三四])")
 _BULLETS = "•●▪◦‣ \t"
 _AGE = re.compile(
-    r"(?P<side>[<>≥]?)=? ?(?P<amount>\d[\d.,]*) ?\+? ?(?P<unit>[a-z]*)(?:\(s\))?( old)?"
+    r"(?P<side>[<>≥]?)=? ?(?P<amount>\d[\d.,]*) ?\+? ?(?P<unit>[a-z/]*)\.?(?:\(s\))?( old)?"
 )
 _UNITS_A_YEAR = {
     unit: count
     for units, count in {
-        ",y,yr,yrs,year,years": 1,
+        ",y,yo,y/o,yr,yrs,year,years": 1,
         "mo,mos,mon,mth,mths,month,months": 12,
         "w,wk,wks,week,weeks": 365.25 / 7,
         "d,dy,day,days": 365.25,
+        "h,hr,hrs,hour,hours": 365.25 * 24,
     }.items()
     for unit in units.split(",")
 }

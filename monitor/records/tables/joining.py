@@ -22,7 +22,7 @@ from monitor.records.tables.layout import DETAILS, JoinedTable, TableLayout, nam
 from monitor.records.tables.selection import select
 from monitor.records.types import Reading, Remark, RowsRead
 
-# More rows than this with no report are no stray few: the file of reports is cut short.
+# More rows than this that fail to join are no stray few: a file is cut short.
 _STRAY_ROWS, _STRAY_SHARE = 10, 0.01
 
 
@@ -78,8 +78,11 @@ def joined(documents: Sequence[Document], layout: TableLayout) -> tuple[Table, l
         items.setdefault(name, []).append((owners[owners >= 0], _cells(table, name, layout)))
     columns, everyone = dict(reports.columns), np.arange(len(reports.lines))
     for name, parts in items.items():
+        files = [pair for pair in zip(layout.join, others, strict=True) if name in pair[0].gives]
         if name in columns:
             parts.append((everyone, _cells(reports, name, layout)))
+        elif not any(part.where or part.exclude for part, _ in files):
+            _check_covered(reports, np.concatenate([one for one, _ in parts]), files[0][1].name)
         columns |= _folded(parts, len(everyone))
     return replace(reports, columns=columns), account
 
@@ -136,6 +139,18 @@ def _check_whole(reports: Table, table: Table, strays: int, layout: TableLayout)
             "or from another download, or the two spell their ids differently.",
             "Waiting for the whole files. If they are whole, check both `id` columns.",
             file=table.file,
+        )
+
+
+def _check_covered(reports: Table, owners: Indices, file: str) -> None:
+    ids = reports.columns["id"]
+    bare = len(ids.cells) - len(np.unique(ids.codes[owners]))
+    if bare > max(_STRAY_ROWS, _STRAY_SHARE * len(ids.cells)):
+        raise IncompleteError(
+            f"It has no row for {bare:,} reports of {reports.file}, so it is cut short or from "
+            "another download.",
+            "Waiting for the whole files.",
+            file=file,
         )
 
 

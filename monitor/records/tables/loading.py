@@ -108,7 +108,8 @@ class _Gatherer:
         remedy = "Put quotes around any cell that holds the delimiter."
         if cells < expected:
             remedy = "Complete the row, or remove it."
-        others = "the header has" if expected == self.width else "other rows have"
+        is_headers = expected == self.width and self.grid.header_line != 0
+        others = "the header has" if is_headers else "other rows have"
         reason = f"The row has {cells} cell{'s' * (cells != 1)} but {others} {expected}. {remedy}"
         return SetAside(self.grid.file, line, None, reason)
 

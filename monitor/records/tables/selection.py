@@ -58,7 +58,8 @@ def _combined(table: Table, layout: TableLayout) -> Table:
             parts = [columns.pop(key) for key in named_columns([(name, headers)])]
             cells = (objects(map(trimmed, one.cells))[one.codes] for one in parts)
             mark = " / " if name == "stratum" else ITEM_BREAK
-            columns[name] = Column.of(parts[0].header, map(mark.join, zip(*cells, strict=True)))
+            header = " / ".join(one.header for one in parts)
+            columns[name] = Column.of(header, map(mark.join, zip(*cells, strict=True)))
     return replace(table, columns=columns)
 
 

@@ -236,7 +236,8 @@ def test_a_deleted_case_list_is_read_with_the_xml_of_its_quarter():
     [
         (b"J&J <5 mg", "J&J <5 mg", "bare & or <: 2"),
         (b"5 \xb5g, caf\xc3\xa9", "5 µg, café", "bytes that are not UTF-8: 1"),
-        (b"A\x0b\x1aB", "AB", "control characters: 2"),
+        (b"A\x0b\0&#x1F;B", "AB", "control characters: 3"),
+        (b"A&E; <LLOQ or <a@b.org> &eacute;", "A&E; <LLOQ or <a@b.org> é", "bare & or <: 3"),
         (b"<![CDATA[J&J <5]]> &amp; &#233;", "J&J <5 & é", None),
         ("薬".encode() * 150, "薬" * 150, None),
     ],
@@ -253,3 +254,9 @@ def test_a_slip_in_one_text_does_not_hold_back_the_file(monkeypatch, chunk, writ
 def test_text_in_another_script_is_not_mended_into_nonsense():
     with pytest.raises(InputError, match="encoding"):
         Readings(E2bFormat(), documents({"a.xml": R2.replace("Café", "Аспирин").encode("cp1251")}))
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+def test_letters_are_right_in_a_file_that_declares_latin_1_after_a_blank_line(encoding):
+    text = '\n<?xml version="1.0" encoding="ISO-8859-1"?>' + R2
+    assert Readings(E2bFormat(), documents({"a.xml": text.encode(encoding)})).reports == [REPORT]

@@ -72,7 +72,9 @@ def test_stray_rows_are_left_out_and_many_show_a_file_cut_short():
     assert len(read("canada", canada(20, 20), where={"sex": "Female"}).reports) == 1
 
 
-def test_a_report_with_no_joined_row_is_set_aside():
+def test_a_report_with_no_joined_row_is_set_aside_and_many_show_a_file_cut_short():
+    with pytest.raises(IncompleteError, match=r"report_drug.txt.*no row for 11 reports"):
+        read("canada", canada(400, 389))
     [aside] = read("canada", canada(3, 2)).set_aside
     assert (aside.file, aside.line, "names no product" in aside.reason) == ("Reports.txt", 3, True)
 

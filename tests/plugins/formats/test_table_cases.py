@@ -189,6 +189,7 @@ def test_bulk_reading_agrees_with_the_csv_module(cells, end):
     [
         *[("<1", 0), ("< 6 months", 0), ("3 Months", 0.25), ("45 years old", 45), ("12mo", 1)],
         *[("90+", 90), (">89", 90), (">=90", 90), ("2 Year(s)", 2), ("Not stated", None)],
+        *[("45yo", 45), ("45 y/o", 45), ("45 yrs.", 45), ("12 hours", 0.001369)],
         *[("<5", None), ("65+", None), ("18-64 Years", None), ("3 m", None), ("adult", None)],
     ],
 )

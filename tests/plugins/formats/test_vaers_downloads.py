@@ -38,10 +38,11 @@ def cases_after(site, *downloads, **watch):
         (range(1, 37), 20, "older download"),
         ([], 20, "is empty"),
         (range(31, 45), 22, "lacks 75% of the reports"),
-        ([*range(3, 40)], 18, ""),  # a few were taken out, the last among them
+        (range(5, 41), 20, "lacks 10%"),
+        (range(2, 40), 19, ""),  # a few were taken out, the last among them
         (range(1, 61), 30, ""),
     ],
-    ids=["older", "empty", "partial", "cleaned", "newer"],
+    ids=["older", "empty", "partial", "cut", "cleaned", "newer"],
 )
 def test_only_a_set_that_is_about_as_full_replaces_the_stored_one(site, second, cases, said):
     assert cases_after(site, files(range(1, 41)), files(second)) == cases
