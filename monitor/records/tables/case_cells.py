@@ -148,7 +148,7 @@ def _names(cell: str) -> tuple[str, ...]:
 
 
 def _word(meanings: Mapping[str, T], unknown: T, examples: str, cell: str) -> T:
-    word = name_key(trimmed(cell))
+    word = name_key(trimmed(cell)).rstrip(".")
     if word in meanings:
         return meanings[word]
     if word in _UNKNOWN:

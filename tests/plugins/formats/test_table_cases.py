@@ -32,7 +32,7 @@ def reports(content, **settings):
 
 
 def test_a_row_becomes_a_report_with_details_paired_to_its_products():
-    row = {"version": "2", "product": "MMR; DTaP", "role": "PS;concomitant", "given": "44198"}
+    row = {"version": "2", "product": "MMR; DTaP", "role": "PS;concomitant.", "given": "44198"}
     row |= {"dose": "1;unk", "event": "Fever|Rash|", "onset": "9 Jan 2021 14:30", "age": "1.5"}
     row |= {"sex": "F", "serious": "Yes", "Country": "Norway", "narrative": "private"}
     given, onset = date(2021, 1, 2), date(2021, 1, 9)
