@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, case, func, select
@@ -13,6 +13,7 @@ from monitor.store.counts import superseded
 from monitor.store.schema.ledger import batches, counts, series, units
 
 _STANDS = counts.c.cases.is_not(None), ~superseded()
+_ONE_DELIVERY = timedelta(hours=6)  # so that a load which runs past midnight is not two
 _TELLING = 5  # events in a series, with fewer of which no run of zeros is remarkable
 
 
@@ -35,7 +36,8 @@ def arrivals(connection: Connection, feed: str, days: int) -> list[datetime]:
     while len(found) < days and (row := connection.execute(earlier).first()):
         found.append(row.stored_at)
         midnight = row.stored_at.replace(hour=0, minute=0, second=0, microsecond=0)
-        earlier = query.where(batches.c.id < row.id, batches.c.stored_at < midnight)
+        before = min(midnight, row.stored_at - _ONE_DELIVERY)
+        earlier = query.where(batches.c.id < row.id, batches.c.stored_at < before)
     return found
 
 

@@ -54,7 +54,9 @@ def test_a_feed_that_falls_silent_is_told_by_its_own_rhythm(site):
     assert len(site.alerts("watch.recovered")) == 1
 
 
-def test_downtime_or_a_first_load_is_not_taken_for_the_rhythm(sqlite_site):
+@pytest.mark.parametrize("hour", ["12:00", "23:56"])
+def test_downtime_or_a_first_load_is_not_taken_for_the_rhythm(sqlite_site, hour):
+    sqlite_site.clock.set(f"2025-03-01T{hour}")
     one_feed(sqlite_site)
     for number in range(1, 9):
         week(sqlite_site, number, minutes=1)
