@@ -26,6 +26,7 @@ from monitor.records.tables.layout import TableLayout
 from monitor.records.tables.reading import group_tables, read_table_blocks, read_tables
 from monitor.records.text import Encoding, open_text
 from monitor.records.types import (
+    SUPPLEMENT,
     CaseReport,
     CountRow,
     Event,
@@ -65,6 +66,7 @@ else:
 
 
 __all__ = [
+    "SUPPLEMENT",
     "Alert",
     "Alpha",
     "Batch",

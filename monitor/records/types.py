@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 from monitor.records.periods import Period
 
 MAX_COUNT = 10**12
+SUPPLEMENT = -(2**62)
+"""The version of a further part of a case that cannot say when the case was first received."""
 
 RecordKind = Literal["counts", "cases", "exposure"]
 """What a format yields: each a CountRow, a CaseReport or Nullification, or an ExposureRow."""
@@ -74,8 +76,8 @@ class CaseReport(NamedTuple):
     """One version of one case: only what analysis needs, never a narrative.
 
     Among reports with the same `id` and `part`, the highest `version` counts, and the last to
-    arrive wins a tie. The parts of one id add up to one case, as VAERS's later rows do. They
-    count once part 1 has come.
+    arrive wins a tie. The parts of one id add up to one case, as VAERS's later rows do. A part
+    with the version `SUPPLEMENT` makes no case by itself, and waits for one to add to.
     """
 
     id: str

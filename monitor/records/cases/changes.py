@@ -24,6 +24,7 @@ from monitor.records.cases.blocks import (
 )
 from monitor.records.cases.index import NO_ROW, CaseIndex, Given
 from monitor.records.cases.resolution import alike, resolve
+from monitor.records.types import SUPPLEMENT
 
 
 class CaseChange(NamedTuple):
@@ -113,7 +114,8 @@ def _change(index: CaseIndex, feed: str, batch: int, start: int, given: Given) -
         np.bincount(case[own & ((before > 0) | (after > 0))], minlength=ids)[case[concerned]] == 1
     )
     comes, goes = before[concerned] == 0, after[concerned] == 0
-    is_whole = (rows["kind"][concerned] == RowKind.REPORT.value) & (rows["part"][concerned] <= 1)
+    is_whole = rows["kind"][concerned] == RowKind.REPORT.value
+    is_whole &= rows["version"][concerned] != SUPPLEMENT
     plain = concerned[alone & (concerned >= start) & is_whole]
     rows["stands"][plain] = True
 

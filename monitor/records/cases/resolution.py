@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from monitor.records.cases.blocks import RowKind, Statement
 from monitor.records.names import name_key, spelling_key
-from monitor.records.types import CaseReport, Event
+from monitor.records.types import SUPPLEMENT, CaseReport, Event
 
 
 def resolve(statements: Sequence[Statement]) -> Statement | None:
@@ -19,7 +19,7 @@ def resolve(statements: Sequence[Statement]) -> Statement | None:
         for one in sorted(reports, key=lambda one: (one.report.version, one.set))
         if not nullified or one.report.version > max(nullified)
     }
-    if not latest or min(latest) > 1:  # without its first part, the day it was received is unknown
+    if all(report.version == SUPPLEMENT for report in latest.values()):
         return None
     case = _added_up([latest[part] for part in sorted(latest)])
     case = case._replace(received=min(one.report.received for one in reports))

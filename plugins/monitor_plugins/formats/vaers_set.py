@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import repeat
 
-from monitor.plugin import CaseReport, Document, IncompleteError, Reading, parse_digits
+from monitor.plugin import SUPPLEMENT, CaseReport, Document, IncompleteError, Reading, parse_digits
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.delimited import DelimitedFile, FileLayout
 from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
@@ -127,7 +127,7 @@ class VaersSet:
             given, years = vaccinations[vaccination], ages[age]
             yield CaseReport(
                 str(key // _ORDERS),
-                1,
+                1 if key % _ORDERS == 1 else SUPPLEMENT,
                 received,
                 tuple([as_product((n, "suspect", given, d)) for n, d in vaccines.pop(key)]),
                 tuple(map(as_event, zip(terms.pop(key, ()), repeat(onsets[onset])))),
