@@ -1,5 +1,5 @@
 from contextlib import suppress
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pytest
 from hypothesis import given
@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from monitor.records.cells import AmbiguousError, CellError
 from monitor.records.dates import find_date_order, parse_period
 from monitor.records.periods import Period
+from monitor_plugins.formats.vaers_dates import Dates
 
-DAYS = st.dates(date(1970, 1, 1), date(2068, 12, 31))
+DAYS = st.dates(date(1970, 1, 1), date(2035, 12, 31))
 PLAIN = ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d-%b-%y", "%d%b%Y", "%d %B %Y", "%b %d, %Y"]
 PLAIN += ["%A, %B %d, %Y", "%G-W%V-%u", "%Y-%m-%dT23:30:00.000-05:00", "%d%b%Y:00:00:00"]
 PLAIN += ["%Y-%m-%d 00:00:00Z", "%a, %d %b %Y 08:00:00 GMT"]
@@ -77,3 +78,11 @@ def test_any_cell_gives_a_period_or_a_reason(cell):
     with suppress(CellError):
         period = parse_period(cell, "dmy")
         assert period.unit == "number" or 1899 <= period.first_day.year <= 2200
+
+
+def test_a_year_of_two_digits_is_the_same_in_tables_and_in_vaers():
+    for year in range(100):
+        cell = f"3/4/{year:02}"
+        found = parse_period(cell, "mdy").first_day
+        assert found == Dates("mdy").read(cell)
+        assert -90 < found.year - datetime.now(UTC).year <= 10

@@ -63,7 +63,8 @@ def test_a_surge_of_other_reports_does_not_make_a_rare_event_look_stopped(sqlite
         (("Vaxol", "rash"), ("Vaxol (Acme)", "rash"), 1, True),
         (("Vaxol", "rash"), ("Brand", "rash"), 10, False),  # it may be new
         (("Vaxol", "rash"), ("Brand", "rash"), 30, True),
-        (("vax", "Guillain-Barré"), ("vax", "Guillain Barre"), 1, True),
+        (("vax", "Guillain-Barré"), ("vax", "Guillain Barre"), 1, False),  # it is counted
+        (("vax", "Guillain-Barré"), ("vax", "Guillian Barre"), 1, True),
         (("vax", "anaphylaxis"), ("vax", "Anaphylactic reaction"), 30, True),
         (("vax", "myocarditis"), ("vax", "Viral myocarditis"), 2, False),
         (("vax", "hypotension"), ("vax", "hypertension"), 30, False),
