@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from monitor.records.periods import Period
 
 MAX_COUNT = 10**12
-SUPPLEMENT = -(2**62)
+SUPPLEMENT = -(2**63)
 """The version of a further part of a case that cannot say when the case was first received."""
 
 RecordKind = Literal["counts", "cases", "exposure"]
