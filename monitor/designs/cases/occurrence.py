@@ -64,13 +64,15 @@ class Occurrence:
         cases = self.population.index.rows["case"]
         return not len(self.days) and len(np.unique(cases[self.ever])) >= STOPPED_AFTER
 
+    @cached_property
+    def settled_names(self) -> set[str]:
+        """The names in the ledger that the terms match or exclude."""
+        excluded = self.population.index.vocabulary.spellings(self.terms.exclude)
+        return excluded.union(self.population.keys(self.what, self.terms))
+
     def like_names(self) -> list[tuple[str, str]]:
         """Each name, with each in the ledger that is like it, but neither matched nor excluded."""
-        known = self.population.index.vocabulary
-        settled = {
-            *self.population.keys(self.what, self.terms),
-            *known.spellings(self.terms.exclude),
-        }
+        known, settled = self.population.index.vocabulary, self.settled_names
         return [
             (name, other)
             for name in self.terms.names[:LISTED]
@@ -108,7 +110,7 @@ def near_misses(population: Population, what: What, terms: Terms) -> dict[str, i
     names = {other for _, other in own.like_names()}
     for name in terms.names[:LISTED]:
         names.update(near_names(name, known.labels, STEM if what == "product" else None))
-    names -= {*population.keys(what, terms), *known.spellings(terms.exclude)}
+    names -= own.settled_names
     counted, items = own.ever, population.items(what)
     reports: Counter[str] = Counter()
     for other in sorted(names):

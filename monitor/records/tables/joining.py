@@ -40,14 +40,18 @@ class _PartLayout(TableLayout):
 
 def batches_of(names: Sequence[str], layout: TableLayout) -> list[list[str]]:
     """Each zip is a batch, and so are the joined files of each folder."""
-    patterns = [layout.file or "", *(part.file for part in layout.join)]
     found: dict[str, list[str]] = {}
     for name in names:
         if name.lower().endswith(".zip"):
             found[name] = [name]
-        elif any(_is_named(name, pattern) for pattern in patterns):
+        elif any(_is_named(name, pattern) for pattern in _patterns(layout)):
             found.setdefault(name.replace("\\", "/").rpartition("/")[0], []).append(name)
     return list(found.values())
+
+
+def _patterns(layout: TableLayout) -> list[str]:
+    """The names of the files, with that of the reports first."""
+    return [layout.file or "", *(part.file for part in layout.join)]
 
 
 def _is_named(name: str, pattern: str) -> bool:
@@ -59,8 +63,7 @@ def joined(documents: Sequence[Document], layout: TableLayout) -> tuple[Table, l
     """The table of reports with their products and events, and an account of the further files."""
     members = list(unpack(documents))
     allowance = Allowance(documents[0].name, sum(one.size or 0 for one in documents))
-    patterns = [layout.file or "", *(part.file for part in layout.join)]
-    main, *others = (_only(members, pattern) for pattern in patterns)
+    main, *others = (_only(members, pattern) for pattern in _patterns(layout))
     reports, account = select(main, layout, allowance), list[Reading]()
     items: dict[str, list[tuple[Indices, dict[str, Objects]]]] = {}
     for part, document in zip(layout.join, others, strict=True):

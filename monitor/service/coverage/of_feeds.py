@@ -71,10 +71,11 @@ def _silence(view: ServiceView, feed: FeedConfig, state: FeedState) -> Iterator[
         return
     if last is None:
         # A spare feed beside a working one may never be used.
+        working = {one for one in view.active.feeds if rhythms.arrivals(view.connection, one, 1)}
         watches = [
             analysis.watch
             for analysis in view.active.on_feed(feed.name)
-            if not any(rhythms.arrivals(view.connection, one, 1) for one in analysis.protocol.feeds)
+            if working.isdisjoint(analysis.protocol.feeds)
         ]
         what = "'s new data were all voided" if state.last_data else " has never brought data"
         reason = f"The feed {feed.name}{what}. {state.waiting or ''}".strip()
