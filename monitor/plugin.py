@@ -10,12 +10,14 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass, field
 from datetime import datetime
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from monitor.errors import IncompleteError, InputError, SettingError, nearest, quoted
 from monitor.records.archives import unpack
 from monitor.records.cases.blocks import Block
+from monitor.records.cases.packing import Coded, block_of_columns
 from monitor.records.dates import DateStyle, parse_date, parse_instant, parse_period
 from monitor.records.documents import Document
 from monitor.records.json_values import JsonValue, read_json
@@ -25,6 +27,7 @@ from monitor.records.periods import Period
 from monitor.records.tables.layout import TableLayout
 from monitor.records.tables.reading import group_tables, read_table_blocks, read_tables
 from monitor.records.text import Encoding, open_text
+from monitor.records.threads import two_at_once
 from monitor.records.types import (
     SUPPLEMENT,
     CaseReport,
@@ -32,6 +35,7 @@ from monitor.records.types import (
     Event,
     ExposureRow,
     Nullification,
+    Outcome,
     Place,
     Product,
     Reading,
@@ -72,6 +76,8 @@ __all__ = [
     "Batch",
     "Block",
     "CaseReport",
+    "Coded",
+    "ColumnFormat",
     "ConfigPath",
     "CountRow",
     "DateStyle",
@@ -95,6 +101,7 @@ __all__ = [
     "NullCount",
     "Nullification",
     "OneOrMany",
+    "Outcome",
     "Period",
     "Place",
     "Poll",
@@ -116,6 +123,7 @@ __all__ = [
     "State",
     "TableLayout",
     "Text",
+    "block_of_columns",
     "group_tables",
     "name_key",
     "nearest",
@@ -130,6 +138,7 @@ __all__ = [
     "read_json",
     "read_table_blocks",
     "read_tables",
+    "two_at_once",
     "unpack",
 ]
 
@@ -141,6 +150,11 @@ class Format(Settings):
     def kind(self) -> RecordKind:
         """The kind of record that `read` yields."""
         return "cases"
+
+    @property
+    def stratum_names(self) -> Collection[str] | None:
+        """The strata that its case reports can have, so that a misspelt one is refused; or None."""
+        return None
 
     def group(self, names: Sequence[str]) -> list[list[str]]:
         """Which files make one batch together, in the order to take them. Others are ignored."""
@@ -157,6 +171,25 @@ class Format(Settings):
     def read_blocks(self, documents: Sequence[Document]) -> Iterator[Reading | Block]:
         """What the service calls: `read`, unless you can give many case reports as one `Block`."""
         return self.read(documents)
+
+
+class ColumnFormat(Format):
+    """A format that gives its case reports as blocks. Write `blocks` in place of `read`."""
+
+    @abstractmethod
+    def blocks(self, documents: Sequence[Document]) -> Iterator[Reading | Block]:
+        """As `read`, with any number of case reports in each `Block`."""
+
+    def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
+        found = self.blocks(documents)
+        return chain.from_iterable(
+            one.reports() if isinstance(one, Block) else (one,) for one in found
+        )
+
+    def read_blocks(self, documents: Sequence[Document]) -> Iterator[Reading | Block]:
+        if type(self).read is not ColumnFormat.read:  # a subclass's own must not be passed by
+            return self.read(documents)
+        return self.blocks(documents)
 
 
 @dataclass(frozen=True)

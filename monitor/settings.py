@@ -5,6 +5,7 @@ The config loader hands every YAML scalar over as text, so that a product code s
 """
 
 import re
+from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, TypeVar
@@ -76,6 +77,14 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def as_pairs(value: object) -> object:
+    if isinstance(value, Mapping):
+        return tuple(value.items())
+    if isinstance(value, list | tuple) and all(isinstance(v, list | tuple) for v in value):
+        return value
+    raise SettingError("This must be a mapping.", "Write it as {name: value, name: value}.")
+
+
 Duration = Annotated[
     timedelta,
     BeforeValidator(parse_duration),
@@ -88,6 +97,8 @@ OneOrMany = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
 """A list, of which a single item may be written without the brackets."""
 Text = Annotated[str, Field(min_length=1)]
 """Text that is not empty."""
+Pairs = Annotated[tuple[tuple[Text, T], ...], BeforeValidator(as_pairs)]
+"""A mapping in the config, kept as pairs so that the settings stay hashable."""
 Positive = Annotated[float, Field(gt=0)]
 """A finite number above zero."""
 Probability = Annotated[float, Field(gt=0, lt=1)]

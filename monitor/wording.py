@@ -104,6 +104,14 @@ def comparison(look: Data) -> str:
     return f"{stretch(look)} In all, {overall}" if look.get("since") else overall
 
 
+def since_then(signal: Data, latest: Data | None) -> str | None:
+    """How a signal's counts stand today, if its watch has had a look since."""
+    if not latest or latest["look"] <= signal["look"] or latest.get("masked_below"):
+        return None
+    latest = {**latest, "design": signal["design"], "since": None}
+    return f"Today, with data up to period {latest['period']}: {comparison(latest)}"
+
+
 def stretch(look: Data) -> str:
     """The periods that a CUSUM's statistic rests on."""
     first, last = look["since"], look.get("until") or look["period"]

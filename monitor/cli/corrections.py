@@ -86,5 +86,5 @@ def erase_command(path: Path, feed: str, case: str, why: str, who: str) -> None:
     if not done.purged:
         print_note(
             "The database still keeps an old copy. On SQLite it goes when the service stops. "
-            "On PostgreSQL, have the table's owner run VACUUM FULL case_blocks."
+            "On PostgreSQL, have the tables' owner run VACUUM FULL."
         )

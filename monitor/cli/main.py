@@ -23,6 +23,7 @@ COMMANDS = {
     "run": ("run", "Run the service."),
     "status": ("watches", "Show how watches, feeds and alerts stand."),
     "looks": ("watches", "Print the stored looks."),
+    "cases": ("cases", "List a watch's cases, with likely duplicates."),
     "signals": ("signals", "List signals."),
     "review": ("signals", "Record a decision on a signal."),
     "report": ("documents", "Write a printable HTML report."),

@@ -12,6 +12,7 @@ from monitor.config.channels import FeedConfig, NotifierConfig
 from monitor.config.definitions import Definitions
 from monitor.config.discretion import unexpected
 from monitor.config.families import Family, Membership, at_share, join
+from monitor.config.filters import with_strata
 from monitor.config.nodes import Node
 from monitor.config.protocol import Protocol
 from monitor.config.screens import ANY_NAME, EVERY, NegativeControls, Screen
@@ -148,6 +149,8 @@ def read_entry(name: str, node: Node, defaults: Node, around: Surroundings) -> W
     replaced = {"product": "products", "products": "product", "event": "events", "events": "event"}
     inherited = {k: v for k, v in defaults.items("").items() if replaced.get(k) not in own}
     node = node.having(inherited | own)
+    if (filter := node.get("filter")) and isinstance(filter.value, dict):
+        node = node.having(inherited | own | {"filter": with_strata(filter, node, around.feeds)})
     settings = validate(node, WatchSettings)
     check_names(node.at("feed"), around.feeds, "feed")
     check_names(node.at("notify"), around.notifiers, "notifier")

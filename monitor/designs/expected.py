@@ -15,7 +15,7 @@ from monitor.designs.shared.exposure_series import ExposureSeries
 from monitor.designs.shared.totals import RiskEstimate, Totals
 from monitor.designs.shared.windows import Completeness, days_in, within
 from monitor.errors import InputError, SettingError, quoted
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
 from monitor.records.names import name_key
 from monitor.records.periods import Period
 from monitor.records.types import CountRow, RecordKind

@@ -12,6 +12,7 @@ from monitor.designs.base.given import GivenRow
 from monitor.designs.cases import spontaneous
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.cases.filters import Strata
+from monitor.designs.cases.groupings import Grouping
 from monitor.designs.shared.paths import TotalsPath
 from monitor.designs.shared.totals import Margins, RiskEstimate, Totals
 from monitor.errors import InputError, SettingError
@@ -54,7 +55,10 @@ class Reports(Incremental):
     expects_its_cases = False  # many an event is reported far less with one product than the rest
 
     def path(self, step: CasesAtStep) -> TotalsPath:
-        return spontaneous.path(self.strata, step)
+        return spontaneous.path(step)
+
+    def groupings(self, step: CasesAtStep) -> list[Grouping]:
+        return spontaneous.groupings(step)
 
     def counted(self, step: CasesAtStep) -> CountedCases:
         return step.dated()

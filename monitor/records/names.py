@@ -12,22 +12,27 @@ from rapidfuzz.distance import OSA, Prefix
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 _APOSTROPHES = dict.fromkeys(map(ord, "^`‘’"), "'")
 _ACCENTS = re.compile("[\u0300-\u036f]")  # other marks, such as Japanese ones, make other letters
-_MARKS = r"[-‐–—_.,'‘’^`/() ]+"
+_ASCII_MARKS = b"-_.,'^`/() "
+_MARKS = f"[{_ASCII_MARKS.decode()}‐–—‘’]+"
+_KEPT = re.compile(rf"\d{_MARKS}\d|-$")
 _PUNCTUATION = re.compile(rf"(?P<kept>(?<=\d){_MARKS}(?=\d)|-$)|{_MARKS}")
 _VAGUE = {"acute", "chronic", "disease", "disorder", "injury", "other", "reaction", "syndrome"}
 
 
-@lru_cache(maxsize=65536)
+@lru_cache(maxsize=2**17)
 def name_key(name: str) -> str:
     """A name without its letter case, Unicode form or stray spaces.
 
     >>> name_key("  Guillain-BARRÉ   syndrome")
     'guillain-barré syndrome'
     """
+    if name.isascii():
+        return " ".join(name.lower().split())
     folded = unicodedata.normalize("NFKC", name.translate(_INVISIBLE)).casefold()
     return " ".join(unicodedata.normalize("NFKC", folded).split())
 
 
+@lru_cache(maxsize=2**17)
 def spelling_key(key: str) -> str:
     """A `name_key` without its accents, spaces or punctuation, except inside a number.
 
@@ -37,6 +42,8 @@ def spelling_key(key: str) -> str:
     ('covid19', 'g61.0', 'cd4+', 'cd4-')
     """
     plain = key if key.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", key))
+    if plain.isascii() and not _KEPT.search(plain):  # the same, several times as fast
+        return plain.encode().translate(None, _ASCII_MARKS).decode() or key
     return _PUNCTUATION.sub(lambda found: found["kept"] or "", plain) or key
 
 

@@ -15,6 +15,8 @@ Role = Literal["suspect", "concomitant", "interacting", "not-given", "unknown"]
 """The part that the reporter gives a product in a case."""
 Sex = Literal["female", "male", "unknown"]
 """The patient's sex, as a report gives it."""
+Outcome = Literal["death", "life-threatening", "hospital", "disability", "birth-defect"]
+"""What made a case serious."""
 
 
 class Place(NamedTuple):
@@ -63,6 +65,7 @@ class Product(NamedTuple):
     role: Role = "unknown"
     given: date | None = None  # None too when the source has only a month or a year
     dose: int | None = None  # 1 is the first dose
+    lot: str | None = None
 
 
 class Event(NamedTuple):
@@ -88,8 +91,10 @@ class CaseReport(NamedTuple):
     age: float | None = None  # years
     sex: Sex = "unknown"
     serious: bool | None = None
-    strata: tuple[tuple[str, str], ...] = ()  # further (name, value) pairs, such as the country
+    strata: tuple[tuple[str, str], ...] = ()  # (name, value) pairs, such as country and reporter
     part: int = 1
+    outcomes: tuple[Outcome, ...] | None = None  # None if the source does not say
+    numbers: tuple[str, ...] = ()  # what authorities and senders call the case, to find duplicates
 
 
 class Nullification(NamedTuple):

@@ -1,4 +1,4 @@
-"""Looks, signals, decisions and watches as CSV or xlsx. No cell is ever a formula."""
+"""Looks, signals, decisions, watches and cases as CSV or xlsx. No cell is ever a formula."""
 
 import csv
 import io
@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from monitor.errors import InputError
 from monitor.service.review import reviewing
 from monitor.service.runtime import Runtime
+from monitor.service.series.listing import CaseLine
 from monitor.store import looks, overview
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.encoding import chunks
@@ -30,14 +31,31 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 def export(runtime: Runtime, table: ExportName, rows: Analyses, form: Form, file: IO[bytes]) -> int:
     """Write one table about these analyses, and return its number of rows."""
     source, first = _TABLES[table]
+    with runtime.database.read() as connection:
+        return _write(source(connection, rows), table, first, form, file)
+
+
+def export_cases(lines: Iterable[CaseLine], form: Form, file: IO[bytes]) -> int:
+    def row(line: CaseLine) -> Row:
+        own = line.as_json()
+        strata = {name: value for name, value in own.pop("strata").items() if name not in own}
+        own["outcomes"] = own["outcomes"] or (None if own["outcomes"] is None else "none")
+        lists = {key: "; ".join(value) for key, value in own.items() if isinstance(value, list)}
+        return own | lists | strata
+
+    return _write(map(row, lines), "cases", ("id", "feed", "received"), form, file)
+
+
+def _write(
+    rows: Iterable[Row], table: str, first: Sequence[str], form: Form, file: IO[bytes]
+) -> int:
     columns, count = dict.fromkeys(first), 0
     # Methods and designs add fields of their own, so the columns are known only at the end.
     with tempfile.TemporaryFile("w+", encoding="utf-8") as spool:
-        with runtime.database.read() as connection:
-            for row in map(_flat, source(connection, rows)):
-                columns |= dict.fromkeys(row)
-                count += 1
-                print(json.dumps(row), file=spool)
+        for row in map(_flat, rows):
+            columns |= dict.fromkeys(row)
+            count += 1
+            print(json.dumps(row), file=spool)
         if form == "xlsx" and count >= SHEET_ROWS:
             raise InputError(f"{count:,} rows do not fit in a sheet.", "Export as CSV instead.")
         spool.seek(0)
@@ -116,7 +134,7 @@ def _write_xlsx(file: IO[bytes], name: str, columns: list[str], rows: Iterable[l
         sheet = book.add_worksheet(name)
         sheet.freeze_panes(1, 0)
         for place, column in enumerate(columns):
-            wide = column in (*_NAMES, "raised_at", "at", "why", "rule")
+            wide = column in (*_NAMES, "raised_at", "at", "why", "rule", "products", "events")
             sheet.set_column(place, place, 28 if wide else max(len(column) + 2, 11))
         sheet.write_row(0, 0, columns, book.add_format({"bold": True}))
         for line, row in enumerate(rows, 1):

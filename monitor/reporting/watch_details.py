@@ -108,6 +108,11 @@ class WatchDetails:
         saved = (self.state["latest"] or {}).get("guard")
         return Guard(*saved).began if saved and self.guard and not self.under_review else None
 
+    def latest_after(self, signal: Signal) -> LookJson | None:
+        """The last look of the method that raised a signal, if it is this analysis's."""
+        own = self.methods[signal["method"]].looks if signal["analysis"] == self.analysis.id else []
+        return own[-1] if own else None
+
     def charts(self, method: MethodLooks) -> list[Chart]:
         looks, design = method.looks, self.protocol.design
         return [look_charts.cases_chart(looks, design.type), look_charts.risk_chart(looks, design)]

@@ -22,12 +22,13 @@ from functools import partial
 from monitor.config import FeedConfig
 from monitor.plugin import Batch
 from monitor.service.alerting import delivery
-from monitor.service.analysis import clock, findings, judging
+from monitor.service.analysis import case_cache, clock, findings, judging
 from monitor.service.analysis.slow_steps import SlowSteps
 from monitor.service.families import discoveries, negative_controls
-from monitor.service.feeding import intake
+from monitor.service.feeding import intake, refilling
 from monitor.service.feeding.polling import Poller
 from monitor.service.runtime import Runtime
+from monitor.service.series import today
 from monitor.store import audit
 
 
@@ -45,6 +46,8 @@ def store(
 ) -> intake.Receipt:
     """2. Put a polled or pushed batch in the ledger, or raise InputError and store none of it."""
     repeat = intake.repeat_of(runtime, feed, batch, fingerprint)
+    if repeat and not fingerprint:
+        refilling.read_again_if_brief(runtime, feed, batch, read)
     contents = read(feed, batch) if batch.documents and not repeat else None  # bytes to rows
     if contents is None and batch.cursor is None:
         return repeat or intake.Receipt()
@@ -64,10 +67,12 @@ def judge(runtime: Runtime, slow_steps: SlowSteps | None = None) -> bool:
         with runtime.database.write(connection):  # the looks, and all that follows from them
             # If a watch was retired or a case erased meanwhile, the marks stay for another try.
             if audit.lock_head(connection).generation == work.generation:
-                judging.store_looks(runtime, connection, work)  # which removes the marks
-                findings.report(runtime, connection, work.runs)  # signals; alerts into the outbox
+                with case_cache.held(runtime, findings.will_read_cases(work.runs)):
+                    judging.store_looks(runtime, connection, work)  # which removes the marks
+                    findings.report(runtime, connection, work.runs)  # signals, and the outbox
                 discoveries.hand_over(connection, work.runs)
                 judging.report_failures(runtime, connection, work)
+    case_cache.save(runtime)
     return True
 
 
@@ -75,7 +80,7 @@ def decide(runtime: Runtime) -> bool:
     """4. Raise false-discovery families' signals from their members' looks. Others skip this."""
     if not discoveries.any_due(runtime):
         return False
-    with runtime.transaction() as connection:  # the family's state, its signals and their alerts
+    with runtime.transaction() as connection, case_cache.held(runtime):  # state, signals, alerts
         return discoveries.decide(runtime, connection)
 
 
@@ -93,9 +98,10 @@ def judge_all(runtime: Runtime, slow_steps: SlowSteps | None = None) -> None:
 
 def deliver(runtime: Runtime, notifier: str, due_by: datetime | None = None) -> None:
     """5. Send a notifier's alerts from the outbox: all those due now, or by `due_by` if given."""
+    attempt = partial(delivery.attempt, runtime, today=partial(today.of_signal, runtime))
     with delivery.turn(runtime, notifier) as mine:
         while mine and (due := delivery.next_due(runtime, notifier, due_by)):
             for one in due:
                 # `attempt` sends first, and then records the result in a transaction.
-                if runtime.stopping.is_set() or delivery.attempt(runtime, one) or one.attempts:
+                if runtime.stopping.is_set() or attempt(one) or one.attempts:
                     break  # any result but a success at the first attempt changes what is due

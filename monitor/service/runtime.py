@@ -19,6 +19,7 @@ from monitor.service.active import ActiveAnalyses, Analysis, Catalogue
 from monitor.service.parallel import ProcessPool
 from monitor.service.secrets import Mask
 from monitor.store import analyses, audit
+from monitor.store.cases.indexing import index_old_batches
 from monitor.store.database import Database, DatabaseError, parse_url
 from monitor.store.instances import Instance
 from monitor.store.migrating import migrate, revision
@@ -180,4 +181,5 @@ def scratch(config: Config) -> Iterator[Runtime]:
 
 def _migrated(config: Config, database: Database, now: Clock = utc_now) -> closing[Runtime]:
     migrate(database)
+    index_old_batches(database)
     return closing(Runtime(config, database, now))

@@ -33,6 +33,7 @@ class StoredBatch:
     unchanged: int
     set_aside: int
     voided_by: int | None
+    filled: int | None
     written_at: datetime | None
 
 
@@ -51,6 +52,8 @@ class Appended:
     """The batches whose count rows it revises."""
     doubts: tuple[str, ...] = ()
     """What people should be told of it."""
+    filled: int = 0
+    """Cases that are unchanged, but for the fields that an earlier release did not keep."""
 
 
 def begin(
@@ -89,6 +92,7 @@ def finish(
         "revised": appended.revised,
         "unchanged": appended.unchanged,
         "set_aside": len(aside),
+        "filled": appended.filled or None,
     }
     own = batches.c.id == number
     connection.execute(update(batches).where(own), counts)
@@ -113,7 +117,7 @@ def described(batch: StoredBatch) -> dict[str, Any]:
         "revised": batch.revised,
         "unchanged": batch.unchanged,
         "set_aside": batch.set_aside,
-    }
+    } | ({"filled": batch.filled} if batch.filled else {})
 
 
 def with_key(connection: Connection, feed: str, key: str) -> StoredBatch | None:
@@ -140,7 +144,8 @@ def numbers_after(
     connection: Connection, after: int, feeds: Sequence[str], clock: bool
 ) -> list[int]:
     """The later batches that changed these feeds' records, or marked time if `clock` is set."""
-    changed = batches.c.feed.in_(feeds) & (batches.c.new + batches.c.revised > 0)
+    records = batches.c.new + batches.c.revised + func.coalesce(batches.c.filled, 0)
+    changed = batches.c.feed.in_(feeds) & (records > 0)
     wanted = changed | (batches.c.kind == CLOCK if clock else _IS_UPGRADE)
     query = select(batches.c.id).where(batches.c.id > after, wanted).order_by(batches.c.id)
     return list(connection.scalars(query))

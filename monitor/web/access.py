@@ -13,6 +13,8 @@ from monitor.config.http import HttpSettings, Right, is_loopback
 from monitor.service.runtime import Runtime
 from monitor.web import cookies
 
+_OF_PROXIES = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip", "via")
+
 
 @dataclass(frozen=True)
 class Visitor:
@@ -71,6 +73,19 @@ def identify(request: Request, runtime: Service) -> Visitor | None:
 
 def reader(visitor: Annotated[Visitor | None, Depends(identify)]) -> Visitor:
     if visitor is None:
+        raise unauthorised()
+    return visitor
+
+
+def may_see_cases(request: Request, visitor: Visitor) -> bool:
+    """Patients' details need a name, unless the request has plainly come from this machine."""
+    http = runtime_of(request).config.settings.http
+    is_passed_on = any(header in request.headers for header in _OF_PROXIES)
+    return visitor.name is not None or (is_loopback(http.public_host or "") and not is_passed_on)
+
+
+def case_reader(request: Request, visitor: Annotated[Visitor, Depends(reader)]) -> Visitor:
+    if not may_see_cases(request, visitor):
         raise unauthorised()
     return visitor
 

@@ -7,11 +7,13 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Res
 from pydantic import BaseModel
 
 from monitor.errors import InputError
+from monitor.service.active import Analysis
 from monitor.service.coverage import answer
 from monitor.service.queries import status
 from monitor.service.review import reviewing
+from monitor.service.series import listing
 from monitor.store import analyses, looks, signals
-from monitor.web.access import Service, Visitor, reader, reviewer
+from monitor.web.access import Service, Visitor, case_reader, reader, reviewer
 
 router = APIRouter(prefix="/api", dependencies=[Depends(reader)])
 
@@ -61,6 +63,30 @@ def list_looks(runtime: Service, page: Page, watch: Name = None) -> Items:
         if watch is not None and not analyses.stored(connection, watch=watch):
             raise HTTPException(404, "There is no watch with this id.")
         return page.reply(*looks.page(connection, watch, page.limit, page.offset))
+
+
+@router.get("/cases", dependencies=[Depends(case_reader)])
+def list_cases(
+    runtime: Service,
+    page: Page,
+    watch: Annotated[str, Query(pattern=r"^[^\x00]*$")],
+    look: Annotated[int | None, Query(ge=1, le=2**31 - 1)] = None,
+    all: bool = False,
+) -> Items:
+    """A watch's cases as they stand, or at a look. `all` adds controls and those ruled out."""
+    with runtime.database.read() as connection:
+        if not (rows := analyses.stored(connection, watch=watch)):
+            raise HTTPException(404, "There is no watch with this id.")
+        try:
+            with listing.series_of(
+                runtime, connection, Analysis.from_stored(rows[-1]), look
+            ) as own:
+                lines = [line for line in listing.lines(own) if all or line.counts]
+        except InputError as error:
+            raise refusal(error) from None
+    page.response.headers["Cache-Control"] = "no-store"
+    some = lines[page.offset : page.offset + page.limit]
+    return page.reply([line.as_json() for line in some], len(lines))
 
 
 @router.get("/signals")

@@ -9,8 +9,7 @@ from tests.support.cases import case, deliver, watching
 
 
 def finds(watched, reported):
-    known, keys = Vocabulary(), [name_key(watched)]
-    known.add(0, [reported])
+    known, keys = Vocabulary([(0, [reported])]), [name_key(watched)]
     return bool(known.spellings(keys) | known.forms(keys))
 
 

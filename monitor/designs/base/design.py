@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from monitor.designs.base.given import GivenRow
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
+from monitor.designs.cases.groupings import Grouping
 from monitor.designs.shared.paths import TotalsPath
 from monitor.designs.shared.totals import RiskEstimate, Totals
 from monitor.errors import SettingError
@@ -233,6 +234,14 @@ class Design(Settings):
     def counted(self, step: CasesAtStep) -> CountedCases:
         """The case reports that `path` counts, each with the period from which it does."""
         raise self._no_cases()
+
+    def groupings(self, step: CasesAtStep) -> list[Grouping]:
+        """The histograms of case reports that `path` uses, beyond the watch's own cases."""
+        return []
+
+    def exposure_through(self, step: CasesAtStep, day: int) -> tuple[float, str] | None:
+        """How much exposure the case reports are held against, up to a day, and its measure."""
+        return None
 
     def account(self, step: CasesAtStep) -> dict[str, Any]:
         """How many case reports count, and why others do not, for `aemonitor inspect`."""

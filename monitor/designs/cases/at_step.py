@@ -1,20 +1,25 @@
 """What a design is given of the case reports, at one step of one watch."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.designs.cases.population import Matches, Population, among
+from monitor.designs.cases import duplicates
+from monitor.designs.cases.filters import Strata
+from monitor.designs.cases.groupings import Doses, Tables
+from monitor.designs.cases.pairs import Pair, PairCases, pair_cases
+from monitor.designs.cases.population import Population
+from monitor.designs.cases.profiles import Patients
 from monitor.designs.shared.calendar import Calendar, periods_of
 from monitor.designs.shared.exposure_series import AllSeries
 from monitor.designs.shared.terms import Terms
 from monitor.designs.shared.windows import within
-from monitor.records.cases.blocks import NO_DAY, Array
-
-_NEVER = 2**31 - 1
+from monitor.records.arrays import Array
+from monitor.records.cases.blocks import NO_DAY, What
+from monitor.records.cases.rows import NO_ROW
 
 
 class CountedCases(NamedTuple):
@@ -36,12 +41,11 @@ class CountedCases(NamedTuple):
 
 @dataclass(frozen=True)
 class CasesAtStep:
-    """`with_product`, `with_event` and `with_both` give cases by their places in `population`."""
-
     population: Population
     product: Terms
     event: Terms
     calendar: Calendar
+    strata: Strata = field(default_factory=Strata)
     since: int = 0
     """The last batch that the watch took in."""
     exposure: Callable[[], AllSeries] = tuple
@@ -52,49 +56,64 @@ class CasesAtStep:
         return self.population.newest(self.calendar.today)
 
     @property
-    def with_product(self) -> Array:
-        return self.population.having("product", self.product)
-
-    @property
-    def with_event(self) -> Array:
-        return self.population.having("event", self.event, self.with_ruled_out)
-
-    def doses(self, any_number: bool = False) -> Matches:
-        """The doses of the watch's product. `any_number` ignores the filter's `dose`."""
-        return self.population.products(
-            self.product, () if any_number else self.population.filter.dose
-        )
+    def pair(self) -> Pair:
+        return Pair(self.product, self.event, self.population.filter, self.strata)
 
     @cached_property
-    def with_both(self) -> Array:
-        fewer, more = sorted((self.with_product, self.with_event), key=len)
-        return fewer[among(fewer, more)]
+    def cases(self) -> PairCases:
+        """Those with the product and the event."""
+        return self.population.of(self.pair).derived(pair_cases, self.with_ruled_out)
+
+    def tables(self, what: What | None = None) -> Tables:
+        """All the reports, or those with the product or the event, by period and stratum."""
+        having = what and (what, self.product if what == "product" else self.event)
+        return Tables(self.population.filter, self.strata, self.calendar.unit, having)
+
+    def patients(self, what: What) -> Patients:
+        return Patients(what, getattr(self, what), self.population.filter, self.calendar.unit)
+
+    @property
+    def doses(self) -> Doses:
+        return Doses("product", self.product, self.population.filter)
+
+    def days_dosed(self) -> Array:
+        """The days on which any report of the product says that it was given, and NO_DAY."""
+        doses = self.population.of(self.doses)
+        return np.sort(doses["day"][doses["now"] > 0])
 
     def dated(self, *windows: tuple[int, int]) -> CountedCases:
-        """The cases with the product and the event, each with its first onset and one exposure.
+        """The cases, each with its first onset and one exposure.
 
         The exposure is the first that puts the onset in one of the windows; else the last before
         the onset; else the first.
         """
-        both = self.with_both
-        onset = np.full(len(both), _NEVER)
-        owners, days = self.dates_in(*self.population.events(self.event, self.with_ruled_out))
-        np.minimum.at(onset, owners, days)
-        owners, days = self.dates_in(*self.doses())
-        delay = onset[owners] - days
+        cases, (owners, days) = self.cases, self.cases.doses
+        delay = np.where(cases.onset == NO_DAY, 2**31, cases.onset)[owners] - days
         fits = np.zeros(len(days), bool)
         for window in windows:
             fits |= within(delay, window)
         earlier = ~fits & (delay >= 0)
         order = np.lexsort((np.where(earlier, -days, days), ~earlier, ~fits, owners))
         best = order[np.diff(owners[order], prepend=-1) > 0]  # the first of each case
-        given = np.full(len(both), NO_DAY)
+        given = np.full(len(cases), NO_DAY)
         given[owners[best]] = days[best]
-        onset[onset == _NEVER] = NO_DAY
-        periods = periods_of(self.population.received[both], self.calendar.unit)
-        return CountedCases(both, periods, given, onset, np.zeros(len(both), bool))
+        periods = periods_of(cases.received, self.calendar.unit)
+        places, control = np.arange(len(cases)), np.zeros(len(cases), bool)
+        return CountedCases(places, periods, given, cases.onset, control)
 
-    def dates_in(self, places: Array, days: Array) -> tuple[Array, Array]:
-        """Keep the known days of cases in `with_both`, as (each case's index there, the days)."""
-        own = among(places, self.with_both) & (days != NO_DAY)
-        return np.searchsorted(self.with_both, places[own]), days[own].astype(np.int64)
+    def repeated(self, counted: CountedCases) -> Array:
+        """For each of these cases, the index of the first that it seems to repeat, or NO_ROW.
+
+        A case is never taken to repeat a control, nor a control a case.
+        """
+        cases, order = self.cases, np.argsort(counted.periods, kind="stable")
+        places = counted.places[order]
+        turn = np.full(len(cases), NO_ROW)
+        turn[places] = np.arange(len(order))
+        owners, marks = turn[cases.marks.owners], cases.marks.values
+        owners, marks = owners[owners != NO_ROW], marks[owners != NO_ROW]
+        marks = marks ^ counted.control[order][owners]
+        first = duplicates.first_alike(owners, marks, cases.sex[places], cases.age[places])
+        found = np.full(len(order), NO_ROW)
+        found[order] = np.where(first == NO_ROW, NO_ROW, order[first])
+        return found

@@ -1,18 +1,20 @@
 """Blind spots: why case reports could not show a rise in the risk. The sentences give no counts."""
 
-from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
 
 from monitor.designs.cases.at_step import CasesAtStep
-from monitor.designs.cases.doubts import FEWEST
-from monitor.designs.cases.occurrence import STOPPED_MISSING, Occurrence
-from monitor.designs.cases.population import Population, What, once_per_population
+from monitor.designs.cases.days import DayCounts
+from monitor.designs.cases.doubts import FEWEST, latest
+from monitor.designs.cases.groupings import USABLE, Batches, NamesInUse, is_worded
+from monitor.designs.cases.occurrence import STOPPED_MISSING, Occurrence, occurrence
+from monitor.designs.cases.population import Population
+from monitor.designs.cases.slices import once
 from monitor.designs.shared.doubts import Doubts, blind_spot
 from monitor.designs.shared.terms import Terms
 from monitor.errors import quoted
-from monitor.records.cases.blocks import Array
+from monitor.records.cases.blocks import What
 from monitor.records.names import is_respelt
 
 # A product that no report names is not merely rare after so many days, or reports.
@@ -29,26 +31,28 @@ LATEST_BATCHES = 100  # how many batches of several reports are searched for an 
 _IF_RENAMED = "If it has been renamed or recoded, add the new name and raise the watch's `version`."
 
 
-def blind_spots(step: CasesAtStep) -> Doubts:
+def blind_spots(step: CasesAtStep, batches: Batches) -> Doubts:
     population, newest = step.population, step.newest
-    if not len(population.unfiltered):
+    if not population.unfiltered:
         return {}
-    found = _of_terms(population, "product", step.product, newest)
-    found = found | _of_terms(population, "event", step.event, newest)
+    found = _of_terms(population, "product", step.product, newest, batches)
+    found = found | _of_terms(population, "event", step.event, newest, batches)
     begins = (population.filter.received_from or date.min).toordinal()
-    if not len(population) and (population.days_received >= begins).sum() >= UNFILTERED:
+    if not len(population) and population.days_received.after(begins - 1) >= UNFILTERED:
         found["filter"] = blind_spot("names", "No report passes the watch's `filter`.")
     return found
 
 
-@once_per_population
-def _of_terms(population: Population, what: What, terms: Terms, newest: int) -> Doubts:
+@once
+def _of_terms(
+    population: Population, what: What, terms: Terms, newest: int, batches: Batches
+) -> Doubts:
     """The terms' blind spots. Here and below, `newest` is the day of the newest report of all."""
-    found, reports = {}, Occurrence(population, what, terms)
-    coded = any(not _is_worded([name]) for name in (*terms.names, *terms.patterns))
-    if text := _unusable(population, what, coded, newest):
+    found, reports = {}, occurrence(population, what, terms)
+    coded = any(not is_worded(name) for name in (*terms.names, *terms.patterns))
+    if text := _unusable(population, what, coded, newest, batches):
         found[f"{what} unusable"] = blind_spot("unusable", text)
-    if not len(reports.ever):
+    if not reports.ever:
         if text := _never_named(reports, newest):
             found[f"no {what}"] = blind_spot("names", text)
     elif text := _all_stopped(reports, newest):
@@ -62,22 +66,22 @@ def _never_named(reports: Occurrence, newest: int) -> str | None:
     """Say if terms with no report seem misnamed. An event may be rare, so it needs a like name."""
     lead = f"No report has {_named(reports)}"
     remedy = "Correct the name, or give both in a definition, and raise the watch's `version`."
-    for name, other in reports.like_names():
+    for name, other, theirs in reports.like_names():
         fewest = COMMON if reports.what == "event" and not is_respelt(name, other) else 1
-        if len(reports.of(other).ever) >= fewest:
+        if theirs.ever >= fewest:
             return f"{lead}, but some have {quoted(other)}. {remedy}"
     if reports.what == "product" and _all_named(reports.population, newest):
         return f"{lead}. If it is in use, the source calls it something else. {remedy}"
     return None
 
 
-@once_per_population
+@once
 def _all_named(population: Population, newest: int) -> bool:
     """Whether every product in use should have had a report by now."""
-    days, reports = newest - population.days_received[0], len(population.unfiltered)
+    days, reports = newest - population.days_received.day_of(0), population.unfiltered
     if days >= UNNAMED_DAYS or reports >= UNNAMED_REPORTS:
         return True
-    each = np.bincount(population.item_column("product", "label", population.unfiltered))
+    each = population.of(NamesInUse("product"))["now"]
     is_any_rare = ((each > 0) & (each < FEWEST)).any()
     return bool(days >= SETTLED_DAYS and reports >= SETTLED_REPORTS and not is_any_rare)
 
@@ -87,7 +91,7 @@ def _all_stopped(reports: Occurrence, newest: int) -> str | None:
     if not (silence or reports.all_recoded()):
         return None
     when = f"since {date.fromordinal(silence.since)}" if silence else "any more"
-    if silence and (reports.days > silence.since).sum() >= silence.missing / 2:
+    if silence and reports.days.after(silence.since) >= silence.missing / 2:
         return (
             f"Reports with {_named(reports)} go on, but none has passed the watch's `filter` "
             f"{when}. See whether the source still fills in the fields that it uses."
@@ -97,14 +101,14 @@ def _all_stopped(reports: Occurrence, newest: int) -> str | None:
 
 def _some_stopped(reports: Occurrence, newest: int) -> Doubts:
     """Names that had a material share of a definition's reports, which the rest do not make up."""
-    found, names = {}, reports.population.keys(reports.what, reports.terms)
+    found, names = {}, reports.names
     for name in names if len(names) > 1 else ():
         own = reports.of(name)
         if (silence := own.silence(newest)) and newest - silence.since <= LAPSES_AFTER:
-            days = reports.filtered_days(newest)
-            before = int(np.searchsorted(days, silence.since, "right"))
-            share = len(own.filtered_days(newest)) / max(before, 1)
-            if share >= MATERIAL and len(days) - before <= silence.missing * (1 / share - 1 / 2):
+            days = reports.passing.until(newest)
+            share = own.passing.through(newest) / max(days.through(silence.since), 1)
+            later = days.after(silence.since)
+            if share >= MATERIAL and later <= silence.missing * (1 / share - 1 / 2):
                 text = (
                     f"The {own.what} {quoted(name)} has not occurred since "
                     f"{date.fromordinal(silence.since)}, while other reports go on. {_IF_RENAMED}"
@@ -115,16 +119,16 @@ def _some_stopped(reports: Occurrence, newest: int) -> Doubts:
 
 def _moved(reports: Occurrence, newest: int) -> Doubts:
     """A like name, which the watch does not count, has gained what its terms have lately lost."""
-    every, days = reports.population.days_received, reports.filtered_days(newest)
+    every, days = reports.population.days_received, reports.passing.until(newest)
     for share in LATELY:
-        day = every[int(len(every) * (1 - share))]
-        before = int(np.searchsorted(every, day))
-        growth = (len(every) - before) / max(before, 1)
+        day = every.day_of(int(every.total * (1 - share)))
+        before = every.before(day)
+        growth = (every.total - before) / max(before, 1)
         lost, due = _loss(days, day, growth)
         if not before or due < STOPPED_MISSING or lost < DRAINED * due:
             continue
-        for _, other in reports.like_names():
-            gained = -_loss(reports.of(other).filtered_days(newest), day, growth)[0]
+        for _, other, theirs in reports.like_names():
+            gained = -_loss(theirs.passing.until(newest), day, growth)[0]
             if gained >= lost / 2:
                 text = (
                     f"Reports of {_named(reports)} have fallen away, and those of {quoted(other)} "
@@ -134,40 +138,36 @@ def _moved(reports: Occurrence, newest: int) -> Doubts:
     return {}
 
 
-def _loss(days: Array, day: int, growth: float) -> tuple[float, float]:
+def _loss(days: DayCounts, day: int, growth: float) -> tuple[float, float]:
     """How many reports are missing from a day on, and how many were due at this growth."""
-    earlier = int(np.searchsorted(days, day))
-    return earlier * growth - (len(days) - earlier), earlier * growth
+    earlier = days.before(day)
+    return earlier * growth - (days.total - earlier), earlier * growth
 
 
-@once_per_population
-def _unusable(population: Population, what: What, coded: bool, newest: int) -> str | None:
+@once
+def _unusable(
+    population: Population, what: What, coded: bool, newest: int, batches: Batches
+) -> str | None:
     """Batches in which no report has a product or an event, or only codes for a watch in words."""
-    index, rows = population.index, population.unfiltered
-
-    def lacks(row: int) -> bool:
-        labels = population.item_column(what, "label", np.array([row])).tolist()
-        names = [one for label in labels for one in index.labels.values[label] if one]
-        return not (names and (coded or _is_worded(names)))
-
+    bit, by_day, found = USABLE[what, not coded], population.received, population.of(batches)
     text = (
         f"has a usable {what}: there is none, or only a code where the watch has words. "
         "Check the feed's `format` and `columns`, and send the reports again or void them."
     )
-    if len(rows) >= FEWEST and all(map(lacks, reversed(rows[-FEWEST:]))):
-        return f"No recent report {text}"
-    batches = index.rows["batch"][rows]
-    edges = np.flatnonzero(np.diff(batches, prepend=-1, append=-1))
-    for batch in reversed(np.flatnonzero(np.diff(edges) > 1)[-LATEST_BATCHES:]):
-        start, end = edges[batch : batch + 2]
-        age = newest - index.rows["received"][rows[start:end]].max()
-        if (end == len(rows) or age <= LAPSES_AFTER) and all(map(lacks, rows[start:end])):
-            return f"No report of batch {batches[start]} {text}"
+    for cells, time in (
+        ((found, "batch"), (by_day, "day")) if population.unfiltered >= FEWEST else ()
+    ):
+        if not (cells["usable"][latest(cells[time], cells["now"])] & bit).any():
+            return f"No recent report {text}"
+    found = found.where(found["now"] > 0)
+    numbers, own = np.unique(found["batch"], return_inverse=True)
+    usable = np.bincount(own, found["usable"] & bit)
+    for batch in np.flatnonzero(np.bincount(own, found["now"]) > 1)[::-1][:LATEST_BATCHES]:
+        if not usable[batch]:
+            age = newest - found["day"][own == batch].max()
+            if batch == len(numbers) - 1 or age <= LAPSES_AFTER:
+                return f"No report of batch {numbers[batch]} {text}"
     return None
-
-
-def _is_worded(names: Iterable[str]) -> bool:
-    return any(letter.isalpha() for name in names for letter in name)
 
 
 def _named(reports: Occurrence) -> str:

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from monitor.designs.cases.at_step import CasesAtStep
-from monitor.designs.cases.occurrence import LISTED, near_misses
-from monitor.designs.cases.population import Population, What, among, distinct, once_per_population
+from monitor.designs.cases.groupings import LISTED, Matched
+from monitor.designs.cases.occurrence import near_misses
+from monitor.designs.cases.population import Population
 from monitor.designs.shared.terms import Terms
 from monitor.errors import InputError
+from monitor.records.cases.blocks import What
 
 
 def breakdown(
@@ -19,12 +19,12 @@ def breakdown(
     """Count the reports left after each stage. The design's `account` adds those it leaves out."""
     population = step.population
     found: dict[str, Any] = {
-        "reports": len(population.unfiltered),
-        "filtered_out": len(population.unfiltered) - len(population),
-        "with_product": len(step.with_product),
-        "with_event": len(step.with_event),
-        "with_both": len(step.with_both),
-        "cases": len(step.with_both),
+        "reports": population.unfiltered,
+        "filtered_out": population.unfiltered - len(population),
+        "with_product": reports_with(step, "product"),
+        "with_event": reports_with(step, "event"),
+        "with_both": len(step.cases),
+        "cases": len(step.cases),
         "controls": None,
         "left_out": {},
         "product_terms": _terms(population, "product", step.product),
@@ -41,12 +41,13 @@ def breakdown(
     return found
 
 
-@once_per_population
+def reports_with(step: CasesAtStep, what: What) -> int:
+    """The reports that pass the filter and count as having the product, or the event."""
+    return int(step.population.of(step.tables(what))["now"].sum())
+
+
 def _terms(population: Population, what: What, terms: Terms) -> dict[str, int]:
     """The commonest terms that match, each with its reports."""
-    items, matching = population.items(what), population.matching(what, terms)
-    reports: Counter[str] = Counter()
-    for key in population.keys(what, terms):
-        own = matching[np.isin(items["label"][matching], population.index.vocabulary.labels[key])]
-        reports[key] = int(among(distinct(items["row"][own]), population.rows).sum())
-    return dict((+reports).most_common(LISTED))
+    matched = population.of(Matched(what, terms, population.filter))
+    reports = Counter(matched.by_text("name", matched["now"] * matched["passes"]))
+    return dict(reports.most_common(LISTED))

@@ -1,18 +1,19 @@
 """Doubts about case reports. Those that alerts carry give no counts, which may be masked."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 from rapidfuzz import fuzz
 
 from monitor.designs.cases.at_step import CasesAtStep
-from monitor.designs.cases.occurrence import LISTED, Occurrence, near_misses
-from monitor.designs.cases.population import Population, What, countries, once_per_population
+from monitor.designs.cases.groupings import LISTED, Batches, NamesInUse, Occurring
+from monitor.designs.cases.occurrence import near_misses, occurrence
+from monitor.designs.cases.population import Population
+from monitor.designs.cases.slices import matching_names, once
 from monitor.designs.shared.doubts import Doubt, Doubts
 from monitor.designs.shared.terms import Terms
 from monitor.errors import nearest, quoted
-from monitor.records.cases.blocks import NO_DAY, NO_DOSE, ROLES, SERIOUSNESS, SEXES, Array
+from monitor.records.arrays import Array
+from monitor.records.cases.blocks import What
+from monitor.records.cases.vocabulary import Vocabulary
 from monitor.records.names import name_key
 
 FEWEST = 10  # a field counts as missing only if at least this many recent reports all lack it
@@ -30,19 +31,20 @@ def future_dates(step: CasesAtStep) -> list[str]:
     return [text] if _any_after(step.population, step.product, tomorrow, step.since) else []
 
 
-@once_per_population
+@once
 def _any_after(population: Population, product: Terms, day: int, batch: int) -> bool:
-    places = population.having("product", product)
-    rows = population.rows[places[population.received[places] > day]]
-    return bool((population.index.rows["batch"][rows] > batch).any())
+    if not occurrence(population, "product", product).passing.after(day):
+        return False
+    new = population.count_since(Occurring("product", product, population.filter), batch)
+    return bool(((new["day"] > day) & (new["passes"] > 0) & (new["ever"] > 0)).any())
 
 
 def several_countries(step: CasesAtStep) -> Doubts:
     """For a design with a denominator, which is seldom that of the whole world."""
     population = step.population
-    if population.filter.country or not len(step.with_both):
+    if population.filter.country or not len(step.cases):
         return {}
-    found = countries(population.index, population.rows[step.with_both])
+    found = step.cases.country
     commonest = np.unique(found, return_counts=True)[1].max()
     text = (
         "The cases do not all give the same country, so some may be from outside the population "
@@ -54,7 +56,7 @@ def several_countries(step: CasesAtStep) -> Doubts:
 
 def about_terms(population: Population, product: Terms, event: Terms) -> list[str]:
     """Sentences about the terms that never occur or no longer do, and those that nearly match."""
-    if not len(population.unfiltered):
+    if not population.unfiltered:
         return []
     absent = _absent(population, "product", product) + _absent(population, "event", event)
     near = _near(population, "product", product) + _near(population, "event", event)
@@ -82,18 +84,19 @@ def about_a_stop(term: str) -> str:
     )
 
 
-@once_per_population
+@once
 def _stopped(population: Population, what: What, terms: Terms) -> list[str]:
-    names = population.keys(what, terms)
-    return list(filter(Occurrence(population, what, terms).has_stopped, names))
+    reports = occurrence(population, what, terms)
+    return list(filter(reports.has_stopped, reports.names))
 
 
-@once_per_population
+@once
 def _absent(population: Population, what: What, terms: Terms) -> list[str]:
     """A sentence for each name or pattern that no report has ever had."""
     single = {name: Terms(names=(name,)) for name in terms.names}
     single |= {pattern: Terms(patterns=(pattern,)) for pattern in terms.patterns}
-    absent = [key for key, one in single.items() if not len(Occurrence(population, what, one).ever)]
+    known = Vocabulary([(0, occurrence(population, what, terms).names)])
+    absent = [key for key, one in single.items() if not matching_names(known, what, one)]
     found = []
     for key in absent[:LISTED]:
         closest = nearest(key, _names_in_use(population, what))
@@ -105,46 +108,54 @@ def _absent(population: Population, what: What, terms: Terms) -> list[str]:
     return found
 
 
-@once_per_population
-def _names_in_use(population: Population, what: What) -> set[str]:
-    labels = np.unique(population.item_column(what, "label", population.unfiltered)).tolist()
-    return {name for label in labels for name in population.index.labels.values[label]}
+@once
+def _names_in_use(population: Population, what: What) -> list[str]:
+    names = population.of(NamesInUse(what))
+    return list(names.by_text("name", names["now"]))
+
+
+def fields_used(population: Population, needed: list[str]) -> Batches:
+    """The reports by batch, and by which they give of the fields that a watch uses."""
+    return Batches(tuple(dict.fromkeys((*population.filter.fields, *needed))))
 
 
 def missing_fields(population: Population, needed: list[str]) -> dict[str, str]:
     """A sentence for each field that the filter or the design needs, and reports no longer give."""
-    filtered_on = {
-        "age": population.filter.age,
-        "sex": population.filter.sex,
-        "seriousness": population.filter.serious is not None,
-        "country": population.filter.country,
-        "dose number": population.filter.dose,
-        "product's role": population.filter.role,
-    }
+    used = fields_used(population, needed)
     return {
         field: f"None of the latest reports gives the {field}, which this watch needs. "
         "If a column has been renamed, name it under the feed's `columns`, "
         "and send those reports again in a changed file."
-        for field in (*filter(filtered_on.get, filtered_on), *needed)
-        if len(population.unfiltered) >= FEWEST and _is_missing(population, field)
+        for field in (_missing(population, used) if population.unfiltered >= FEWEST else ())
     }
 
 
-@once_per_population
-def _is_missing(population: Population, field: str) -> bool:
-    """Whether no report gives the field, in the batches that brought the last `FEWEST` reports."""
-    columns, rows = population.index.rows, population.unfiltered
-    batches = columns["batch"][rows]
-    latest = rows[batches >= np.sort(batches)[-FEWEST]]
-    of = partial(population.item_column, rows=latest)
-    unknown: dict[str, Callable[[], Array]] = {
-        "age": lambda: np.isnan(columns["age"][latest]),
-        "sex": lambda: columns["sex"][latest] == SEXES.index("unknown"),
-        "seriousness": lambda: columns["serious"][latest] == SERIOUSNESS.index(None),
-        "country": lambda: countries(population.index, latest) == "",
-        "dose number": lambda: of("product", "dose") == NO_DOSE,
-        "product's role": lambda: of("product", "role") == ROLES.index("unknown"),
-        "date of exposure": lambda: of("product", "given") == NO_DAY,
-        "date of onset": lambda: of("event", "onset") == NO_DAY,
+@once
+def _missing(population: Population, used: Batches) -> list[str]:
+    """The fields that no report gives, in the batches that brought the last `FEWEST` reports."""
+    found = population.of(used)
+    own = latest(found["batch"], found["now"])
+    return [field for field in used.fields if not found[f"gives {field}"][own].any()]
+
+
+def latest(times: Array, reports: Array) -> Array:
+    """Which cells are in the last batches, or on the last days, that have `FEWEST` reports."""
+    order = np.argsort(times)[::-1]
+    first = times[order[np.searchsorted(reports[order].cumsum(), FEWEST)]]
+    return np.asarray((times >= first) & (reports > 0))
+
+
+def never_kept(population: Population, needed: list[str]) -> Doubts:
+    """Whether the filter leaves out reports only because an earlier release kept less of them."""
+    found = population.of(fields_used(population, needed))
+    brief = (found["brief"] > 0) & (found["now"] > 0)
+    return {
+        f"{field} not kept": Doubt(
+            f"Some reports were stored before aemonitor kept their {field}, so this watch's "
+            "`filter` leaves them out. Put their files in the feed again, to fill it in."
+        )
+        for field in ("outcome", "lot", "country", "reporter")
+        if field in population.filter.fields
+        and brief.any()
+        and not found[f"gives {field}"][brief].any()
     }
-    return bool(unknown[field]().all())

@@ -1,14 +1,16 @@
 """Which case reports a watch counts, and which it compares with each other."""
 
+import re
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from monitor.errors import SettingError, quoted
 from monitor.records.countries import country_code
-from monitor.records.types import Role, Sex
-from monitor.settings import OneOrMany, Settings, Text
+from monitor.records.names import name_key
+from monitor.records.types import Outcome, Role, Sex
+from monitor.settings import OneOrMany, Pairs, Settings, Text
 
 Years = Annotated[float, Field(ge=0, le=200)]
 
@@ -29,13 +31,17 @@ class AgeRange(Settings):
 class CaseFilter(Settings):
     """A watch's `filter`. A key that is left out keeps everything."""
 
-    # The next five choose which reports count, among the comparators too.
+    # These choose which reports count, among the comparators too.
     age: AgeRange | None = None
     sex: OneOrMany[Sex] = ()
     serious: bool | None = None
     received_from: date | None = None
     country: OneOrMany[Text] = ()
-    # `dose` and `role` narrow which of a report's products can match the watch's.
+    outcome: OneOrMany[Outcome] = ()
+    strata: Pairs[OneOrMany[Text]] = ()
+    """For some of the strata that the feed keeps, such as `reporter`, the values to keep."""
+    # These narrow which of a report's products can match the watch's.
+    lot: OneOrMany[Text] = ()
     dose: OneOrMany[PositiveInt] = ()
     role: OneOrMany[Role] = ()
 
@@ -50,10 +56,53 @@ class CaseFilter(Settings):
                 raise SettingError(f"{quoted(name)} is no country.", "Give its ISO code, as in US.")
         return tuple(sorted({str(country_code(name)) for name in names}))
 
-    @field_validator("sex", "dose", "role")
+    @field_validator("sex", "dose", "role", "outcome")
     @classmethod
     def _in_one_order(cls, values: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(sorted(set(values)))
+
+    @field_validator("lot")
+    @classmethod
+    def _as_lots(cls, lots: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(sorted(set(map(_lot_key, lots))))
+
+    @field_validator("strata")
+    @classmethod
+    def _as_keys(cls, pairs: Any) -> Any:
+        keys = ((name_key(name), tuple(sorted(set(map(name_key, own))))) for name, own in pairs)
+        return tuple(sorted(keys))
+
+    @property
+    def with_any_dose(self) -> "CaseFilter":
+        """A dose of another number or lot is still an exposure."""
+        return self.model_copy(update={"dose": (), "lot": ()}) if self.dose or self.lot else self
+
+    @property
+    def fields(self) -> list[str]:
+        """The fields of a report that it goes by."""
+        used = {
+            "age": self.age,
+            "sex": self.sex,
+            "seriousness": self.serious is not None,
+            "country": self.country,
+            "outcome": self.outcome,
+            "lot": self.lot,
+            "dose number": self.dose,
+            "product's role": self.role,
+        }
+        return [*filter(used.get, used), *dict(self.strata)]
+
+    def has_lot(self, text: str) -> bool:
+        """Whether a report's lot is one of the filter's. It may list several.
+
+        >>> [CaseFilter(lot="EL1284").has_lot(one) for one in ("el 1284", "A1, EL1284", "EL12845")]
+        [True, True, False]
+        """
+        return not {*map(_lot_key, [text, *re.split(r"[\s,;/&#:]+", text)])}.isdisjoint(self.lot)
+
+
+def _lot_key(lot: str) -> str:
+    return re.sub(r"[\W_]", "", name_key(lot)) or lot
 
 
 class Strata(Settings):

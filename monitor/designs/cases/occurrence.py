@@ -2,21 +2,24 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.designs.cases.population import Population, What, among, distinct, once_per_population
+from monitor.designs.cases.days import DayCounts
+from monitor.designs.cases.groupings import ANY_NAME, LISTED, CasesWith, Matched, Near, Occurring
+from monitor.designs.cases.population import Population, days_in
+from monitor.designs.cases.slices import once
 from monitor.designs.shared.terms import Terms
-from monitor.records.cases.blocks import Array
-from monitor.records.names import alike_names, near_names
+from monitor.records.arrays import run_starts
+from monitor.records.cases.blocks import What
+from monitor.records.cases.histograms import EMPTY, Histogram
+from monitor.records.names import alike_names, spelling_key
 from monitor.stats.rhythm import longest_pause
 
 # Terms have stopped once they have been in this many reports, and this many more were due.
 STOPPED_AFTER, STOPPED_MISSING = 10, 20
-STEM = 6  # letters that the names of one substance begin with, as in valproate and valproic acid
-LISTED = 20  # terms, at most, that are named or looked into
 
 
 class Silence(NamedTuple):
@@ -37,83 +40,95 @@ class Occurrence:
     population: Population
     what: What
     terms: Terms
+    reports: Histogram
 
     def of(self, name: str) -> "Occurrence":
-        return Occurrence(self.population, self.what, Terms(names=(name,)))
+        """Those with one of the `names`."""
+        own = _by_spelling(self.population, self.what, self.terms).get(spelling_key(name), EMPTY)
+        return Occurrence(self.population, self.what, Terms(names=(name,)), own)
 
-    @cached_property
-    def ever(self) -> Array:
+    @property
+    def names(self) -> list[str]:
+        """The names that have ever matched."""
+        matched = self.population.of(Matched(self.what, self.terms, self.population.filter))
+        return list(matched.by_text("name", matched["ever"]))
+
+    @property
+    def ever(self) -> int:
         """The rows that have ever stood for such a report, whatever the filter."""
-        population, what = self.population, self.what
-        rows = distinct(population.items(what)["row"][population.matching(what, self.terms)])
-        return rows[among(rows, population.ever)]
+        return int(self.reports["ever"].sum())
 
-    @cached_property
-    def days(self) -> Array:
-        """The days of receipt of the matching reports that still stand, whatever the filter."""
-        standing = self.ever[among(self.ever, self.population.unfiltered)]
-        return self.population.index.rows["received"][standing]
+    @property
+    def days(self) -> DayCounts:
+        """Of those that still stand, whatever the filter."""
+        return self.reports.derived(days_in)
 
-    def filtered_days(self, newest: int) -> Array:
-        """The days of receipt of matching reports that pass the filter, sorted, up to `newest`."""
-        days = self.population.received[self.population.having(self.what, self.terms, True)]
-        return np.sort(days[days <= newest])
+    @property
+    def passing(self) -> DayCounts:
+        return self.reports.derived(days_in, "passes")
 
     def all_recoded(self) -> bool:
         """Whether many cases once had the terms and none does now, as after a new download."""
-        cases = self.population.index.rows["case"]
-        return not len(self.days) and len(np.unique(cases[self.ever])) >= STOPPED_AFTER
+        if self.days.total or self.ever < STOPPED_AFTER:
+            return False
+        if len(np.unique(self.reports["day"])) >= 10 * STOPPED_AFTER:  # they are not all versions
+            return True
+        return len(self.population.of(CasesWith(self.what, self.terms))) >= STOPPED_AFTER
 
-    @cached_property
-    def settled_names(self) -> set[str]:
-        """The names in the ledger that the terms match or exclude."""
-        excluded = self.population.index.vocabulary.spellings(self.terms.exclude)
-        return excluded.union(self.population.keys(self.what, self.terms))
-
-    def like_names(self) -> list[tuple[str, str]]:
-        """Each name, with each in the ledger that is like it, but neither matched nor excluded."""
-        known, settled = self.population.index.vocabulary, self.settled_names
+    def like_names(self) -> list[tuple[str, str, "Occurrence"]]:
+        """Each name, each like it that is neither matched nor excluded, and that one's reports."""
+        near = self.population.of(Near(self.what, self.terms, self.population.filter))
+        known = near.derived(_by_name)
         return [
-            (name, other)
+            (name, other, Occurrence(self.population, self.what, Terms(), known[other]))
             for name in self.terms.names[:LISTED]
-            for other in [k for k in alike_names(name, known.labels) if k not in settled][:LISTED]
+            for other in alike_names(name, known)[:LISTED]
         ]
 
     def has_stopped(self, name: str) -> bool:
         """Whether a name has stopped, and the other terms have not gained what it has lost."""
-        own, every = self.of(name), self.population.days_received
-        if len(own.days) < STOPPED_AFTER:
-            return own.all_recoded()
-        before = int(np.searchsorted(every, own.days.max(), "right"))
-        growth = (len(every) - before) / before
-        if len(own.days) * growth < STOPPED_MISSING:
+        one, every = self.of(name), self.population.days_received
+        if (own := one.days).total < STOPPED_AFTER:
+            return one.all_recoded()
+        growth = every.after(own.last) / max(every.through(own.last), 1)
+        if own.total * growth < STOPPED_MISSING:
             return False
-        later = self.days > own.days.max()
-        return bool(later.sum() < ((~later).sum() - len(own.days) / 2) * growth)
+        return self.days.after(own.last) < (self.days.through(own.last) - own.total / 2) * growth
 
     def silence(self, newest: int) -> Silence | None:
         """The time since the last report, if it is too long both in days and in other reports."""
-        days = self.filtered_days(newest)
-        if len(days) < STOPPED_AFTER or days[-1] == newest:
+        own, every = self.passing.until(newest), self.population.days_received
+        if own.total < STOPPED_AFTER or own.last == newest:
             return None
-        before, every = np.searchsorted(self.population.days_received, [days[-1], newest], "right")
-        missing = (every - before) * len(days) / before
-        pause = longest_pause(np.diff(distinct(days)).tolist())
-        is_long = missing >= STOPPED_MISSING and newest - days[-1] > pause
-        return Silence(int(days[-1]), float(missing)) if is_long else None
+        before = every.through(own.last)
+        missing = (every.through(newest) - before) * own.total / before
+        if missing < STOPPED_MISSING:
+            return None
+        is_long = newest - own.last > longest_pause(np.diff(own.days).tolist())
+        return Silence(own.last, missing) if is_long else None
 
 
-@once_per_population
+def occurrence(population: Population, what: What, terms: Terms) -> Occurrence:
+    own = _by_spelling(population, what, terms).get(ANY_NAME, EMPTY)
+    return Occurrence(population, what, terms, own)
+
+
+@once
+def _by_spelling(population: Population, what: What, terms: Terms) -> dict[str, Histogram]:
+    return population.of(Occurring(what, terms, population.filter)).derived(_by_name)
+
+
+def _by_name(histogram: Histogram) -> dict[str, Histogram]:
+    order = np.argsort(histogram["name"])
+    names = histogram["name"][order]
+    return {
+        histogram.texts[int(names[start])]: histogram.where(order[start:end])
+        for start, end in pairwise([*run_starts(names).tolist(), len(order)])
+    }
+
+
+@once
 def near_misses(population: Population, what: What, terms: Terms) -> dict[str, int]:
     """The names that contain or nearly equal a watched one, with the reports that each adds."""
-    own, known = Occurrence(population, what, terms), population.index.vocabulary
-    names = {other for _, other in own.like_names()}
-    for name in terms.names[:LISTED]:
-        names.update(near_names(name, known.labels, STEM if what == "product" else None))
-    names -= own.settled_names
-    counted, items = own.ever, population.items(what)
-    reports: Counter[str] = Counter()
-    for other in sorted(names):
-        rows = distinct(items["row"][items.labelled(known.labels[other])])
-        reports[other] = int((among(rows, population.rows) & ~among(rows, counted)).sum())
-    return dict((+reports).most_common(LISTED))
+    near = population.of(Near(what, terms, population.filter))
+    return dict(Counter(near.by_text("name", near["now"] * near["adds"])).most_common(LISTED))

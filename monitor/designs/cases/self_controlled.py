@@ -12,10 +12,11 @@ import numpy as np
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.shared.calendar import periods_of, whole_days
 from monitor.designs.shared.doubts import Doubt, Doubts, about_undated
-from monitor.designs.shared.paths import TotalsPath, digest, sums_by_look
+from monitor.designs.shared.paths import TotalsPath, sums_by_look
 from monitor.designs.shared.totals import Totals
 from monitor.designs.shared.windows import Window, days_in, within
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
+from monitor.records.hashing import digest
 from monitor.records.periods import Period
 from monitor.records.types import CountRow
 
@@ -43,9 +44,9 @@ def people(step: CasesAtStep, risk: Window, control: Window) -> People:
 
     Counting from the day received would let in the earlier window's events first.
     """
-    cases, size = step.dated(risk, control), len(step.with_both)
-    owners, days = step.dates_in(*step.doses())
-    any_owners, any_days = step.dates_in(*step.doses(any_number=True))
+    cases, size = step.dated(risk, control), len(step.cases)
+    owners, days = step.cases.doses
+    any_owners, any_days = step.cases.any_doses
 
     def has(owners: Array, days: Array, window: Window) -> Array:
         return np.bincount(owners, within(cases.onset[owners] - days, window), size) > 0
@@ -60,7 +61,7 @@ def people(step: CasesAtStep, risk: Window, control: Window) -> People:
         risk_days[person], control_days[person] = _days(risk, control, *offsets)
     ends = np.zeros(size, np.int64)
     np.maximum.at(ends, owners, days + max(risk[1], control[1]))
-    received = step.population.received[cases.places]
+    received = step.cases.received[cases.places]
     admitted = np.where(
         received > step.calendar.today.toordinal(), np.maximum(received, ends), ends
     )
@@ -131,7 +132,7 @@ def account(step: CasesAtStep, counted: CountedCases) -> dict[str, Any]:
     dated = int(step.dated().dated.sum())
     controls = int(counted.control.sum())
     left_out = {
-        "no date of exposure or onset": len(step.with_both) - dated,
+        "no date of exposure or onset": len(step.cases) - dated,
         "onset outside the windows": dated - len(counted.places),
     }
     return {"cases": len(counted.places) - controls, "controls": controls, "left_out": left_out}
@@ -140,7 +141,7 @@ def account(step: CasesAtStep, counted: CountedCases) -> dict[str, Any]:
 def _about_delay(found: People, step: CasesAtStep) -> Doubts:
     """Whether controls, more than cases, were received only after their period had been judged."""
     cases = found.cases
-    received = step.population.received[cases.places]
+    received = step.cases.received[cases.places]
     settle = whole_days(step.calendar.settle)
     late = periods_of((received - settle).clip(1), step.calendar.unit) > cases.periods
     controls, others = late[cases.control], late[~cases.control]

@@ -1,6 +1,6 @@
 """The `reports` design: a two-by-two table for each period and stratum."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from math import fsum
@@ -8,32 +8,34 @@ from math import fsum
 import numpy as np
 
 from monitor.designs.cases.at_step import CasesAtStep
-from monitor.designs.cases.filters import Strata
-from monitor.designs.cases.population import Population
+from monitor.designs.cases.groupings import Grouping, StrataInUse
 from monitor.designs.shared.calendar import periods_of
-from monitor.designs.shared.paths import TotalsPath, digest, sums_by_look
+from monitor.designs.shared.paths import TotalsPath, sums_by_look
 from monitor.designs.shared.totals import Margins, Totals
 from monitor.errors import InputError, nearest, quoted
-from monitor.records.cases.blocks import Array, strata_of
+from monitor.records.arrays import Array
+from monitor.records.cases.histograms import Histogram, cell_of
+from monitor.records.hashing import digest
 from monitor.records.names import name_key
-from monitor.records.periods import PeriodUnit
 from monitor.stats.disproportionality import disproportionality, stratified, stratum_terms
 
 
 class _Tables:
-    """Which table each report is in. Tables are numbered in the order of their periods."""
+    """The tables that have a report, numbered in the order of their periods."""
 
-    def __init__(self, population: Population, strata: Strata, unit: PeriodUnit) -> None:
-        periods = periods_of(population.received, unit).astype(np.int64)
-        self.of_report = _numbered(periods)
-        for codes in _strata_codes(population, strata) if len(population) else ():
-            self.of_report = _numbered(self.of_report * (int(codes.max()) + 1) + codes)
-        self.sizes = np.bincount(self.of_report)
-        self.periods = np.zeros(len(self.sizes), np.int64)
-        self.periods[self.of_report] = periods
+    def __init__(self, every: Histogram) -> None:
+        self._cells = every["cell"]
+        own = np.flatnonzero(every["now"])
+        self._order = own[np.lexsort((every["stratum"][own], every["period"][own]))]
+        self.sizes, self.periods = every["now"][self._order], every["period"][self._order]
 
-    def counts(self, places: Array) -> Array:
-        return np.bincount(self.of_report[places], minlength=len(self.sizes))
+    def counts(self, periods: Array, strata: Array, reports: Array | None = None) -> Array:
+        cells = np.searchsorted(self._cells, cell_of(periods, strata))
+        return np.bincount(cells, reports, len(self._cells) + 1)[self._order].astype(np.int64)
+
+
+def groupings(step: CasesAtStep) -> list[Grouping]:
+    return [step.tables(), *[StrataInUse()] * bool(step.strata.named)]
 
 
 def add_tables(before: Totals | None, period: str, tables: Sequence[Sequence[int]]) -> Totals:
@@ -45,15 +47,17 @@ def add_tables(before: Totals | None, period: str, tables: Sequence[Sequence[int
     return Totals(period, cases, events, expected=(before.expected or 0.0) + added, margins=margins)
 
 
-def path(strata: Strata, step: CasesAtStep) -> TotalsPath:
+def path(step: CasesAtStep) -> TotalsPath:
     """A look for each period in which the product was reported, once a case could have been."""
-    population, unit, once = step.population, step.calendar.unit, step.population.once
-    tables = once((strata, unit), lambda: _Tables(population, strata, unit))
-    products = once((tables, "product", step.product), lambda: tables.counts(step.with_product))
-    events = once((tables, "event", step.event), lambda: tables.counts(step.with_event))
+    population, cases = step.population, step.cases
+    _check_strata(step)
+    every, *margins = population.count([step.tables(w) for w in (None, "product", "event")])
+    tables = every.derived(_Tables)
+    products, events = (tables.counts(one["period"], one["stratum"], one["now"]) for one in margins)
+    both = tables.counts(periods_of(cases.received, step.calendar.unit), cases.stratum)
     own = np.flatnonzero((products > 0) & (events > 0))
     periods = tables.periods[own]
-    columns = [one[own] for one in (tables.sizes, products, events, tables.counts(step.with_both))]
+    columns = [one[own] for one in (tables.sizes, products, events, both)]
     looks = np.unique(tables.periods[products > 0])
     looks = looks[looks >= periods[0]] if len(own) else looks[:0]
     ends = np.append(0, np.searchsorted(periods, looks, "right"))
@@ -78,38 +82,13 @@ def path(strata: Strata, step: CasesAtStep) -> TotalsPath:
     return TotalsPath(looks, totals, hashes, shown=digest(*crude), waiting=waiting)
 
 
-def _numbered(keys: Array) -> Array:
-    """Each key's rank among the distinct ones. Keys that lie close together need no sorting."""
-    if not len(keys) or np.ptp(keys) > 4 * len(keys) + 100_000:
-        return np.unique(keys, return_inverse=True)[1]
-    keys = keys - keys.min()
-    return np.asarray(np.cumsum(np.bincount(keys) > 0)[keys] - 1)
-
-
-def _strata_codes(population: Population, strata: Strata) -> Iterator[Array]:
-    """Codes that sort alike in every process, so that sums are taken in one order."""
-    columns, rows = population.index.rows, population.rows
-    if strata.age:
-        ages = columns["age"][rows]
-        yield np.where(np.isnan(ages), 0, 1 + np.searchsorted(strata.age, ages, "right"))
-    for name in ("sex", "serious"):
-        if getattr(strata, name):
-            yield columns[name][rows]
-    for name in strata.named:
-        labels, own = np.unique(columns["strata"][rows], return_inverse=True)
-        values = [_values(population, label).get(name_key(name), "") for label in labels.tolist()]
-        if not any(values):  # a mistyped name would leave the watch unstratified, unnoticed
-            every = np.unique(columns["strata"][population.unfiltered]).tolist()
-            known = {key for label in every for key in _values(population, label)}
-            if name_key(name) not in known:
-                hint = f"Did you mean {quoted(nearest(name, known))}?" if known else ""
-                raise InputError(
-                    f"No report has a stratum named {quoted(name)}.",
-                    hint or "List that column under the feed's `strata`.",
-                )
-        yield np.unique(values, return_inverse=True)[1][own]
-
-
-def _values(population: Population, label: int) -> dict[str, str]:
-    pairs = strata_of(population.index.labels.values[label])
-    return {name_key(name): name_key(value) for name, value in pairs}
+def _check_strata(step: CasesAtStep) -> None:
+    """A mistyped name would leave the watch unstratified, unnoticed."""
+    for name in step.strata.named if len(step.population) else ():
+        in_use = step.population.of(StrataInUse())
+        if name_key(name) not in (known := in_use.by_text("name", in_use["now"])):
+            hint = f"Did you mean {quoted(nearest(name, known))}?" if known else ""
+            raise InputError(
+                f"No report has a stratum named {quoted(name)}.",
+                hint or "List that column under the feed's `strata`.",
+            )

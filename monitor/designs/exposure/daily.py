@@ -13,7 +13,7 @@ from monitor.designs.shared.calendar import periods_of
 from monitor.designs.shared.doubts import Doubt, Doubts
 from monitor.designs.shared.exposure_series import AllSeries
 from monitor.errors import quoted
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
 from monitor.records.periods import Period
 
 # A stratum is regular if it has had rows for so many weeks or months, on most of the days that

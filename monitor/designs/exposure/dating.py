@@ -8,7 +8,7 @@ import numpy as np
 from monitor.designs.shared.doubts import Doubt, Doubts
 from monitor.designs.shared.exposure_series import MONTHS, AllSeries, Grid
 from monitor.errors import InputError
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
 
 DatedBy = Literal["day", "first-day", "last-day"]
 

@@ -13,10 +13,11 @@ from monitor.designs.exposure.rates import Rate
 from monitor.designs.shared.calendar import Calendar
 from monitor.designs.shared.doubts import Doubt, Doubts
 from monitor.designs.shared.exposure_series import ExposureSeries
-from monitor.designs.shared.paths import TotalsPath, digest, sums_by_look
+from monitor.designs.shared.paths import TotalsPath, sums_by_look
 from monitor.designs.shared.totals import Totals
 from monitor.designs.shared.windows import RiskWindow
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
+from monitor.records.hashing import digest
 
 CountedBy = Literal["dose", "onset", "report"]
 

@@ -14,7 +14,7 @@ from monitor.designs.exposure.dating import WEEK
 from monitor.designs.exposure.exposed import Exposed
 from monitor.designs.exposure.rates import Rate
 from monitor.designs.shared.doubts import Doubt, Doubts, blind_spot
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
 from monitor.stats.null_counts import count_with
 
 GENEROUS = 2

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 from monitor.designs.shared.calendar import periods_of
 from monitor.designs.shared.windows import as_pairs
 from monitor.errors import InputError, SettingError, quoted
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
 from monitor.records.cells import AmbiguousError, CellError
 from monitor.records.documents import Document
 from monitor.records.names import name_key

@@ -8,8 +8,7 @@ from monitor.designs.exposure.dating import WEEK
 from monitor.designs.shared.calendar import days_of
 from monitor.designs.shared.exposure_series import ExposureSeries
 from monitor.errors import InputError, quoted
-from monitor.records.cases.blocks import Array
-from monitor.records.cases.index import spans
+from monitor.records.arrays import Array, spans
 from monitor.records.periods import Period
 
 COLLAPSED = 0.5

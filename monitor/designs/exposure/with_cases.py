@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
+from monitor.designs.cases.days import DayCounts
+from monitor.designs.cases.groupings import Delays, Grouping
 from monitor.designs.exposure.daily import DailyExposure, padded
 from monitor.designs.exposure.dating import WEEK, on_grids
 from monitor.designs.exposure.exposed import ByPeriod, Exposed, begins_late, path_against
@@ -19,7 +21,8 @@ from monitor.designs.shared.exposure_series import AllSeries
 from monitor.designs.shared.paths import TotalsPath
 from monitor.designs.shared.windows import within
 from monitor.errors import InputError
-from monitor.records.cases.blocks import NO_DAY, Array
+from monitor.records.arrays import Array
+from monitor.records.cases.blocks import NO_DAY
 
 UNDATED_WITHIN = 31  # days after a risk window in which a case with no date of dose can be its own
 UNDATED_FEWEST = 3
@@ -41,7 +44,7 @@ class _Denominator:
                     f"The exposure's period {period} is a number, so no case can be matched to it.",
                     "Void that batch, and send it with dates, ISO weeks or months.",
                 )
-        dosed = np.unique(step.doses().days)
+        dosed = step.days_dosed()
         all_series, doubts = on_grids(all_series, design.dated_by, dosed)
         self.exposure = exposure = DailyExposure(design, all_series, dosed)
         self.unit, self.doubts = step.calendar.unit, doubts | exposure.doubts
@@ -106,10 +109,20 @@ class ExposedCases(Exposed):
     def counted(self, step: CasesAtStep) -> CountedCases:
         return _held_against(self, step).cases
 
+    def groupings(self, step: CasesAtStep) -> list[Grouping]:
+        return [step.doses]
+
+    def exposure_through(self, step: CasesAtStep, day: int) -> tuple[float, str] | None:
+        if (denominator := _denominator(self, step)) is None:
+            return None
+        exposure = denominator.exposure
+        start, end = (max(one - exposure.first, 0) for one in (denominator.begins, day + 1))
+        return sum(float(own[start:end].sum()) for own in exposure.amounts.values()), self.measure
+
     def account(self, step: CasesAtStep) -> dict[str, Any]:
         cases, _, too_early, uncovered, doubts = _held_against(self, step)
         undated = 0 if self.count_undated or not self.risk_window else (~step.dated().dated).sum()
-        outside = len(step.with_both) - len(cases.places) - too_early - uncovered - int(undated)
+        outside = len(step.cases) - len(cases.places) - too_early - uncovered - int(undated)
         left_out = {
             "no date of exposure or onset": int(undated),
             "onset outside the risk window": outside,
@@ -120,6 +133,13 @@ class ExposedCases(Exposed):
         return {"cases": len(cases.places), "left_out": left_out, "notes": notes}
 
 
+def _denominator(design: Exposed, step: CasesAtStep) -> _Denominator | None:
+    return step.population.once(
+        (design, step.product, step.calendar.unit),
+        lambda: _Denominator(design, step, series) if (series := step.exposure()) else None,
+    )
+
+
 def _held_against(design: Exposed, step: CasesAtStep) -> _Comparison:
     """The cases that count, and what they are held against."""
     window = design.risk_window
@@ -127,11 +147,7 @@ def _held_against(design: Exposed, step: CasesAtStep) -> _Comparison:
     if window:
         inside = within(cases.onset - cases.given, window)
         cases = cases.only(np.where(cases.dated, inside, design.count_undated))
-    denominator = step.population.once(
-        (design, step.product, step.calendar.unit),
-        lambda: _Denominator(design, step, series) if (series := step.exposure()) else None,
-    )
-    if denominator is None:
+    if (denominator := _denominator(design, step)) is None:
         none = np.zeros(len(cases.places), bool)
         return _Comparison(cases.only(none), ByPeriod.of(cases.periods, none), 0, len(none), {})
     exposure, amounts = denominator.exposure, denominator.amounts
@@ -150,7 +166,7 @@ def _held_against(design: Exposed, step: CasesAtStep) -> _Comparison:
     # A case needs exposure on its day: that of its dose, or for person-time that of its onset.
     # If that date is missing, exposure shortly before its onset, or else its receipt, will do.
     exact = cases.given if design.measure == "doses" else cases.onset
-    days = np.where(cases.onset != NO_DAY, cases.onset, step.population.received[cases.places])
+    days = np.where(cases.onset != NO_DAY, cases.onset, step.cases.received[cases.places])
     days = np.where(exact != NO_DAY, exact, days).astype(np.int64) - exposure.first
     length = max(step.newest - exposure.first + 1, len(exposure.listed))
     exposed = padded(exposure.exposed, length)
@@ -180,20 +196,19 @@ def _reported(design: Exposed, amounts: Mapping[Rate, Array], first: int) -> Arr
 
 def _first_report(reported: Array, since: int, first: int, step: CasesAtStep) -> int:
     """The day on which the reports begin, if their silence until then cannot be chance."""
-    population, newest, days = step.population, step.newest, step.population.days_received
-    days = days[(days >= since) & (days <= newest)]
-    if not len(days) or days[0] - since < WEEK:
+    newest = step.newest
+    days = step.population.days_received.until(newest)
+    reports = days.after(since - 1)
+    if not reports or (began := days.day_of(days.before(since))) - since < WEEK:
         return NO_DAY
     # A feed whose reports all take some weeks to come is silent for that long, with none lost.
-    onsets = population.item_column("event", "onset", population.unfiltered)
-    rows = population.item_column("event", "row", population.unfiltered)
-    delays = population.index.rows["received"][rows] - onsets
-    delays = delays[(onsets >= days[0]) & (delays >= 0)]
-    if len(delays) < FEWEST_DELAYS:
+    found = step.population.of(Delays(began))
+    delays = DayCounts.of(found["delay"], found["now"])
+    if delays.total < FEWEST_DELAYS:
         return NO_DAY
-    silent_until = days[0] - int(np.quantile(delays, 0.25))
+    silent_until = began - delays.day_of((delays.total - 1) // 4)
     if silent_until - since < WEEK:
         return NO_DAY
     before, whole = (reported[since - first : end - first].sum() for end in (silent_until, newest))
     share = min(before / whole if whole else 0.0, (silent_until - since) / (newest + 1 - since))
-    return int(days[0]) if begins_late(share, len(days)) else NO_DAY
+    return began if begins_late(share, reports) else NO_DAY

@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
 from monitor.records.periods import Period, PeriodUnit
 
 NO_LIMIT = 2**62

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
 
 Blindness = Literal["names", "stopped", "unusable", "denominator", "shortfall", "untested"]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.designs.shared.calendar import days_of, periods_of
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
 from monitor.records.periods import Period
 
 MONTHS = 0

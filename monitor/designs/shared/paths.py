@@ -17,7 +17,8 @@ from monitor.designs.shared.calendar import Calendar
 from monitor.designs.shared.doubts import Doubts
 from monitor.designs.shared.totals import Totals, restore_totals
 from monitor.designs.shared.updates import JudgedPath, PathPoint, PathUpdate, SavedPoint
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
+from monitor.records.hashing import digest
 from monitor.records.periods import Period
 
 
@@ -89,18 +90,6 @@ def update_along(path: TotalsPath, past: JudgedPath, calendar: Calendar) -> Path
         waiting = f"Period {calendar.name(ahead)} closes on {wake}. {waiting or ''}".strip()
     restated, new = points[: judged - first] if revised else None, points[judged - first :]
     return PathUpdate(start, restated, new, wake=wake, waiting=waiting, doubts=path.doubts)
-
-
-def digest(*columns: Array) -> Array:
-    """A 64-bit hash of each row of whole numbers. Hashes add up, in any order."""
-    mixed = np.zeros(len(columns[0]), np.uint64)
-    for column in columns:
-        # The mixing step of Steele, Lea and Flood's SplitMix64.
-        mixed += column.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-        mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-        mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-        mixed ^= mixed >> np.uint64(31)
-    return mixed
 
 
 def sums_by_look(values: Array, periods: Array, looks: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from monitor.errors import SettingError
-from monitor.records.cases.blocks import Array
+from monitor.records.arrays import Array
 
 LONGEST = 3660
 

@@ -1,4 +1,4 @@
-"""A block: some thousand rows of the case ledger, by column, with the names that they use."""
+"""A block: case reports by column, with the names that they use."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
@@ -6,26 +6,30 @@ from enum import IntEnum
 from functools import cache, lru_cache
 from itertools import chain, islice, repeat
 from math import isnan
-from typing import Any, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
+from monitor.records.arrays import Array, spans
 from monitor.records.numbering import Numbering
-from monitor.records.types import CaseReport, Event, Product, Role, Sex
+from monitor.records.types import CaseReport, Event, Outcome, Product, Role, Sex
 
-Array = NDArray[Any]
 Label = tuple[str, ...]
-"""The names of a product or an event, a set's name, or strata as name, value, name, value."""
+"""A product's or an event's names, a lot, a set's name, or strata as name, value, name, value."""
+What = Literal["product", "event"]
 
-BLOCK_ROWS = 8192
+BLOCK_ROWS = 8192  # reports that are held as Python objects at once
 NO_DAY = 0  # days are ordinals, which start at 1
 NO_DOSE = 0
 EVERY_VERSION = 2**63 - 1
+BETWEEN_NUMBERS = "\x1f"
 
+# The order of these values, and of RowKind's, is what the database holds.
 SEXES: tuple[Sex, ...] = get_args(Sex)
 ROLES: tuple[Role, ...] = get_args(Role)
 SERIOUSNESS = (False, True, None)
+OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)  # a bit each
+OUTCOMES_KNOWN = 0x80
 
 
 class RowKind(IntEnum):
@@ -40,7 +44,6 @@ class RowKind(IntEnum):
     ERASED = 6
 
 
-# These layouts, and the order of the values above, are what the database holds.
 ROW = np.dtype(
     [
         ("kind", "u1"),
@@ -56,9 +59,13 @@ ROW = np.dtype(
         ("products", "<i4"),  # how many it has
         ("events", "<i4"),
         ("ruled_out", "<i4"),  # how many of its events, which are the last ones
+        ("outcomes", "u1"),
+        ("brief", "?"),  # it was read by a release that kept no outcomes, lots or numbers
     ]
 )
-PRODUCT = np.dtype([("label", "<i4"), ("role", "u1"), ("given", "<i4"), ("dose", "<i4")])
+PRODUCT = np.dtype(
+    [("label", "<i4"), ("role", "u1"), ("given", "<i4"), ("dose", "<i4"), ("lot", "<i4")]
+)
 EVENT = np.dtype([("label", "<i4"), ("onset", "<i4")])
 
 
@@ -67,12 +74,23 @@ def as_date(day: int) -> date | None:
     return None if day == NO_DAY else date.fromordinal(day)
 
 
+def outcome_bits(outcomes: Iterable[Outcome]) -> int:
+    return sum(1 << OUTCOMES.index(outcome) for outcome in set(outcomes))
+
+
+@cache
+def as_outcomes(bits: int) -> tuple[Outcome, ...] | None:
+    met = tuple(outcome for n, outcome in enumerate(OUTCOMES) if bits >> n & 1)
+    return met if bits & OUTCOMES_KNOWN else None
+
+
 # None stands for a cell that was refused, too, although no row that is stored has one.
 _AS_STORED: dict[str, Callable[[Any], int]] = {
     "sex": lambda sex: SEXES.index(sex or "unknown"),
     "serious": SERIOUSNESS.index,
     "role": lambda role: ROLES.index(role or "unknown"),
     "dose": lambda dose: dose if dose and 0 < dose < 2**31 else NO_DOSE,
+    "outcomes": lambda met: 0 if met is None else OUTCOMES_KNOWN | outcome_bits(met),
 } | dict.fromkeys(("received", "given", "onset"), lambda day: day.toordinal() if day else NO_DAY)
 
 
@@ -83,12 +101,15 @@ class Statement(NamedTuple):
     report: CaseReport
     set: Label = ()
     ruled_out: int = 0
+    brief: bool = False
 
 
 class Block(NamedTuple):
-    """Many case reports by column, as the ledger stores them. Its fields are internal."""
+    """Many case reports by column. Make one with `block_of_columns`: its fields are internal."""
 
     ids: list[str]
+    numbers: list[str]
+    """Each row's `numbers`, joined."""
     labels: list[Label]
     rows: Array
     products: Array
@@ -97,6 +118,60 @@ class Block(NamedTuple):
 
     def reports(self) -> Iterator[CaseReport]:
         """The block's reports, one by one."""
+        return chain.from_iterable(piece._reports() for piece in self._pieces())
+
+    def statements(self) -> Iterator[Statement]:
+        for piece in self._pieces():
+            rest = piece.rows[["kind", "set", "ruled_out", "brief"]].tolist()
+            for report, (kind, name, *more) in zip(piece._reports(), rest, strict=True):
+                yield Statement(RowKind(kind), report, self.labels[name], *more)
+
+    def items(self, what: What) -> Array:
+        return self.products if what == "product" else self.events
+
+    def owners(self, what: What) -> Array:
+        """The place of each product's or event's row."""
+        return np.repeat(np.arange(len(self.ids), dtype=np.int32), self.rows[f"{what}s"])
+
+    def take(self, places: Array) -> "Block":
+        """The rows at these places, with the same labels."""
+        rows, listed = self.rows.take(places), places.tolist()
+        starts = {name: self.rows[name].cumsum()[places] - rows[name] for name in _ITEMS}
+        return Block(
+            list(map(self.ids.__getitem__, listed)),
+            list(map(self.numbers.__getitem__, listed)),
+            self.labels,
+            rows,
+            *(getattr(self, name).take(spans(starts[name], rows[name])) for name in _ITEMS),
+        )
+
+    def in_set(self, name: Label) -> "Block":
+        """The same rows, as part of the set that a `Replacement` names."""
+        rows = self.rows.copy()
+        rows["set"] = len(self.labels)
+        return self._replace(labels=[*self.labels, name], rows=rows)
+
+    def of_sets(self, names: Iterable[str]) -> Array:
+        """Whether each row is in one of these sets."""
+        wanted = {(name,) for name in names}
+        used = np.unique(self.rows["set"]).tolist() if wanted else []
+        return np.isin(self.rows["set"], [one for one in used if self.labels[one] in wanted])
+
+    def label_columns(self) -> tuple[Array, ...]:
+        of_rows = self.rows["strata"], self.rows["set"]
+        return *of_rows, self.products["label"], self.products["lot"], self.events["label"]
+
+    def labels_in_use(self) -> Array:
+        used = np.zeros(len(self.labels), bool)
+        for column in self.label_columns():
+            used[column] = True
+        return used
+
+    def _pieces(self) -> Iterator["Block"]:
+        for start in range(0, len(self.ids), BLOCK_ROWS):
+            yield self.take(np.arange(start, min(start + BLOCK_ROWS, len(self.ids))))
+
+    def _reports(self) -> Iterator[CaseReport]:
         rows, drugs, terms, labels = self.rows, self.products, self.events, self.labels
         products = _records(
             Product,
@@ -104,6 +179,7 @@ class Block(NamedTuple):
             map(ROLES.__getitem__, drugs["role"].tolist()),
             map(as_date, drugs["given"].tolist()),
             [dose or None for dose in drugs["dose"].tolist()],
+            [lot[0] if lot else None for lot in map(labels.__getitem__, drugs["lot"].tolist())],
         )
         names = map(labels.__getitem__, terms["label"].tolist())
         events = _records(Event, names, map(as_date, terms["onset"].tolist()))
@@ -119,18 +195,12 @@ class Block(NamedTuple):
             map(SERIOUSNESS.__getitem__, rows["serious"].tolist()),
             map(cache(lambda label: strata_of(labels[label])), rows["strata"].tolist()),
             rows["part"].tolist(),
+            map(as_outcomes, rows["outcomes"].tolist()),
+            [tuple(text.split(BETWEEN_NUMBERS)) if text else () for text in self.numbers],
         )
 
-    def in_set(self, name: Label) -> "Block":
-        """The same rows, as part of the set that a `Replacement` names."""
-        rows = self.rows.copy()
-        rows["set"] = len(self.labels)
-        return self._replace(labels=[*self.labels, name], rows=rows)
 
-    def statements(self) -> Iterator[Statement]:
-        rest = self.rows[["kind", "set", "ruled_out"]].tolist()
-        for report, (kind, name, ruled_out) in zip(self.reports(), rest, strict=True):
-            yield Statement(RowKind(kind), report, self.labels[name], ruled_out)
+_ITEMS = ("products", "events")
 
 
 def _records(record: type[Any], *fields: Iterable[Any]) -> Iterator[Any]:
@@ -138,44 +208,34 @@ def _records(record: type[Any], *fields: Iterable[Any]) -> Iterator[Any]:
     return map(tuple.__new__, repeat(record), zip(*fields, strict=True))
 
 
-def bare(id_: str, version: int = 0, events: tuple[Event, ...] = ()) -> CaseReport:
-    """The empty report that fills a row of another kind, such as a nullification."""
-    return CaseReport(id_, version, date.min, (), events)
+def joined(blocks: Iterable[Block]) -> Block:
+    """One block with the rows of several. It has each label that they use once, and no other."""
+    blocks, labels = list(blocks), Numbering[Label]()
+    whole = Block(
+        list(chain.from_iterable(block.ids for block in blocks)),
+        list(chain.from_iterable(block.numbers for block in blocks)),
+        labels.values,
+        _concatenated(ROW, [block.rows for block in blocks]),
+        _concatenated(PRODUCT, [block.products for block in blocks]),
+        _concatenated(EVENT, [block.events for block in blocks]),
+    )
+    done = [0] * len(whole.label_columns())
+    for block in blocks:
+        used = np.flatnonzero(block.labels_in_use())
+        anew = np.zeros(len(block.labels), np.int32)
+        anew[used] = labels.of(list(map(block.labels.__getitem__, used.tolist())))
+        for n, (own, target) in enumerate(
+            zip(block.label_columns(), whole.label_columns(), strict=True)
+        ):
+            target[done[n] : done[n] + len(own)] = anew[own]
+            done[n] += len(own)
+    return whole
 
 
-def block_of(statements: Sequence[Statement]) -> Block:
-    kinds, reports, sets, ruled_out = zip(*statements, strict=True)
-    block = block_of_reports(reports)
-    labels = Numbering(block.labels)
-    block.rows["kind"], block.rows["ruled_out"] = kinds, ruled_out
-    block.rows["set"] = labels.of(sets)
-    return block._replace(labels=labels.values)
-
-
-def block_of_reports(reports: Sequence[CaseReport], in_set: Label = ()) -> Block:
-    """Pack reports into a block. For speed, Python code runs for each column, not each report."""
-    fields = dict(zip(CaseReport._fields, zip(*reports, strict=True), strict=True))
-    labels, strata = Numbering([in_set]), Numbering[Any]()
-    rows = np.zeros(len(reports), ROW)
-    for name in "version", "part", "received", "age", "sex", "serious":
-        rows[name] = stored(name, fields[name])
-    codes = strata.of(fields["strata"])
-    rows["strata"] = labels.of(tuple(chain(*pairs)) for pairs in strata.values)[codes]
-    rows["products"], products = _items(PRODUCT, fields["products"], labels)
-    rows["events"], events = _items(EVENT, fields["events"], labels)
-    return Block(list(fields["id"]), labels.values, rows, products, events)
-
-
-def _items(
-    layout: np.dtype[Any], of_reports: Sequence[Sequence[Any]], labels: Numbering[Label]
-) -> tuple[list[int], Array]:
-    """How many products or events each report has, and all of them."""
-    counts = list(map(len, of_reports))
-    items = np.zeros(sum(counts), layout)
-    columns = zip(*chain.from_iterable(of_reports), strict=True)
-    for name, values in zip(layout.names or (), columns, strict=False):
-        items[name] = labels.of(values) if name == "label" else stored(name, values)
-    return counts, items
+def _concatenated(layout: np.dtype[Any], arrays: Sequence[Array]) -> Array:
+    """As bytes, since numpy would copy records field by field."""
+    parts = [np.ascontiguousarray(array).view(np.uint8) for array in arrays]
+    return np.concatenate([np.empty(0, np.uint8), *parts]).view(layout)
 
 
 def stored(name: str, values: Sequence[Any] | Array) -> Array:
@@ -186,36 +246,26 @@ def stored(name: str, values: Sequence[Any] | Array) -> Array:
     return np.fromiter(map(numbers.__getitem__, values), np.int32, len(values))
 
 
-def with_own_labels(block: Block) -> Block:
-    """The block with only the labels that its rows use. Its arrays are changed in place."""
-    columns = (
-        block.rows["strata"],
-        block.rows["set"],
-        block.products["label"],
-        block.events["label"],
-    )
-    used = np.unique(np.concatenate(columns))
-    for column in columns:
-        column[:] = np.searchsorted(used, column)
-    return block._replace(labels=[block.labels[label] for label in used.tolist()])
-
-
 def erased_from(block: Block, id_: str) -> Block:
-    """The block with a case's rows blanked. They stay, so that later rows keep their numbers."""
+    """The block with a case's rows blanked, and the labels that only it had.
+
+    They stay, so that other rows and labels keep their numbers.
+    """
     own = np.array([one == id_ for one in block.ids])
     rows = block.rows.copy()
     rows[own] = 0
     rows["kind"][own] = RowKind.ERASED
     rows["strata"][own] = rows["set"][own] = len(block.labels)
-    return with_own_labels(
-        Block(
-            ["" if one == id_ else one for one in block.ids],
-            [*block.labels, ()],
-            rows,
-            block.products[~np.repeat(own, block.rows["products"])],
-            block.events[~np.repeat(own, block.rows["events"])],
-        )
+    left = Block(
+        ["" if one == id_ else one for one in block.ids],
+        ["" if gone else one for one, gone in zip(block.numbers, own.tolist(), strict=True)],
+        [*block.labels, ()],
+        rows,
+        block.products[~own[block.owners("product")]],
+        block.events[~own[block.owners("event")]],
     )
+    used = zip(left.labels, left.labels_in_use().tolist(), strict=True)
+    return left._replace(labels=[label if is_used else () for label, is_used in used])
 
 
 def strata_of(label: Label) -> tuple[tuple[str, str], ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from monitor.records.cases.blocks import RowKind, Statement
+from monitor.records.cases.blocks import OUTCOMES, RowKind, Statement
 from monitor.records.names import name_key, spelling_key
 from monitor.records.types import SUPPLEMENT, CaseReport, Event
 
@@ -24,11 +24,12 @@ def resolve(statements: Sequence[Statement]) -> Statement | None:
     case = _added_up([latest[part] for part in sorted(latest)])
     case = case._replace(received=min(one.report.received for one in reports))
     rulings = [one for one in statements if one.kind in (RowKind.RULING, RowKind.REINSTATEMENT)]
+    brief = any(one.brief for one in reports if one.report is latest.get(one.report.part))
     if not rulings:
-        return Statement(RowKind.MERGED, case)
+        return Statement(RowKind.MERGED, case, brief=brief)
     out = [event for event in case.events if _is_ruled_out(event, rulings)]
     events = (*(event for event in case.events if event not in out), *out)
-    return Statement(RowKind.MERGED, case._replace(events=events), ruled_out=len(out))
+    return Statement(RowKind.MERGED, case._replace(events=events), (), len(out), brief)
 
 
 def alike(one: Statement, other: Statement) -> bool:
@@ -49,6 +50,9 @@ def _added_up(parts: Sequence[CaseReport]) -> CaseReport:
         return parts[0]
     serious = [part.serious for part in parts if part.serious is not None]
     strata = {name: value for part in reversed(parts) for name, value in part.strata}
+    strata |= {name: value for part in reversed(parts) for name, value in part.strata if value}
+    outcomes = [part.outcomes for part in parts if part.outcomes is not None]
+    met = tuple(outcome for outcome in OUTCOMES if any(outcome in own for own in outcomes))
     return parts[0]._replace(
         products=tuple(dict.fromkeys(one for part in parts for one in part.products)),
         events=tuple(dict.fromkeys(one for part in parts for one in part.events)),
@@ -56,6 +60,8 @@ def _added_up(parts: Sequence[CaseReport]) -> CaseReport:
         sex=next((part.sex for part in parts if part.sex != "unknown"), "unknown"),
         serious=any(serious) if serious else None,
         strata=tuple(sorted(strata.items())),
+        outcomes=met if outcomes else None,
+        numbers=tuple(dict.fromkeys(one for part in parts for one in part.numbers)),
     )
 
 

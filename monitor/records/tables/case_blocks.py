@@ -1,28 +1,20 @@
-"""From a table's parsed columns to blocks of case reports, with no object for each report.
+"""From a table's parsed columns to a block of case reports, with no object for each report.
 
 The work is done on arrays of codes, so that Python code runs for each distinct value rather
 than for each row.
 """
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Sequence
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.records.cases.blocks import (
-    BLOCK_ROWS,
-    EVENT,
-    PRODUCT,
-    ROW,
-    Array,
-    Block,
-    Label,
-    stored,
-    with_own_labels,
-)
+from monitor.records.arrays import Array
+from monitor.records.cases.blocks import Block, as_outcomes, stored
+from monitor.records.cases.packing import Coded, block_of_columns
 from monitor.records.numbering import Numbering
-from monitor.records.tables.columns import Indices, Listed, Mask, Objects, Parsed, Table, objects
+from monitor.records.tables.columns import Indices, Listed, Mask, Parsed, Table, objects
 from monitor.records.tables.layout import DETAILS
 
 
@@ -38,14 +30,14 @@ class CaseRows(NamedTuple):
         return cls(rows, np.flatnonzero(np.diff(keys[rows], prepend=-1)))
 
 
-def blocks(
+def block(
     cases: CaseRows,
     columns: dict[str, Parsed],
     listed: dict[str, Listed],
     strata: tuple[str, ...],
     table: Table,
-) -> Iterator[Block]:
-    """The cases as blocks. The table gets a remark wherever the rows of one case disagree."""
+) -> Block:
+    """The cases as a block. The table gets a remark wherever the rows of one case disagree."""
     first_rows = cases.rows[cases.starts]
     fields = {
         "received": _extremes(cases, columns["received"], None)[0],
@@ -58,20 +50,34 @@ def blocks(
         if differ.any():
             remark = f"unknown in {differ.sum():,} reports whose rows differ"
             table.remarks[f"conflicting {name}"] = remark
-    labels: list[Label] = [()]
-    rows = np.zeros(len(first_rows), ROW)
-    rows["version"], rows["part"] = versions(columns["version"])[first_rows], 1
-    for name in "received", "age", "sex", "serious":
-        rows[name] = stored(name, fields[name].values)[fields[name].codes]
+    reports: dict[str, Any] = {
+        name: Coded(list(fields[name].values), fields[name].codes)
+        for name in ("received", "age", "sex", "serious")
+    }
+    reports["id"] = columns["id"].at(first_rows).tolist()
+    reports["version"] = versions(columns["version"])[first_rows]
     if strata:
         found = Numbering[tuple[str, ...]]()
-        by_case = zip(*(fields[name].at() for name in strata), strict=True)
-        rows["strata"] = len(labels) + found.of(by_case)
-        for values in found.values:
-            labels.append(tuple(chain(*(p for p in zip(strata, values, strict=True) if p[1]))))
-    rows["products"], products = _items("product", PRODUCT, cases, listed, labels)
-    rows["events"], events = _items("event", EVENT, cases, listed, labels)
-    return _cut(columns["id"].at(first_rows), Block([], labels, rows, products, events))
+        codes = found.of(zip(*(fields[name].at() for name in strata), strict=True))
+        pairs = [tuple(p for p in zip(strata, own, strict=True) if p[1]) for own in found.values]
+        reports["strata"] = Coded(pairs, codes)
+    if "outcomes" not in strata:
+        reports["outcomes"] = _outcomes(cases, columns["outcomes"])
+    if "numbers" in table.columns and "numbers" not in strata:
+        reports["numbers"] = _numbers(cases, columns["numbers"])
+    return block_of_columns(reports, *(_items(name, cases, listed) for name in DETAILS))
+
+
+def _outcomes(cases: CaseRows, column: Parsed) -> Coded:
+    """All that each case's rows give."""
+    bits = stored("outcomes", column.values)[column.codes[cases.rows]]
+    distinct, codes = np.unique(np.bitwise_or.reduceat(bits, cases.starts), return_inverse=True)
+    return Coded(list(map(as_outcomes, distinct.tolist())), codes)
+
+
+def _numbers(cases: CaseRows, column: Parsed) -> Sequence[tuple[str, ...]]:
+    cells, ends = column.at(cases.rows).tolist(), [*cases.starts.tolist(), len(cases.rows)]
+    return [tuple(dict.fromkeys(chain(*filter(None, cells[a:b])))) for a, b in pairwise(ends)]
 
 
 def versions(column: Parsed) -> Array:
@@ -93,25 +99,14 @@ def _extremes(cases: CaseRows, column: Parsed, unknown: object) -> tuple[Parsed,
     return Parsed(values, least), Parsed(values, np.maximum.reduceat(ranks, cases.starts))
 
 
-def _items(
-    name: str,
-    layout: np.dtype[Any],
-    cases: CaseRows,
-    listed: dict[str, Listed],
-    labels: list[Label],
-) -> tuple[Array, Array]:
-    """How many distinct products or events each case has, and those. Adds their names to labels."""
+def _items(name: str, cases: CaseRows, listed: dict[str, Listed]) -> dict[str, Any]:
+    """The distinct products or events of each case."""
     fields, owners = _one_item_a_row(cases, [listed[one] for one in (name, *DETAILS[name])])
-    names, *details = fields
-    kept = names.values.astype(bool)[names.codes]
+    kept = fields[0].values.astype(bool)[fields[0].codes]
     if len(owners) > len(cases.starts):
         kept &= _firsts([owners, *(field.codes for field in fields)])
-    items = np.zeros(kept.sum(), layout)
-    items["label"] = len(labels) + names.codes[kept]
-    labels += (value or () for value in names.values)
-    for detail, field in zip(DETAILS[name], details, strict=True):
-        items[detail] = stored(detail, field.values)[field.codes[kept]]
-    return np.bincount(owners[kept], minlength=len(cases.starts)), items
+    columns = (Coded(list(field.values), field.codes[kept]) for field in fields)
+    return {"report": owners[kept], **dict(zip(("names", *DETAILS[name]), columns, strict=True))}
 
 
 def _one_item_a_row(cases: CaseRows, columns: list[Listed]) -> tuple[list[Parsed], Indices]:
@@ -143,14 +138,3 @@ def _firsts(columns: list[Indices]) -> Mask:
     first = np.zeros(len(keys), bool)
     first[np.unique(keys, return_index=True)[1]] = True
     return first
-
-
-def _cut(ids: Objects, whole: Block) -> Iterator[Block]:
-    products = events = 0
-    for start in range(0, len(ids), BLOCK_ROWS):
-        own = slice(start, start + BLOCK_ROWS)
-        rows = whole.rows[own]
-        ends = products + int(rows["products"].sum()), events + int(rows["events"].sum())
-        items = whole.products[products : ends[0]], whole.events[events : ends[1]]
-        yield with_own_labels(Block(ids[own].tolist(), whole.labels, rows, *items))
-        products, events = ends

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from monitor.records.names import name_key
 from monitor.records.numbers import DecimalMark, parse_amount, parse_count
 from monitor.records.tables.columns import Column, Listed, Parsed, Table, objects
 from monitor.records.tables.layout import TableLayout
+from monitor.records.types import Outcome
 
 T = TypeVar("T")
 
 MAX_AGE = 130
 _VERY_OLD = 85
 
-_LISTED = ("product", "role", "given", "dose", "event", "onset")
+_LISTED = ("product", "role", "given", "dose", "lot", "event", "onset")
 
 
 def _words(**meanings: str) -> dict[str, str]:
@@ -40,6 +41,15 @@ _ROLES = _words(
     concomitant="concomitant,c",
     interacting="interacting,i",
     not_given="not-given,not given,not administered",
+)
+_OUTCOMES = _words(
+    death="death,died,dead,fatal,de,results in death",
+    life_threatening="life-threatening,life threatening,lt",
+    hospital="hospital,hospitalised,hospitalized,hospitalisation,hospitalization,ho,"
+    "caused/prolonged hospitalisation",
+    disability="disability,disabled,disabling,ds",
+    birth_defect="birth-defect,birth defect,congenital anomaly,ca",
+    none="none,no,other,ot,ri,other medically important condition",
 )
 _TRUTHS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0"), True)
 _TRUTHS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False)
@@ -73,15 +83,24 @@ def parse_case_columns(
     Those with one value in a cell come first, then those that may have several.
     """
     absent = Column.constant("", "", len(table.lines))
-    columns = {name: table.columns.get(name, absent) for name in layout.names}
+    columns = {
+        name: table.columns.get(name, absent)
+        for name in (*layout.names, "outcomes", "lot", "numbers")
+    }
     split = {name: _without_markup(columns[name]).split(layout.separator) for name in _LISTED}
     dates = [*columns["received"].cells, *split["given"][0].cells, *split["onset"][0].cells]
     order = table.date_order(layout.date_order, dates, "received", "given", "onset")
     parsers = _parsers(order, table.decimal_mark(layout.decimal, [], ["age"]))
+    for name, parse in ("outcomes", _outcomes), ("numbers", _numbers):
+        parsers[name] = partial(parse, separators=(*layout.separator, ITEM_BREAK))
+    if columns["outcomes"] is absent:
+        parsers["outcomes"] = lambda cell: None
     single = {
-        name: _ids(column) if name == "id" else column.parsed(parsers.get(name, parse_text))
+        name: _ids(column)
+        if name == "id"
+        else column.parsed(parse_text if name in layout.kept_strata else parsers[name])
         for name, column in columns.items()
-        if name not in _LISTED
+        if name not in _LISTED or name in layout.strata
     }
     listed = {
         name: Listed(items.parsed(parsers[name]), counts, columns[name].codes)
@@ -107,6 +126,7 @@ def _parsers(order: DateOrder | None, mark: DecimalMark) -> dict[str, Callable[[
         "role": partial(_word, _ROLES, "unknown", "suspect or concomitant"),
         "given": lambda cell: day(without_time(cell)),
         "dose": partial(_dose, mark=mark),
+        "lot": lambda cell: None if _is_unknown(cell) else parse_text(cell).upper(),
         "event": _names,
         "onset": lambda cell: day(without_time(cell)),
         "age": partial(_age, mark=mark),
@@ -145,6 +165,22 @@ def _is_unknown(cell: str) -> bool:
 def _names(cell: str) -> tuple[str, ...]:
     name = parse_text(cell).lstrip(_BULLETS)
     return (name,) if name else ()
+
+
+def _items(cell: str, separators: tuple[str, ...]) -> list[str]:
+    items = re.split("|".join(map(re.escape, separators)), cell)
+    return [item for item in map(parse_text, items) if item]
+
+
+def _outcomes(cell: str, separators: tuple[str, ...]) -> tuple[Outcome, ...] | None:
+    """An empty cell says that there was none, as a tick box does."""
+    items = _items(cell, (*separators, ","))
+    met = {_word(_OUTCOMES, None, "death or hospital", item) for item in items}
+    return None if met == {None} else tuple(one for one in get_args(Outcome) if one in met)
+
+
+def _numbers(cell: str, separators: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(item for item in _items(cell, separators) if not _is_unknown(item))
 
 
 def _word(meanings: Mapping[str, T], unknown: T, examples: str, cell: str) -> T:

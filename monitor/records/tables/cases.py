@@ -8,10 +8,10 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.records.cases.blocks import Block
-from monitor.records.tables.case_blocks import CaseRows, blocks, versions
+from monitor.records.tables.case_blocks import CaseRows, block, versions
 from monitor.records.tables.case_cells import parse_case_columns
 from monitor.records.tables.columns import Listed, Mask, Parsed, Table
-from monitor.records.tables.layout import DETAILS, REQUIRED, TableLayout
+from monitor.records.tables.layout import DETAILS, LENIENT, REQUIRED, TableLayout
 from monitor.records.types import Nullification, SetAside
 
 FREE_ITEMS = 5_000_000
@@ -50,7 +50,8 @@ def case_rows(
     def excuse(rows: Mask, name: str) -> bool:
         """Whether so few values are odd that they may be unknown. More show a misread column."""
         odd = table.lines[rows & usable]
-        if len(odd) >= _ODD_LEAST and len(odd) > _ODD_SHARE * len(table.lines):
+        is_lenient = name.removeprefix("lists of ") in set(LENIENT) - layout.required.keys()
+        if not is_lenient and len(odd) >= _ODD_LEAST and len(odd) > _ODD_SHARE * len(table.lines):
             return False
         if len(odd):
             remark = f"{len(odd):,}, taken as unknown (first on {table.unit} {odd[0]})"
@@ -75,7 +76,8 @@ def case_rows(
         if (named != usable).any():
             refuse(~np.isin(keys, keys[named]), name, f"The report names no {name}.")
     cases = CaseRows.of(np.flatnonzero(usable), keys)
-    found = blocks(cases, columns, listed, layout.strata, table) if len(cases.rows) else ()
+    strata = tuple(name for name in layout.kept_strata if name in table.columns)
+    found = [block(cases, columns, listed, strata, table)] if len(cases.rows) else []
     gone = map(Nullification, columns["id"].at(nullifying), columns["version"].at(nullifying))
     return sorted(set_aside, key=lambda row: row.line or 0), chain(found, dict.fromkeys(gone))
 

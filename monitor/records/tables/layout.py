@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from itertools import chain
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
@@ -14,9 +14,7 @@ from monitor.records.names import name_key
 from monitor.records.numbers import DecimalMark
 from monitor.records.text import Encoding
 from monitor.records.types import RecordKind
-from monitor.settings import OneOrMany, Settings, Text
-
-T = TypeVar("T")
+from monitor.settings import OneOrMany, Pairs, Settings, Text, as_pairs
 
 REQUIRED: dict[RecordKind, tuple[str, ...]] = {
     "counts": ("period", "product", "event", "cases"),
@@ -28,7 +26,9 @@ OPTIONAL: dict[RecordKind, tuple[str, ...]] = {
     "exposure": ("stratum", "doses", "person_time"),
     "cases": ("version", "role", "given", "onset", "dose", "age", "sex", "serious", "nullified"),
 }
-DETAILS = {"product": ("role", "given", "dose"), "event": ("onset",)}
+# Files had such columns before they were read, so an odd cell in one never costs a report.
+LENIENT = ("outcomes", "lot", "numbers", "country", "reporter")
+DETAILS = {"product": ("role", "given", "dose", "lot"), "event": ("onset",)}
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 
 
@@ -47,14 +47,6 @@ def named_columns(columns: Iterable[tuple[str, str | tuple[str, ...]]]) -> dict[
         for name, headers in columns
         for number, header in enumerate([headers] if isinstance(headers, str) else headers, 1)
     }
-
-
-def _as_pairs(value: object) -> object:
-    if isinstance(value, Mapping):
-        return tuple(value.items())
-    if isinstance(value, list | tuple) and all(isinstance(v, list | tuple) for v in value):
-        return value
-    raise SettingError("This must be a mapping.", "Write it as {name: value, name: value}.")
 
 
 def _as_text(value: object) -> object:
@@ -83,10 +75,8 @@ def _decimal_mark(value: object) -> object:
     return {".": "point", ",": "comma"}.get(str(value), value)
 
 
-Pairs = Annotated[tuple[tuple[Text, T], ...], BeforeValidator(_as_pairs)]
-"""A mapping in the config, kept as pairs so that the settings stay hashable."""
 Cell = Annotated[str, BeforeValidator(_as_text)]
-Recoding = Annotated[tuple[tuple[Cell, Cell], ...], BeforeValidator(_as_pairs)]
+Recoding = Annotated[tuple[tuple[Cell, Cell], ...], BeforeValidator(as_pairs)]
 Mark = Annotated[str, StringConstraints(strip_whitespace=False, min_length=1)]
 Headers = Annotated[Any, BeforeValidator(_headers)]
 """One header, or a tuple of those that are read as one column."""
@@ -113,7 +103,7 @@ class JoinedTable(Settings):
         if not fits or "id" not in dict(self.columns):
             raise SettingError(
                 "A joined table has `id`, and either `product` or `event`.",
-                "It may add `version`; `role`, `given` and `dose` to a product; or `onset`.",
+                "It may add `version`; `role`, `given`, `dose` and `lot` to a product; or `onset`.",
                 key="columns",
             )
         return self
@@ -147,7 +137,16 @@ class TableLayout(Settings):
     @property
     def names(self) -> tuple[str, ...]:
         """Our names for all the columns that such a table may have."""
-        return REQUIRED[self.records] + OPTIONAL[self.records] + self.strata
+        more = LENIENT if self.records == "cases" else ()
+        listed = set(map(header_key, self.strata))
+        own = (name for name in more if name not in listed)
+        return (*REQUIRED[self.records], *OPTIONAL[self.records], *self.strata, *own)
+
+    @property
+    def kept_strata(self) -> tuple[str, ...]:
+        """Those that are listed, and the two that need not be."""
+        unlisted = (name for name in self.names if name in ("country", "reporter"))
+        return tuple(dict.fromkeys((*self.strata, *unlisted)))
 
     @property
     def required(self) -> dict[str, str]:
@@ -170,11 +169,15 @@ class TableLayout(Settings):
                 key="join" if self.join else "file",
             )
         for name, headers in chain(self.columns, *(one.columns for one in self.join)):
-            lists = ("product", "event") if self.records == "cases" else ("stratum",)
+            lists = (
+                ("product", "event", "outcomes", "numbers")
+                if self.records == "cases"
+                else ("stratum",)
+            )
             if isinstance(headers, tuple) and name not in lists:
                 raise SettingError(
                     f"{quoted(name)} cannot come from several columns.",
-                    f"Give one. Only {' and '.join(lists)} can.",
+                    f"Give one. Only {', '.join(lists)} can.",
                     key="columns",
                 )
         return self

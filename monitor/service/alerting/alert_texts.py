@@ -16,6 +16,7 @@ from monitor.wording import (
     pair,
     percent,
     sentence,
+    since_then,
     spaced,
     untested_crossing,
 )
@@ -76,7 +77,9 @@ def _with_caveats(subject: str, data: Data, paragraphs: Sequence[str]) -> Messag
 
 
 def _signal(data: Data, subject: str = "Safety signal", *lead: str) -> Message:
-    message = _with_caveats(subject, data, [*lead, comparison(data), certainty(data)])
+    counts = filter(None, [comparison(data), since_then(data, data.get("latest"))])
+    paragraphs = [*lead, *counts, *data.get("summary", ()), certainty(data)]
+    message = _with_caveats(subject, data, paragraphs)
     return replace(message, link="Review the signal")
 
 

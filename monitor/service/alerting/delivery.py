@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 from monitor.config import NotifierConfig
 from monitor.plugin import DeliveryError
 from monitor.service.alerting import notices
-from monitor.service.alerting.messages import compose
+from monitor.service.alerting.messages import Today, compose
 from monitor.service.logs import describe
 from monitor.service.parallel import in_thread
 from monitor.service.runtime import Runtime
@@ -71,12 +71,14 @@ def next_due(runtime: Runtime, name: str, due_by: datetime | None) -> list[Deliv
     return []
 
 
-def attempt(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
+def attempt(
+    runtime: Runtime, delivery: Delivery, today: Today | None = None
+) -> DeliveryError | None:
     """Send, and only then record the result."""
     unrecorded = runtime.memory(_Unrecorded).setdefault(delivery.notifier, {})
     key = delivery.id, delivery.last_attempt
     if key not in unrecorded:
-        unrecorded[key] = _send(runtime, delivery)
+        unrecorded[key] = _send(runtime, delivery, today)
     failure = unrecorded[key]
     with runtime.transaction() as connection:
         if failure:
@@ -104,7 +106,7 @@ def _due(runtime: Runtime, name: str, due_by: datetime | None) -> list[Delivery]
     return due
 
 
-def _send(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
+def _send(runtime: Runtime, delivery: Delivery, today: Today | None) -> DeliveryError | None:
     notifier = runtime.notifier(delivery.notifier, delivery.type)
     if notifier is None:
         return DeliveryError(
@@ -112,7 +114,7 @@ def _send(runtime: Runtime, delivery: Delivery) -> DeliveryError | None:
             "Add it and reload, or use `aemonitor alerts --resend ID --to NOTIFIER`."
         )
     try:
-        send = partial(notifier.channel.send, compose(runtime, notifier, delivery))
+        send = partial(notifier.channel.send, compose(runtime, notifier, delivery, today))
         sending = in_thread(send, f"send {notifier.name}")  # a plugin may have no deadline
         if futures.wait([sending], HUNG_AFTER).not_done:
             return DeliveryError(f"The notifier did not return within {HUNG_AFTER:g} seconds.")

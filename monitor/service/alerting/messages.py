@@ -1,7 +1,7 @@
 """An alert's data put into words, as plain text and as HTML."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +30,7 @@ _UNMASKED = {
     *("decision", "threshold", "false_alarm", "signal", "status", "raised_at", "caveats", "url"),
     *("analysis", "revised", "standing", "family", "false_alarm_is_bound", "negative_control"),
     *("reason", "restated", "tested", "crossed_at", "ended_at"),
-    *("since", "until", "began", "guard_alpha", "guard_span"),
+    *("since", "until", "began", "guard_alpha", "guard_span", "stands_without_duplicates"),
 }
 # Beside a look's total, a CUSUM's figures give away the cases that came before its stretch.
 _OF_THE_STRETCH = ("since", "cases_since", "expected_since", "statistic", "cases_to_signal")
@@ -38,10 +38,17 @@ _OF_THE_STRETCH = ("since", "cases_since", "expected_since", "statistic", "cases
 _SHARE_UNDATED = re.compile(r"About \d+%(?= of the [a-z ]+ are undated)")
 
 
-def compose(runtime: Runtime, notifier: NotifierConfig, delivery: Delivery) -> Alert:
+Today = Callable[[int], dict[str, Any]]
+"""From a signal's number, its watch's `latest` look and the `summary` of its cases, if any."""
+
+
+def compose(
+    runtime: Runtime, notifier: NotifierConfig, delivery: Delivery, today: Today | None = None
+) -> Alert:
     below = notifier.settings.mask_below
     data = masked(delivery.data, below) if below else delivery.data
-    message = word(delivery.type, data)
+    is_read = notifier.channel.for_people
+    message = word(delivery.type, _up_to_date(data, today, below) if today and is_read else data)
     # Any chart would show the small counts of the first looks.
     images = _chart(runtime, data) if notifier.channel.for_people and not below else {}
     return Alert(
@@ -56,6 +63,24 @@ def compose(runtime: Runtime, notifier: NotifierConfig, delivery: Delivery) -> A
         reached=delivery.reached,
         brief=as_text(in_brief(message)),
     )
+
+
+def _up_to_date(data: Mapping[str, Any], today: Today, below: int | None) -> Mapping[str, Any]:
+    """A signal's data, or a digest's, with how things stand as it is sent."""
+    if "counts" in data and "alerts" in data:
+        own = [one | {"data": _up_to_date(one["data"], today, below)} for one in data["alerts"]]
+        return {**data, "alerts": own}
+    if not (data.get("signal") and data.get("look")):
+        return data
+    try:
+        now = today(data["signal"])
+    except Exception as error:
+        log.error("an alert goes without today's figures", signal=data["signal"], exc_info=error)
+        return data
+    if below:  # two counts that are not small can differ by one that is
+        more = now["latest"]["cases"] - (data["cases"] or 0)
+        now = {} if 0 < abs(more) < below else {"latest": masked(now["latest"], below)}
+    return {**data, **now}
 
 
 def _chart(runtime: Runtime, data: Mapping[str, Any]) -> dict[str, bytes]:
@@ -90,8 +115,8 @@ def masked(data: Any, below: int) -> Any:
         return kept | {"masked_below": below}
     if data.get("cases_since") and 0 < data["cases"] - data["cases_since"] < below:
         data = {**data, **dict.fromkeys(_OF_THE_STRETCH)}
-    if 0 < data.get("undated", 0) < below:
-        data = {**data, "undated": None}
+    small = (key for key in ("undated", "likely_duplicates") if 0 < data.get(key, 0) < below)
+    data = {**data, **dict.fromkeys(small)}
     return {key: masked(value, below) for key, value in data.items()}
 
 

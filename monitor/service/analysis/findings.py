@@ -14,7 +14,7 @@ from monitor.designs.shared.doubts import Doubt
 from monitor.methods.look import Look
 from monitor.service.active import Analysis
 from monitor.service.alerting import notices
-from monitor.service.analysis import excesses, settling
+from monitor.service.analysis import excesses, settling, without_duplicates
 from monitor.service.analysis.engine import NewDoubts, Run
 from monitor.service.analysis.looking import Finding
 from monitor.service.analysis.settling import Unsettled
@@ -51,6 +51,12 @@ def new_alert(config: Config, analysis: Analysis, kind: str, data: Mapping[str, 
         "url": notices.watch_url(config, analysis.watch),
     }
     return notices.about_watch(config, kind, analysis.entry, analysis.watch, {**data, **about})
+
+
+def will_read_cases(runs: Sequence[Run]) -> bool:
+    """Whether `report` has a signal to test without its duplicates."""
+    found = (one for run in runs for one in run.findings if isinstance(one, Finding))
+    return any(one.look.details.get("likely_duplicates") for one in found)
 
 
 def report(runtime: Runtime, connection: Connection, runs: Sequence[Run]) -> None:
@@ -124,8 +130,10 @@ def raise_signal(
     """Store a signal, and return the alert that must be sent in the same transaction."""
     config = runtime.config
     telling = sum(is_alerting(config, analysis, method) for method in analysis.protocol.methods)
-    data = _in_context(config, analysis, look)
+    fields, duplicates = without_duplicates.verdict(runtime, connection, analysis, look)
+    data = _in_context(config, analysis, look) | fields
     data["caveats"] = [
+        *duplicates,
         *_own_caveats(analysis, data),
         *analysis.protocol.design.background_caveats(),
         *_about_the_data(connection, analysis, look, telling),

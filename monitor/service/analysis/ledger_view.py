@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cache, partial
 from typing import cast
 
+import structlog
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
@@ -22,12 +23,16 @@ from monitor.designs.shared.updates import JudgedPath, Moment, PathUpdate, Saved
 from monitor.records.periods import Period
 from monitor.service.active import Analysis, Catalogue, row_design
 from monitor.service.analysis import case_cache, case_view, exposure_view
+from monitor.service.analysis.case_cache import CaseCache
 from monitor.service.analysis.points import PointChanges, kept
 from monitor.service.analysis.state import State
 from monitor.service.runtime import Runtime
 from monitor.store import batches, counts, revisions
 from monitor.store.counts import Version
+from monitor.store.database import DatabaseError
 from monitor.store.encoding import from_text
+
+log = structlog.get_logger()
 
 
 def batches_for(
@@ -49,11 +54,16 @@ class LedgerView:
     """
 
     def __init__(
-        self, runtime: Runtime, connection: Connection, with_points: Collection[int] = ()
+        self,
+        runtime: Runtime,
+        connection: Connection,
+        with_points: Collection[int] = (),
+        cases: CaseCache | None = None,
     ) -> None:
         runtime.catalogue.refresh(connection)
         self.runtime = runtime
         self.connection = connection
+        self.cases = cases or runtime.memory(CaseCache)
         self._points = cache(partial(revisions.points_of, connection, with_points))
         self._series: dict[int, list[int]] = {}
         self._rows: dict[int, list[Version]] = {}
@@ -75,6 +85,7 @@ class LedgerView:
         self, batch: int, analyses: Sequence[tuple[Analysis, State, JudgedPath]]
     ) -> None:
         """Read the batch's rows, and the earlier ones that they make these analyses go back to."""
+        self._count_cases(batch, [analysis.protocol for analysis, *_ in analyses])
         wanted = {series for analysis, *_ in analyses for series in self._series_of(analysis)}
         self._rows = _by_series(counts.in_batch(self.connection, batch, wanted) if wanted else ())
         going_back = defaultdict(set)
@@ -94,7 +105,9 @@ class LedgerView:
     ) -> PathUpdate:
         protocol, design = analysis.protocol, row_design(analysis.protocol)
         if design is None:
-            with case_cache.reading(self.runtime, self.connection, moment.batch) as cache:
+            with case_cache.reading(
+                self.runtime, self.connection, moment.batch, self.cases
+            ) as cache:
                 step = case_view.step_at(self.runtime, self.connection, cache, analysis, moment)
                 return update_from_cases(protocol.design, state, past, step)
         ids = self._series_of(analysis)
@@ -116,6 +129,17 @@ class LedgerView:
             streams = read(moment.batch) if protocol.exposure else None
             return update_against_exposure(cast(Exposed, design), state, past, rows, streams)
         return update_from_counts(design, state, past, rows)
+
+    def _count_cases(self, batch: int, protocols: Sequence[Protocol]) -> None:
+        """Only to save time. A fault here recurs in the steps of the watches that it concerns."""
+        if own := [protocol for protocol in protocols if protocol.records == "cases"]:
+            with case_cache.reading(self.runtime, self.connection, batch, self.cases) as cache:
+                try:
+                    case_view.prepare(cache, own, batch)
+                except DatabaseError:
+                    raise
+                except Exception:
+                    log.debug("cases were not counted together", exc_info=True)
 
     def _given(self, ids: Iterable[int]) -> list[Version]:
         return [row for series in ids for row in self._rows.get(series, ())]

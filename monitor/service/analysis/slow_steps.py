@@ -19,7 +19,8 @@ from monitor.service.analysis.looking import Job, Made
 from monitor.service.analysis.pace import TooSlowError, hurried
 from monitor.service.parallel import ChildProcesses, ProcessPool, attempt, in_thread
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, cases
+from monitor.store import analyses
+from monitor.store.cases import erasures
 
 log = structlog.get_logger()
 
@@ -39,7 +40,7 @@ class StepKey(NamedTuple):
 
     analysis: int
     batch: int
-    erasures: int
+    erasure: int
 
 
 class _Behind(NamedTuple):
@@ -189,7 +190,7 @@ class Slice:
 
     def __init__(self, slow_steps: SlowSteps, connection: Connection) -> None:
         self._slow_steps = slow_steps
-        self._erasures = len(cases.erased(connection))
+        self._erasure = erasures.latest(connection)
         self._end = time.monotonic() + SLICE_SECONDS
         self._stepped: set[int] = set()
 
@@ -201,7 +202,7 @@ class Slice:
 
     def map(self, work: Work, jobs: Sequence[Job], batch: int) -> list[Made | Exception | None]:
         """Each job's result or error, or None if it goes on in the background."""
-        steps = {StepKey(job.analysis.id, batch, self._erasures): job for job in jobs}
+        steps = {StepKey(job.analysis.id, batch, self._erasure): job for job in jobs}
         return self._slow_steps.map(work, steps)
 
 
@@ -210,11 +211,11 @@ def busy_analyses(runtime: Runtime, connection: Connection, slow: SlowSteps | No
     if slow is None:
         return set()
     if slow.steps:
-        running, erasures = runtime.active(connection).analyses, len(cases.erased(connection))
+        running, erasure = runtime.active(connection).analyses, erasures.latest(connection)
         positions = analyses.positions(connection, [step.analysis for step in slow.steps])
 
         def is_wanted(step: StepKey) -> bool:
-            if step.analysis not in running or step.erasures != erasures:
+            if step.analysis not in running or step.erasure != erasure:
                 return False
             reached = positions[step.analysis].through_batch
             return reached is None or reached < step.batch

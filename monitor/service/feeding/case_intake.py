@@ -1,30 +1,26 @@
 """Appending case reports to the ledger, and taking a batch of them back."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection
 
-from monitor.records.cases.blocks import (
-    BLOCK_ROWS,
-    EVERY_VERSION,
-    Block,
-    RowKind,
-    Statement,
-    bare,
-    block_of,
-    block_of_reports,
-)
-from monitor.records.cases.changes import CaseChange, change_by, change_to
+from monitor.records.arrays import unique
+from monitor.records.cases.blocks import BLOCK_ROWS, EVERY_VERSION, Block, RowKind, Statement
+from monitor.records.cases.changes import CaseChange, change_by, change_to, only_filling
 from monitor.records.cases.lesser_sets import lesser, only_later
+from monitor.records.cases.packing import bare, block_of, block_of_reports
 from monitor.records.types import CaseReport, Nullification, Replacement
-from monitor.service.analysis import case_cache
+from monitor.service import case_ledger
 from monitor.service.runtime import Runtime
-from monitor.store import batches, cases
+from monitor.store import batches
 from monitor.store.batches import Appended
+from monitor.store.cases import erasures, pages
+from monitor.store.cases.ledger import CaseLedger
 
 
 @dataclass
@@ -52,7 +48,7 @@ class Arrivals:
             self.replaces += (record.name for record in records)
             self.growing += (record.name for record in records if record.grows)
         elif kind is CaseReport:
-            self.blocks.append(block_of_reports(records, in_set))
+            self._add(Block, [block_of_reports(records)])
         else:
             self.blocks.append(block_of([_nullifying(one, in_set) for one in records]))
         return len(records)
@@ -66,15 +62,15 @@ def _nullifying(record: Nullification, in_set: tuple[str, ...]) -> Statement:
 def append(
     runtime: Runtime, connection: Connection, feed: str, batch: int, arrivals: Arrivals
 ) -> Appended:
-    with case_cache.appending(runtime, connection, batch) as cache:
-        erasures = [one for one in cache.erasures if one.feed == feed]
-        blocks = list(_without_erased(arrivals.blocks, erasures)) if erasures else arrivals.blocks
-        faults = {}
-        for name in arrivals.growing:
-            if found := lesser(cache.index, feed, name, blocks):
-                blocks, faults[name] = only_later(blocks, name, found.last_day), found.fault
-        replaces = tuple(name for name in arrivals.replaces if name not in faults)
-        change = change_by(cache.index, feed, batch, blocks, replaces)
+    ledger = case_ledger.opened(runtime, connection, batch - 1)
+    blocks, faults = _without_erased(connection, feed, arrivals.blocks), {}
+    held = ledger.held(feed, _ids(blocks), ledger.spans.around_sets(feed, arrivals.replaces))
+    for name in arrivals.growing:
+        if found := lesser(held, name, blocks):
+            blocks, faults[name] = only_later(blocks, name, found.last_day), found.fault
+    replaces = tuple(name for name in arrivals.replaces if name not in faults)
+    change = change_by(held, blocks, batch, ledger.spans.rows, replaces)
+    case_ledger.keep_at_hand(runtime, connection, held.rows)
     refused = sum(len(block.ids) for block in arrivals.blocks) - len(change.given.rows)
     change = change._replace(unchanged=change.unchanged + refused)
     doubts = tuple(
@@ -83,17 +79,35 @@ def append(
         "batches and send it again in a changed file."
         for name, fault in faults.items()
     )
-    return replace(_store(runtime, connection, feed, batch, change), doubts=doubts)
+    return replace(_store(runtime, ledger, feed, batch, change), doubts=doubts)
 
 
-def undo(runtime: Runtime, connection: Connection, feed: str, voided: int, batch: int) -> Appended:
+def fill_in(
+    runtime: Runtime, connection: Connection, feed: str, batch: int, arrivals: Arrivals, first: int
+) -> Appended:
+    """Append only the reports that add new fields to those which the batch `first` gave."""
+    ledger = case_ledger.opened(runtime, connection, batch - 1)
+    held = ledger.held(feed, _ids(arrivals.blocks), unique())
+    filling = only_filling(held, arrivals.blocks, first)
+    return _store(
+        runtime, ledger, feed, batch, change_by(held, [filling], batch, ledger.spans.rows)
+    )
+
+
+def undo(
+    runtime: Runtime, connection: Connection, feed: str, voided: Collection[int], batch: int
+) -> Appended:
     """Append, as `batch`, what leaves the cases as the feed's other batches gave them."""
-    unsound = batches.voided_numbers(connection, feed) | {voided}
-    with case_cache.appending(runtime, connection, batch) as cache:
-        earlier = cases.batches_between(connection, 1, batch - 1, feed)
-        sound = (one.given for one in earlier if one.batch not in unsound)
-        change = change_to(cache.index, feed, batch, sound)
-    return _store(runtime, connection, feed, batch, change)
+    ledger = case_ledger.opened(runtime, connection, batch - 1)
+    sound = pages.batches_of(connection, feed) - batches.voided_numbers(connection, feed)
+    concerned = [
+        numbers
+        for _, given in pages.given_by(connection, voided)
+        for numbers in (given.rows, ledger.spans.around_sets(feed, given.replaces or ()))
+    ]
+    held = ledger.held(feed, [], unique(*concerned))
+    change = change_to(held, pages.given_by(connection, sound - set(voided)), ledger.spans.rows)
+    return _store(runtime, ledger, feed, batch, change)
 
 
 def token(salt: str, id_: str) -> str:
@@ -107,18 +121,24 @@ def watchers(runtime: Runtime, connection: Connection, feed: str) -> frozenset[i
 
 
 def _store(
-    runtime: Runtime, connection: Connection, feed: str, batch: int, change: CaseChange
+    runtime: Runtime, ledger: CaseLedger, feed: str, batch: int, change: CaseChange
 ) -> Appended:
-    digest = cases.append(connection, batch, feed, change.blocks, change.given)
-    touched = watchers(runtime, connection, feed) if change.new or change.revised else frozenset()
-    return Appended(change.new, change.revised, change.unchanged, digest, touched)
+    digest = ledger.append(batch, feed, change)
+    is_change = change.new or change.revised or change.filled
+    touched = watchers(runtime, ledger.connection, feed) if is_change else frozenset()
+    counts = change.new, change.revised, change.unchanged
+    return Appended(*counts, digest, touched, filled=change.filled)
 
 
-def _without_erased(blocks: Iterable[Block], erasures: Sequence[cases.Erasure]) -> Iterator[Block]:
-    salt, tokens = erasures[0].salt, {one.token for one in erasures}
-    for block in blocks:
-        erased = {id_ for id_ in block.ids if token(salt, id_) in tokens}
-        if not erased:
-            yield block
-        elif rest := [one for one in block.statements() if one.report.id not in erased]:
-            yield block_of(rest)
+def _ids(blocks: Iterable[Block]) -> list[str]:
+    return list(chain.from_iterable(block.ids for block in blocks))
+
+
+def _without_erased(connection: Connection, feed: str, blocks: Sequence[Block]) -> Sequence[Block]:
+    if not (own := [one for one in erasures.listed(connection) if one.feed == feed]):
+        return blocks
+    salt, tokens = own[0].salt, {one.token for one in own}
+    return [
+        block.take(np.flatnonzero([token(salt, id_) not in tokens for id_ in block.ids]))
+        for block in blocks
+    ]

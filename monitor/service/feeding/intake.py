@@ -139,7 +139,7 @@ def append(
     if repeat or contents is None:
         return repeat or Receipt()
     kind = feed.format.kind
-    with nullcontext() if kind == "counts" else case_cache.held(runtime):
+    with case_cache.held(runtime, screening.reads_cases(connection, feed.name)):
         now = runtime.now()
         number = batches.begin(
             connection, now, feed.name, kind, batch.name, batch.key, fingerprint, batch.written_at

@@ -102,6 +102,7 @@ def _matches(runtime: Runtime, connection: Connection, analysis: Analysis) -> di
         notes = [] if rows else ["No row has this product and event."]
         return {"rows": len(rows), "periods": len({key.period for key in rows}), "notes": notes}
     with case_cache.reading(runtime, connection, batch) as cache:
+        case_view.prepare(cache, [protocol], batch, near=True)
         moment = Moment(batch, runtime.now().date(), None)
         step = case_view.step_at(runtime, connection, cache, analysis, moment)
         account = breakdown(step, protocol.design.account)

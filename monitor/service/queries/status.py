@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from monitor.config import FeedConfig
 from monitor.errors import nearest, quoted
 from monitor.records.names import alike_names, name_key
-from monitor.service.analysis import case_view, settling
+from monitor.service.analysis import case_cache, case_view, settling
 from monitor.service.analysis.findings import doubts_about
 from monitor.service.analysis.state import read_state
 from monitor.service.coverage import answer
@@ -27,7 +27,7 @@ LISTED = 50  # unmatched names, or rejections, shown for one feed
 def status(runtime: Runtime) -> dict[str, Any]:
     with runtime.database.read() as connection:
         open_ones = troubles.open_ones(connection)
-        return {
+        report = {
             "coverage": answer.in_all(connection, runtime.now()),
             "watches": watches(runtime, connection)[0] + _unstarted(runtime, connection),
             "feeds": feed_states(runtime, connection),
@@ -36,16 +36,16 @@ def status(runtime: Runtime) -> dict[str, Any]:
             "terms": _term_notes(runtime, connection),
             **family_status.report(runtime, connection),
         }
+    case_cache.save(runtime)
+    return report
 
 
 def _term_notes(runtime: Runtime, connection: Connection) -> list[dict[str, str]]:
     """Terms that never occur in a watch's case reports, or have stopped: each once for a key."""
-    notes = {
-        (analysis.entry, note): None
-        for analysis in runtime.active(connection).analyses.values()
-        if analysis.watch in runtime.config.watches
-        for note in case_view.term_notes(runtime, connection, analysis.protocol)
-    }
+    running = runtime.active(connection).analyses.values()
+    wanted = (analysis for analysis in running if analysis.watch in runtime.config.watches)
+    found = case_view.term_notes(runtime, connection, wanted)
+    notes = {(analysis.entry, note): None for analysis, note in found}
     return [{"watch": entry, "note": note} for entry, note in notes]
 
 

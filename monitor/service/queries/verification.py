@@ -10,7 +10,9 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.errors import quoted
+from monitor.service import case_ledger
 from monitor.service.active import Analysis
+from monitor.service.analysis.case_cache import CaseCache
 from monitor.service.analysis.engine import Run, take_in
 from monitor.service.analysis.ledger_view import LedgerView, batches_for
 from monitor.service.analysis.state import VERSION, State
@@ -19,9 +21,10 @@ from monitor.service.logs import describe
 from monitor.service.review import reviewing
 from monitor.service.runtime import Runtime
 from monitor.service.watches import lifecycle
-from monitor.store import analyses, audit, batches, cases, looks, signals
+from monitor.store import analyses, audit, batches, looks, signals
 from monitor.store import counts as count_rows
 from monitor.store.analyses import Position, StoredAnalysis
+from monitor.store.cases import indexing
 from monitor.store.encoding import chunks
 from monitor.store.looks import StoredLook
 
@@ -60,8 +63,10 @@ def verify(runtime: Runtime) -> Verification:
         head = audit.read_head(connection)
         result = Verification(head.entry, head.hash)
         trail = _walk_trail(connection, head, result)
-        view = LedgerView(runtime, connection)
+        view = LedgerView(runtime, connection, cases=CaseCache(stored=False))
         _check_batches(view, head.batch, trail, result)
+        if not (result.differences or indexing.is_sound(case_ledger.opened(runtime, connection))):
+            result.differences.append("The index of case reports does not agree with them.")
         _check_analyses(view, trail, result)
         _check_signals(connection, trail, result)
         result.differences += family_verification.differences(connection)
@@ -116,7 +121,7 @@ def _check_batches(view: LedgerView, last: int, trail: _Trail, result: Verificat
 def _digest(view: LedgerView, batch: batches.StoredBatch) -> str:
     """The digest of what the ledger now holds for a batch."""
     if batch.kind == "cases":
-        return cases.digest(view.connection, batch.id)
+        return case_ledger.opened(view.runtime, view.connection).digest(batch.id)
     series, rows = view.runtime.catalogue.by_id, count_rows.in_batch(view.connection, batch.id)
     return count_rows.digest((series[row.key.series], row.key, row.values) for row in rows)
 
@@ -137,7 +142,8 @@ def _check_analyses(view: LedgerView, trail: _Trail, result: Verification) -> No
     counts: Counter[int] = Counter()
     digests: Counter[int] = Counter()
     for some in chunks(sound, WATCHES_AT_ONCE):
-        for look, entry in _check_looks(LedgerView(view.runtime, view.connection), some, result):
+        anew = LedgerView(view.runtime, view.connection, cases=view.cases)
+        for look, entry in _check_looks(anew, some, result):
             counts[entry] += 1
             digests[entry] += looks.digest([look])
     for entry in sorted(counts.keys() | trail.looks.keys()):

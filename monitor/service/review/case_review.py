@@ -1,82 +1,39 @@
-"""Chart review: the cases behind a look, and ruling one out."""
+"""Chart review: one case with all that has been said of it, and ruling it out."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
-from datetime import date
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 from sqlalchemy import Connection
 
-from monitor.designs.cases.at_step import CasesAtStep, CountedCases
-from monitor.designs.cases.population import among
 from monitor.designs.shared.terms import Terms
-from monitor.designs.shared.updates import Moment
 from monitor.errors import InputError, nearest, quoted
-from monitor.records.cases.blocks import Label, RowKind, Statement, bare, block_of
-from monitor.records.cases.index import NO_ROW, CaseIndex
-from monitor.records.dates import parse_period
+from monitor.records.cases.blocks import RowKind, Statement
+from monitor.records.cases.packing import bare, block_of
+from monitor.records.cases.rows import Rows
 from monitor.records.names import name_key
 from monitor.records.types import Event
-from monitor.service.active import Analysis
-from monitor.service.analysis import case_cache, case_view
+from monitor.service import case_ledger
 from monitor.service.feeding import case_intake
 from monitor.service.runtime import Runtime
-from monitor.store import audit, batches, looks
+from monitor.store import batches
+from monitor.store.batches import StoredBatch
+from monitor.store.cases.ledger import CaseLedger
 
 
-class CaseLine(NamedTuple):
-    feed: str
+class CaseHistory(NamedTuple):
     id: str
-    received: date
-    days_to_onset: int | None
-    window: Literal["risk", "control"] | None
-    """None where the design has no window, or the case lacks a date."""
-    ruled_out: bool
-    """Whether it was ruled out at that look, and so is not among the look's cases."""
-    ruled_out_now: bool
+    now: Statement | None
+    """None if it has been withdrawn."""
+    stated: list[tuple[StoredBatch, Statement]]
+    """Each version, nullification and ruling, with the batch that first brought it."""
 
 
-def cases_behind(
-    runtime: Runtime, connection: Connection, analysis: Analysis, look: int
-) -> list[CaseLine]:
-    """A look's cases and controls, and those ruled out, by date received. Erased ones are gone."""
-    protocol = analysis.protocol
-    made = next(iter(looks.through(connection, analysis.id, look, look).values()), None)
-    if protocol.records != "cases" or made is None:
-        return []
-    batch, period = made[0]["batch"], parse_period(made[0]["period"])
-    moment = Moment(batch, batches.numbered(connection, [batch])[batch].stored_at.date(), None)
-    with case_cache.reading(runtime, connection, audit.read_head(connection).batch) as cache:
-        step = case_view.step_at(runtime, connection, cache, analysis, moment)
-        counted, every = (
-            found.only(found.periods <= period.ordinal)
-            for found in map(protocol.design.counted, (step, replace(step, with_ruled_out=True)))
-        )
-        ruled_out = every.only(~among(every.places, step.with_both))
-        windowed = getattr(protocol.design, "risk_window", None) is not None
-        lines = [*_lines(step, counted, windowed, False), *_lines(step, ruled_out, windowed, True)]
-    return sorted(lines, key=lambda line: (line.received, line.feed, line.id))
-
-
-def _lines(
-    step: CasesAtStep, some: CountedCases, windowed: bool, ruled_out: bool
-) -> Iterator[CaseLine]:
-    index = step.population.index
-    columns = step.population.rows[some.places], some.dated, some.onset - some.given, some.control
-    for row, dated, days, control in zip(*(column.tolist() for column in columns), strict=True):
-        feed, case = index.feeds.values[index.rows["feed"][row]], index.rows["case"][row]
-        window: Literal["risk", "control"] = "control" if control else "risk"
-        yield CaseLine(
-            feed,
-            index.ids.values[case],
-            date.fromordinal(index.rows["received"][row]),
-            days if dated else None,
-            window if windowed and dated else None,
-            ruled_out,
-            _is_ruled_out(index, index.standing(feed)[case], step.event),
-        )
+def history(runtime: Runtime, connection: Connection, feed: str, case_id: str) -> CaseHistory:
+    rows = known_case(runtime, case_ledger.opened(runtime, connection), feed, case_id)
+    stored = batches.numbered(connection, rows.batches.tolist())
+    every = zip(rows.batches.tolist(), rows.block.statements(), strict=True)
+    stated = [(stored[batch], one) for batch, one in every if one.kind < RowKind.MERGED]
+    return CaseHistory(rows.block.ids[0], _standing(rows), stated)
 
 
 def rule_out(
@@ -98,10 +55,11 @@ def rule_out(
     with runtime.transaction() as connection:
         name = "reinstating a case" if undo else "ruling out a case"
         batch = batches.begin(connection, runtime.now(), feed, "cases", name)
-        with case_cache.appending(runtime, connection, batch) as cache:
-            id_ = known_id(runtime, cache.index, feed, case_id)
-            events = _events_to_rule_on(cache.index, feed, id_, event, undo)
-            record = int(cache.index.rows_of(feed, id_)[0])
+        rows = known_case(
+            runtime, case_ledger.opened(runtime, connection, batch - 1), feed, case_id
+        )
+        id_, record = rows.block.ids[0], int(rows.numbers[0])
+        events = _events_to_rule_on(_standing(rows), event, undo)
         kind = RowKind.REINSTATEMENT if undo else RowKind.RULING
         arrivals = case_intake.Arrivals([block_of([Statement(kind, bare(id_, events=events))])])
         appended = case_intake.append(runtime, connection, feed, batch, arrivals)
@@ -117,11 +75,11 @@ def check_reason(why: str) -> None:
         raise InputError("This needs a reason.", "Give one, with no detail of the patient.")
 
 
-def known_id(runtime: Runtime, index: CaseIndex, feed: str, case_id: str) -> str:
-    """The id as the ledger has it. Some sources pad theirs with zeros."""
+def known_case(runtime: Runtime, ledger: CaseLedger, feed: str, case_id: str) -> Rows:
+    """All the rows of a case. Some sources pad their ids with zeros."""
     for id_ in case_id, case_id.strip(), case_id.strip().lstrip("0"):
-        if len(index.rows_of(feed, id_)):
-            return id_
+        if id_ and feed and (rows := ledger.of_case(id_, feed)).block.ids:
+            return rows
     if feed not in runtime.config.feeds:
         closest = quoted(nearest(feed, runtime.config.feeds))
         raise InputError(f"There is no feed {quoted(feed)}.", f"Did you mean {closest}?")
@@ -136,31 +94,23 @@ def id_pattern(id_: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W_])0*{re.escape(id_)}(?![^\W_])", re.IGNORECASE)
 
 
+def _standing(rows: Rows) -> Statement | None:
+    return next(rows.block.take(rows.standing()).statements(), None)
+
+
 def _events_to_rule_on(
-    index: CaseIndex, feed: str, id_: str, terms: Terms | None, undo: bool
+    case: Statement | None, terms: Terms | None, undo: bool
 ) -> tuple[Event, ...]:
-    row = index.standing(feed)[index.ids.numbers[id_]]
-    if row == NO_ROW or index.rows["kind"][row] == RowKind.GONE:
+    if case is None:
         raise InputError("That case has been withdrawn, so no watch counts it.")
-    own = _events(index, row, terms)
+    events = case.report.events
+    own = [
+        (event.names, place >= len(events) - case.ruled_out)
+        for place, event in enumerate(events)
+        if terms is None or terms.matches_any(map(name_key, event.names))
+    ]
     if not own:
         raise InputError("That case does not report the event.", "Check the id and the watch.")
     if all(ruled_out != undo for _, ruled_out in own):
         raise InputError(f"That case is {'not ruled out' if undo else 'ruled out already'}.")
     return tuple(Event(names) for names, _ in own) if terms else ()
-
-
-def _is_ruled_out(index: CaseIndex, row: int, terms: Terms) -> bool:
-    own = _events(index, row, terms) if index.rows["ruled_out"][row] else []
-    return bool(own) and all(ruled_out for _, ruled_out in own)
-
-
-def _events(index: CaseIndex, row: int, terms: Terms | None) -> list[tuple[Label, bool]]:
-    """The names of a row's events that match, and whether each is ruled out."""
-    places = index.items_of("events", np.array([row]))
-    labels = (index.labels.values[label] for label in index.events["label"][places])
-    return [
-        (names, ruled_out)
-        for names, ruled_out in zip(labels, index.events["ruled_out"][places].tolist(), strict=True)
-        if terms is None or terms.matches_any(map(name_key, names))
-    ]

@@ -1,11 +1,12 @@
 """Voiding a batch, and restarting a watch: on the record, and with nothing deleted."""
 
 from monitor.errors import InputError, nearest, quoted
-from monitor.service.feeding import case_intake, count_intake
+from monitor.service.feeding import case_intake, count_intake, refilling
 from monitor.service.review.reviewing import checked_reason
 from monitor.service.runtime import Runtime
 from monitor.service.watches import lifecycle
-from monitor.store import analyses, batches, cases
+from monitor.store import analyses, batches
+from monitor.store.cases import erasures
 
 
 def void(runtime: Runtime, number: int, actor: str, why: str) -> str:
@@ -21,13 +22,18 @@ def void(runtime: Runtime, number: int, actor: str, why: str) -> str:
                 f"Batch {number} is void already, or is itself the voiding of another.",
                 "To bring data back, send them again. A file needs some change, to be read.",
             )
-        if any(erasure.batch == number for erasure in cases.erased(connection)):
+        if any(erasure.batch == number for erasure in erasures.listed(connection)):
             raise InputError(f"Batch {number} is an erasure, which nothing can take back.")
         name = f"voiding of batch {number}"
         undoing = batches.begin(connection, runtime.now(), batch.feed, batch.kind, name)
-        undo = case_intake.undo if batch.kind == "cases" else count_intake.undo
-        appended = undo(runtime, connection, batch.feed, number, undoing)
-        batches.mark_voided(connection, number, undoing)
+        filling = refilling.filling_of(connection, batch)
+        voided = [number, filling.id] if filling and not filling.voided_by else [number]
+        if batch.kind == "cases":
+            appended = case_intake.undo(runtime, connection, batch.feed, voided, undoing)
+        else:
+            appended = count_intake.undo(runtime, connection, batch.feed, number, undoing)
+        for one in voided:
+            batches.mark_voided(connection, one, undoing)
         details = {"voids": number, "why": why}
         batches.finish(connection, undoing, appended, actor=actor, details=details)
     runtime.to_judge.set()

@@ -3,18 +3,16 @@
 import secrets
 from typing import NamedTuple
 
-import numpy as np
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
-from monitor.records.cases.blocks import RowKind, erased_from
-from monitor.records.cases.index import NO_ROW
-from monitor.service.analysis import case_cache
+from monitor.service import case_ledger
 from monitor.service.feeding import case_intake
-from monitor.service.review.case_review import check_reason, id_pattern, known_id, without_id
+from monitor.service.review.case_review import check_reason, id_pattern, known_case, without_id
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, batches, cases
+from monitor.store import analyses, batches
 from monitor.store.batches import Appended
+from monitor.store.cases import erasures
 from monitor.store.encoding import to_json
 
 SHORTEST_TO_FIND = 5  # a shorter id would be found in every count and date
@@ -35,35 +33,22 @@ def erase(runtime: Runtime, feed: str, case_id: str, who: str, why: str) -> Eras
     check_reason(why)
     with runtime.transaction() as connection:
         batch = batches.begin(connection, runtime.now(), feed, "cases", "erasing a case")
-        with case_cache.appending(runtime, connection, batch) as cache:
-            index = cache.index
-            id_ = known_id(runtime, index, feed, case_id)
-            holding = np.unique(index.rows["batch"][index.rows_of(feed, id_)]).tolist()
-            row = index.standing(feed)[index.ids.numbers[id_]]
-            stood = bool(row != NO_ROW and index.rows["kind"][row] != RowKind.GONE)
-            others = [name for name in index.feeds.values if len(index.rows_of(name, id_))]
-            salts = [one.salt for one in cache.erasures if one.feed == feed]
+        ledger = case_ledger.opened(runtime, connection, batch - 1)
+        rows = known_case(runtime, ledger, feed, case_id)
+        id_, stood = rows.block.ids[0], len(rows.standing())
+        others = set(ledger.of_case(id_).feeds)
+        salts = [one.salt for one in erasures.listed(connection) if one.feed == feed]
         salt = salts[0] if salts else secrets.token_hex(16)
-        rewritten = to_json(_rewrite(connection, holding, id_))
-        erasure = cases.Erasure(batch, feed, salt, case_intake.token(salt, id_), rewritten)
+        digest = ledger.erase(batch, feed, id_, salt, case_intake.token(salt, id_))
         touched = case_intake.watchers(runtime, connection, feed) if stood else frozenset()
-        appended = Appended(0, int(stood), 0, cases.add_erasure(connection, erasure), touched)
+        appended = Appended(0, stood, 0, digest, touched)
         batches.finish(
             connection, batch, appended, actor=who, details={"why": without_id(why, id_)}
         )
         analyses.set_checkpoints(connection, _ever_on(connection, feed))
         entries = _entries_naming(connection, id_)
     runtime.to_judge.set()
-    return Erased(batch, cases.purge(runtime.database), sorted(set(others) - {feed}), entries)
-
-
-def _rewrite(connection: Connection, holding: list[int], id_: str) -> dict[str, str]:
-    """For each block that had the case, its new digest and the old one."""
-    return {
-        cases.rewrite(connection, batch, place, erased_from(block, id_)): digest
-        for batch in holding
-        for place, block, digest in cases.blocks_naming(connection, batch, id_)
-    }
+    return Erased(batch, erasures.purge(runtime.database), sorted(others - {feed}), entries)
 
 
 def _ever_on(connection: Connection, feed: str) -> list[int]:
@@ -76,4 +61,6 @@ def _entries_naming(connection: Connection, id_: str) -> list[int]:
     if len(id_) < SHORTEST_TO_FIND:
         return []
     pattern = id_pattern(to_json(id_)[1:-1])
-    return [entry for entry, data in cases.entries_holding(connection, id_) if pattern.search(data)]
+    return [
+        entry for entry, data in erasures.entries_holding(connection, id_) if pattern.search(data)
+    ]

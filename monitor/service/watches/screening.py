@@ -54,6 +54,12 @@ def running(connection: Connection) -> list[Screen]:
     return [read(row.definition) for row in screens.stored(connection).values() if row.active]
 
 
+def reads_cases(connection: Connection, feed: str) -> bool:
+    """Whether `admit` will count case reports."""
+    protocols = (screen.protocol for screen in running(connection))
+    return any(one.records == "cases" and feed in one.feeds for one in protocols)
+
+
 def admit(
     runtime: Runtime, connection: Connection, feed: str, batch: int, rows: Sequence[CountRow]
 ) -> None:

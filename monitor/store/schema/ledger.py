@@ -71,6 +71,7 @@ batches = Table(
     Column("unchanged", BigInteger, nullable=False),
     Column("set_aside", BigInteger, nullable=False),
     Column("voided_by", BigInteger),
+    Column("filled", Integer),  # cases that gained fields which an earlier release did not keep
     Column("written_at", Utc),  # when its source last changed, where the feed knows
     UniqueConstraint("feed", "key"),
     Index(None, "feed", "id"),

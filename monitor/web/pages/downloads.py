@@ -1,7 +1,8 @@
 """The report and the spreadsheets."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import IO
 
 from fastapi import Response
@@ -43,10 +44,14 @@ def download(
             rows = analyses.stored(connection, watch=id or None)
     else:
         rows = _chosen(runtime, id, analysis)
+    return spreadsheet(table, format, partial(exports.export, runtime, table, rows, format))
+
+
+def spreadsheet(name: str, form: exports.Form, write: Callable[[IO[bytes]], object]) -> Response:
     file = tempfile.TemporaryFile()  # noqa: SIM115 (it is closed once it has been sent)
-    exports.export(runtime, table, rows, format, file)
-    headers = {"Content-Disposition": f'attachment; filename="{table}.{format}"'}
-    return StreamingResponse(_pieces(file), headers=headers, media_type=_TYPES[format])
+    write(file)
+    headers = {"Content-Disposition": f'attachment; filename="{name}.{form}"'}
+    return StreamingResponse(_pieces(file), headers=headers, media_type=_TYPES[form])
 
 
 def _chosen(runtime: Runtime, watch: str, analysis: int | None) -> list[StoredAnalysis]:

@@ -19,7 +19,7 @@ from monitor.errors import InputError
 from monitor.reporting.rendering import environment
 from monitor.service.review.reviewing import LONGEST_REASON, NEXT
 from monitor.store.database import DatabaseError
-from monitor.web.access import Visitor, identify, reader, reviewer, runtime_of
+from monitor.web.access import Visitor, identify, may_see_cases, reader, reviewer, runtime_of
 from monitor.web.api import refusal
 
 log = structlog.get_logger()
@@ -98,6 +98,7 @@ def render(request: Request, template: str, code: int = 200, /, **values: Any) -
     html = _TEMPLATES.get_template(template).render(
         visitor=visitor,
         may_review=visitor is not None and "review" in visitor.rights,
+        may_see_cases=visitor is not None and may_see_cases(request, visitor),
         has_tokens=bool(runtime.config.settings.http.tokens),
         here=Here(name or "./", dict(request.query_params)),
         **values,

@@ -35,6 +35,7 @@ _HOLD_SECONDS = 60.0  # how long a file that is being written keeps later ones w
 _PATIENCE = 5  # times `complete_after`, that a single poll waits for a writer to finish
 _RECHECK_SECONDS = 0.5
 _MOST_SHOWN = 5
+_LARGE = 2**22  # bytes
 
 
 @dataclass
@@ -94,7 +95,7 @@ class FilesFeed(Feed):
 
     def _batches(self, poll: Poll, inbox: _Inbox, groups: list[list[str]]) -> Iterator[Batch]:
         hold = _HOLD_SECONDS + quiet_needed(self._quiet) - self._quiet
-        overruns = inbox.limit.overruns
+        overruns, known = inbox.limit.overruns, _digests_in(poll.cursor)
         for group in groups:
             if since := [inbox.unready_since[n] for n in group if n in inbox.unready_since]:
                 if poll.once or inbox.scanned - min(since) >= hold:
@@ -102,7 +103,7 @@ class FilesFeed(Feed):
                 break
             if all(name in inbox.arrivals for name in group):
                 try:
-                    batch = _batch([inbox.arrivals[name].snapshot for name in group])
+                    batch = _batch([inbox.arrivals[name].snapshot for name in group], known)
                 except IncompleteError as error:
                     poll.waiting(str(error))
                     if poll.once:
@@ -114,6 +115,10 @@ class FilesFeed(Feed):
                     yield batch
             if inbox.limit.overruns > overruns:  # no later file may overtake one that hung
                 raise OverdueError(inbox.limit.complaint)
+        present = {arrival.snapshot.marks for arrival in inbox.arrivals.values()}
+        known = {marks: digest for marks, digest in known.items() if marks in present}
+        if known != _digests_in(poll.cursor):
+            yield Batch("digests of large files", (), cursor={"digests": known})
 
     @property
     def _quiet(self) -> float:
@@ -202,8 +207,16 @@ def _limit_between_polls(folder: Path, path: tuple[str, ...], timeout: timedelta
     return TimeLimit(timeout, "The file system did not answer.")
 
 
-def _batch(snapshots: Sequence[Snapshot]) -> Batch:
-    digests = sorted(snapshot.digest for snapshot in snapshots)
+def _digests_in(cursor: Any) -> dict[str, str]:
+    """Those of large files, by their marks, so that a restart need not read them all again."""
+    return dict(cursor.get("digests", ())) if isinstance(cursor, dict) else {}
+
+
+def _batch(snapshots: Sequence[Snapshot], known: dict[str, str]) -> Batch:
+    for snapshot in snapshots:
+        if snapshot.size >= _LARGE and snapshot.marks not in known:
+            known[snapshot.marks] = snapshot.digest
+    digests = sorted(known.get(snapshot.marks) or snapshot.digest for snapshot in snapshots)
     key = digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
     name = ", ".join(snapshot.name for snapshot in snapshots)
     newest = min(max(snapshot.modified_ns for snapshot in snapshots) / 1e9, time.time())

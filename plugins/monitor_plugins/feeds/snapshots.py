@@ -36,6 +36,10 @@ class Snapshot:
             raise OSError(0, "Not a regular file")
         return cls(name, path, *_marks(status), limit)
 
+    @property
+    def marks(self) -> str:
+        return f"{self.name} {self.size} {self.modified_ns} {self.changed_ns} {self.inode}"
+
     @cached_property
     def digest(self) -> str:
         with io.BufferedReader(_GuardedFile(self), _BUFFER_BYTES) as stream:

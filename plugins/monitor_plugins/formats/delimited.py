@@ -7,17 +7,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from operator import itemgetter
-from typing import TextIO, TypeVar
+from typing import TextIO
 
 from monitor.plugin import Document, IncompleteError, InputError, open_text
 from monitor_plugins.formats.tally import Tally
 
-Item = TypeVar("Item")
-
-MAX_ITEMS = 10_000
 _LINES_ABOVE_HEADER = 20
 _LONGEST_HEADER = 10_000
-_LONGEST_ROW = 2**22
+LONGEST_ROW = 2**22
 _BLOCK = 2**16
 
 
@@ -36,7 +33,7 @@ class FileLayout:
 
 
 class DelimitedFile:
-    """One file. Iterating gives each row's cells: the required columns, then the optional."""
+    """One file. Iterating gives each row's cells: those of `places`, in that order."""
 
     def __init__(self, document: Document, layout: FileLayout) -> None:
         self.document = document
@@ -45,13 +42,18 @@ class DelimitedFile:
         self.misshapen: list[str] = []
         """The joining cell of each row that was set aside for its number of fields."""
         with open_text(document) as text:
-            self._delimiter, self._header, self._header_line = self._find_header(text)
-            self._codec = text.encoding, text.errors  # finding it took a pass over the file
-        self.tally.remark("encoding", self._codec[0])
-        self._positions = [self._position(name) for name in layout.required + layout.optional]
+            self.delimiter, self._header, self.header_line = self._find_header(text)
+            self.codec = text.encoding, text.errors  # finding it took a pass over the file
+        self.tally.remark("encoding", self.codec[0])
+        self.width = len(self._header)
+        self.places = {
+            name: self._position(name)
+            for name in layout.required + layout.optional
+            if self.has(name)
+        }
         for name in layout.required:
             if not self.has(name):
-                raise self._error(f"There is no column {name.replace('|', ' or ')}.")
+                raise self.error(f"There is no column {name.replace('|', ' or ')}.")
         if absent := [name for name in layout.optional if not self.has(name)]:
             self.tally.remark("absent columns", ", ".join(absent))
 
@@ -60,45 +62,28 @@ class DelimitedFile:
 
     def __iter__(self) -> Iterator[tuple[str, ...]]:
         tally, width = self.tally, len(self._header)
-        pick, key = itemgetter(*self._positions), self._positions[0]
-        with io.TextIOWrapper(self.document.open(), *self._codec, newline="") as text:
-            lines = islice(bounded_lines(text, tally), self._header_line, None)
+        pick, key = itemgetter(*self.places.values()), self.places[self.layout.required[0]]
+        with io.TextIOWrapper(self.document.open(), *self.codec, newline="") as text:
+            lines = islice(bounded_lines(text, tally), self.header_line, None)
             reader = csv.reader(
                 lines,
-                delimiter=self._delimiter,
+                delimiter=self.delimiter,
                 quoting=csv.QUOTE_MINIMAL if self.layout.quoted else csv.QUOTE_NONE,
                 skipinitialspace=True,
             )
-            line = first_line = self._header_line + 1
+            line = first_line = self.header_line + 1
             try:
                 for row in reader:
                     tally.line, line = line, first_line + reader.line_num
                     if len(row) == width and row[key]:
                         tally.read += 1
-                        row.append("")  # at position -1, for the absent columns
                         yield pick(row)
                     else:
                         yield from map(pick, self._mend(row))
             except csv.Error:
-                raise self._error(
+                raise self.error(
                     "A field is too long, or its quotation mark is never closed.", line
                 ) from None
-
-    def again(self) -> Iterator[tuple[str, ...]]:
-        """The rows not set aside, without counting them twice. The tally's line follows along."""
-        twin, set_aside = DelimitedFile(self.document, self.layout), self.tally.lines_set_aside()
-        for cells in twin:
-            if twin.tally.line not in set_aside:
-                self.tally.line = twin.tally.line
-                yield cells
-
-    def extended(self, held: tuple[Item, ...], more: tuple[Item, ...]) -> tuple[Item, ...]:
-        """One report's products or events with those of a further row, within the limit."""
-        if len(held) >= MAX_ITEMS:
-            raise self._error(
-                f"One report has over {MAX_ITEMS:,} products or events.", self.tally.line
-            )
-        return held + more
 
     def _mend(self, row: list[str]) -> list[list[str]]:
         """The rows that an unusual line holds, padded. It is set aside if they are not certain."""
@@ -108,10 +93,10 @@ class DelimitedFile:
         rows = self._split(row) if len(row) > width else [row]
         if self._shortest() <= len(rows[0]) <= width:
             self.tally.read += len(rows)
-            return [cells + [""] * (width + 1 - len(cells)) for cells in rows]
+            return [cells + [""] * (width - len(cells)) for cells in rows]
         self.tally.read += 1
         self.tally.set_aside(None, f"The row has {len(row)} fields, and the header has {width}.")
-        key = self._positions[0]
+        key = self.places[self.layout.required[0]]
         self.misshapen.append(row[key] if key < len(row) else "")
         return []
 
@@ -132,7 +117,7 @@ class DelimitedFile:
     def _position(self, column: str) -> int:
         for name in map(_column_key, filter(None, column.split("|"))):
             if self._header.count(name) > 1:
-                raise self._error(f"The column {column} is there twice.")
+                raise self.error(f"The column {column} is there twice.")
             if name in self._header:
                 return self._header.index(name)
         return -1
@@ -150,12 +135,12 @@ class DelimitedFile:
                 header = [_column_key(name) for name in line.split(delimiter)]
                 if len(header) > 1 and wanted.intersection(header):
                     return delimiter, header, number
-        self._header_line = 1
-        raise self._error(f"There is no header with the column {joining.replace('|', ' or ')}.")
+        self.header_line = 1
+        raise self.error(f"There is no header with the column {joining.replace('|', ' or ')}.")
 
-    def _error(self, cause: str, line: int | None = None) -> InputError:
+    def error(self, cause: str, line: int | None = None) -> InputError:
         return self.document.error(
-            cause, "Use the file as its publisher wrote it.", line=line or self._header_line
+            cause, "Use the file as its publisher wrote it.", line=line or self.header_line
         )
 
 
@@ -167,12 +152,12 @@ def bounded_lines(text: TextIO, tally: Tally) -> Iterator[str]:
         while block := text.read(_BLOCK):
             if tally.line != row:
                 row, held = tally.line, 0
-            rest = text.readline(_LONGEST_ROW)
+            rest = text.readline(LONGEST_ROW)
             held += len(block) + len(rest)
             line += block.count("\n")
-            if held >= _LONGEST_ROW:
+            if held >= LONGEST_ROW:
                 raise InputError(
-                    f"A row is longer than {_LONGEST_ROW // 2**20} MiB.",
+                    f"A row is longer than {LONGEST_ROW // 2**20} MiB.",
                     "Use the file as its publisher wrote it.",
                     file=tally.file,
                     line=line,

@@ -23,6 +23,7 @@ _R2_REPORT = "safetyreport"
 _R3_REPORT = f"{{{NAMESPACE}}}PORR_IN049016UV"
 _ROOTS = {"ichicsr": "E2B(R2)", f"{{{NAMESPACE}}}MCCI_IN200100UV01": "E2B(R3)"}
 _R2_GROUPS = {"patient", "drug", "activesubstance", "reaction", "primarysource", "summary"}
+_R2_GROUPS |= {"reportduplicate"}
 
 
 class E2bFormat(Format):
@@ -33,6 +34,10 @@ class E2bFormat(Format):
 
     def group(self, names: Sequence[str]) -> list[list[str]]:
         return [[name] for name in names if not is_paperwork(name)]
+
+    @property
+    def stratum_names(self) -> tuple[str, ...]:
+        return "country", "reporter"
 
     def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
         for document in data_files(documents):

@@ -43,13 +43,17 @@ _KIND = "consumable/instanceOfKind/kindOfProduct"
 _SUBSTANCE = f"{_KIND}/ingredient/ingredientSubstance"
 _DOSES = "outboundRelationship2/substanceAdministration"
 _STARTS = ("effectiveTime/low/@value", "effectiveTime/comp/low/@value", "effectiveTime/@value")
-_SOURCE_COUNTRY = (
+_REPORTER = (
     "outboundRelationship[priorityNumber/@value='1']/relatedInvestigation/subjectOf2"
-    "/controlActEvent/author/assignedEntity/assignedPerson/asLocatedEntity/location/code/@code"
+    "/controlActEvent/author/assignedEntity/assignedPerson"
 )
+_SOURCE_COUNTRY = f"{_REPORTER}/asLocatedEntity/location/code/@code"
+_QUALIFICATION = f"{_REPORTER}/asQualifiedEntity/code[@codeSystem='~.1.6']/@code"
+_OTHER_IDS = "subjectOf1/controlActEvent/id[@root='~.3.3']/@extension"
+_LOTS = f"{_DOSES}/consumable/instanceOfKind/productInstanceInstance/lotNumberText/text()"
 _CRITERION = "code[not(@codeSystem) or @codeSystem='~.1.19']/@code"
 # Death, life-threatening, hospital, disability, congenital anomaly, otherwise important.
-_SERIOUSNESS = {"34", "21", "33", "35", "12", "26"}
+_SERIOUSNESS = ("34", "21", "33", "35", "12", "26")
 
 
 def read_message(message: Element, tally: Tally, case_id: CaseId) -> CaseReport | Nullification:
@@ -69,6 +73,7 @@ def read_message(message: Element, tally: Tally, case_id: CaseId) -> CaseReport 
     roles, reactions = _roles(case), _elements(case, _REACTIONS)
     events = [_event(reaction, tally) for reaction in reactions]
     where = _text(case, f"{_REACTIONS}/location/locatedEntity/locatedPlace/code/@code")
+    met = _criteria(reactions)
     return CaseReport(
         id_,
         version,
@@ -77,8 +82,11 @@ def read_message(message: Element, tally: Tally, case_id: CaseId) -> CaseReport 
         tally.named(events, "event"),
         _age(case, events, tally),
         fields.sex(_text(case, f"{_PATIENT}/player1/administrativeGenderCode/@code")),
-        _serious(reactions),
-        fields.country((where, _text(case, _SOURCE_COUNTRY))),
+        any(met) if met else None,
+        fields.country((where, _text(case, _SOURCE_COUNTRY)))
+        + fields.reporter(_text(case, _QUALIFICATION)),
+        outcomes=fields.outcomes(met) if met else None,
+        numbers=fields.names(_texts(case, _WORLDWIDE_ID, _OTHER_IDS)),
     )
 
 
@@ -118,6 +126,7 @@ def _product(drug: Element, roles: dict[str, set[Role]], tally: Tally) -> Produc
         fields.names(_texts(drug, *named, *coded)),
         next((role for role in by_weight if role in stated), "unknown"),
         min(filter(None, starts), default=None),
+        lot=fields.lot(_texts(drug, _LOTS)),
     )
 
 
@@ -138,15 +147,18 @@ def _age(case: Element, events: list[Event], tally: Tally) -> float | None:
     return tally.optional("birthTime", fields.age_at_onset, (birth, tuple(events)))
 
 
-def _serious(reactions: list[Element]) -> bool | None:
-    """R3 has no "false" here: a criterion that is not met is marked "no information"."""
-    met = [
-        _text(criterion, "value/@value") in ("true", "1")
+def _criteria(reactions: list[Element]) -> list[bool]:
+    """Whether each criterion of seriousness is met, or nothing if the report speaks of none.
+
+    R3 has no "false" here: a criterion that is not met is marked "no information".
+    """
+    stated = {
+        (_text(criterion, _CRITERION), _text(criterion, "value/@value") in ("true", "1"))
         for reaction in reactions
         for criterion in _elements(reaction, "outboundRelationship2/observation")
-        if _text(criterion, _CRITERION) in _SERIOUSNESS
-    ]
-    return any(met) if met else None
+    }
+    is_known = any(code in _SERIOUSNESS for code, _ in stated)
+    return [(code, True) in stated for code in _SERIOUSNESS] if is_known else []
 
 
 def _elements(element: Element, path: str) -> list[Element]:

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from monitor.plugin import (
+    Block,
+    ColumnFormat,
     Document,
-    Format,
     IncompleteError,
     Reading,
     Remark,
@@ -14,7 +15,6 @@ from monitor.plugin import (
 )
 from monitor_plugins.formats.deleted_cases import deletions, is_deleted_list
 from monitor_plugins.formats.delimited import one_of
-from monitor_plugins.formats.faers_quarter import FaersQuarter
 from monitor_plugins.formats.paths import is_litter, is_zip, split_name
 
 _NEEDED = ("DEMO", "DRUG", "REAC")
@@ -25,11 +25,15 @@ _UNREAD = re.compile(r"(indi|rpsr|size|stat)\d\dq[1-4].*\.txt$")
 _SUBFOLDER = re.compile(r"(^|/)(asci+|deleted?)$", re.IGNORECASE)
 
 
-class FaersFormat(Format):
+class FaersFormat(ColumnFormat):
     """The highest version of each case counts, and a deleted case never does."""
 
     excerpt: bool = False
     """Take a quarter even if many rows fail to join, which otherwise means a file is cut short."""
+
+    @property
+    def stratum_names(self) -> tuple[str, ...]:
+        return "country", "reporter"
 
     def group(self, names: Sequence[str]) -> list[list[str]]:
         batches: dict[tuple[str, str], list[str]] = defaultdict(list)
@@ -46,7 +50,9 @@ class FaersFormat(Format):
                 batches[quarter].append(name)
         return [batches[key] for key in sorted(batches, key=lambda key: key[0])]
 
-    def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
+    def blocks(self, documents: Sequence[Document]) -> Iterator[Reading | Block]:
+        from monitor_plugins.formats.faers_quarter import FaersQuarter  # which loads pyarrow
+
         quarters: dict[str, dict[str, list[Document]]] = defaultdict(lambda: defaultdict(list))
         lists = []
         for document in unpack(documents):

@@ -2,35 +2,49 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from itertools import repeat
+from functools import partial
+from operator import eq
+from typing import Any
+
+import numpy as np
 
 from monitor.plugin import (
-    CaseReport,
+    Block,
+    Coded,
     Document,
     IncompleteError,
     Reading,
     Role,
-    Sex,
+    block_of_columns,
     parse_date,
-    parse_digits,
 )
 from monitor_plugins.formats import fields
+from monitor_plugins.formats.by_column import (
+    NO_NUMBER,
+    Array,
+    FileColumns,
+    by_value,
+    either,
+    number_in,
+    places_in,
+    zipped,
+)
 from monitor_plugins.formats.delimited import DelimitedFile, FileLayout
-from monitor_plugins.formats.fields import Names, Strata, as_event, as_product
-from monitor_plugins.formats.tally import BadRowError, CellCache
+from monitor_plugins.formats.fields import Names, Strata
 
 _KEY = "primaryid|isr"
+_OUTCOME = "outc_cod|outc_code"
 _COLUMNS = {
     "DEMO": (
         (_KEY, "caseid|case", "fda_dt"),
         (
             *("caseversion", "init_fda_dt", "event_dt", "age", "age_cod", "sex|gndr_cod"),
-            *("occr_country", "reporter_country"),
+            *("occr_country", "reporter_country", "occp_cod", "auth_num", "mfr_num"),
         ),
     ),
-    "DRUG": ((_KEY, "drugname"), ("prod_ai", "role_cod", "drug_seq")),
+    "DRUG": ((_KEY, "drugname"), ("prod_ai", "role_cod", "drug_seq", "lot_num")),
     "REAC": ((_KEY, "pt"), ()),
-    "OUTC": ((_KEY, "outc_cod|outc_code"), ()),
+    "OUTC": ((_KEY, _OUTCOME), ()),
     "THER": ((_KEY, "dsg_drug_seq|drug_seq", "start_dt"), ()),
 }
 _ROLES: dict[str, Role] = {
@@ -46,17 +60,15 @@ _ABOVE_EVERY_ISR = 10**15
 _UNJOINED_ROWS = 200
 _UNJOINED_SHARE = 0.01
 
-# A Product's fields. The garbage collector passes over plain tuples, and there are millions.
-_Drug = tuple[Names, Role, date | None, None]
-# A report's case, version, day received, onset, age, sex and strata.
-_Demographics = tuple[int, int, date, date | None, float | None, Sex, Strata]
+_NOT_A_NUMBER = "The value is not a whole number."
+_OUTCOMES = ("DE", "LT", "HO", "DS", "CA")
 
 
 class FaersQuarter:
     """DEMO says which reports there are, and the other tables add to them."""
 
     def __init__(self, files: Mapping[str, Document], excerpt: bool) -> None:
-        self._tables = {
+        self._files = {
             name: DelimitedFile(
                 files[name], FileLayout(*columns, "$\t", quoted=False, terminated="isr")
             )
@@ -64,31 +76,21 @@ class FaersQuarter:
             if name in files
         }
         self._excerpt = excerpt
-        self._demographics: dict[int, _Demographics] = {}
+        self._is_legacy = self._files["DEMO"].has("isr")
 
-    def read(self) -> Iterator[Reading]:
-        self._read_demographics()
-        products, terms, serious = self._read_products(), self._read_terms(), self._read_outcomes()
-        self._check_join("DRUG", len(products))
-        self._check_join("REAC", len(terms))
-        for key, (case, version, received, onset, age, sex, strata) in self._demographics.items():
-            yield CaseReport(
-                str(case),
-                version,
-                received,
-                tuple(map(as_product, products.pop(key, ()))),
-                tuple(map(as_event, zip(terms.pop(key, ()), repeat(onset)))),
-                age,
-                sex,
-                None if serious is None else key in serious,
-                strata,
-            )
-        for table in self._tables.values():
-            yield from table.tally.close()
+    def read(self) -> Iterator[Reading | Block]:
+        keys, reports, onsets = self._demographics()
+        products, events = self._products(keys), self._terms(keys)
+        self._check_join("DRUG", len(keys), products["report"])
+        self._check_join("REAC", len(keys), events["report"])
+        events["onset"] = onsets.take(events["report"])
+        yield block_of_columns(reports | self._outcomes(keys), products, events)
+        for file in self._files.values():
+            yield from file.tally.close()
 
-    def _check_join(self, name: str, reports_joined: int) -> None:
-        demo, table = self._tables["DEMO"], self._tables[name]
-        bare, strays = len(self._demographics) - reports_joined, table.tally.left_out
+    def _check_join(self, name: str, reports: int, joined: Array) -> None:
+        demo, table = self._files["DEMO"], self._files[name]
+        bare, strays = reports - np.count_nonzero(np.bincount(joined)), table.tally.left_out
         if bare:
             demo.tally.remark("kept", f"reports with no row in {name}: {bare:,}")
         share = max(bare / (demo.tally.read or 1), strays / (table.tally.read or 1))
@@ -100,113 +102,121 @@ class FaersQuarter:
                 file=table.document.name,
             )
 
-    def _read_demographics(self) -> None:
-        table = self._tables["DEMO"]
-        tally, legacy = table.tally, table.has("isr")
-        receipts = CellCache(tally, "fda_dt", fields.day_or_none)
-        onsets = CellCache(tally, "event_dt", parse_date)
-        ages, sexes = (
-            CellCache(tally, "age", fields.age_in_years),
-            CellCache(tally, "sex", fields.sex),
-        )
-        countries = CellCache(tally, "occr_country", fields.country)
-        for id_, case_id, latest, version, first, onset, age, unit, sex, where, reporter in table:
-            try:
-                key, case = _number(id_, "primaryid"), _number(case_id, "caseid")
-                if key in self._demographics:
-                    raise BadRowError("primaryid", "An earlier row has the same id.")
-                if not (received := receipts[first] or receipts[latest]):
-                    raise BadRowError("fda_dt", "The date received is missing or is not a date.")
-                self._demographics[key] = (
-                    case,
-                    key - _ABOVE_EVERY_ISR if legacy else _version(key, case, version),
-                    received,
-                    onsets[onset],
-                    ages[age, unit],
-                    sexes[sex] or "unknown",
-                    countries[where, reporter] or (),
-                )
-            except BadRowError as bad:
-                tally.set_aside(bad.column, bad.reason)
+    def _demographics(self) -> tuple[Array, dict[str, Any], Coded]:
+        """Each report's primaryid, its own fields, and its onset."""
+        table = FileColumns(self._files["DEMO"])
+        keys, cases = table.numbers(_KEY), table.numbers("caseid|case")
+        table.set_aside(keys == NO_NUMBER, "primaryid", _NOT_A_NUMBER)
+        table.set_aside(cases == NO_NUMBER, "caseid", _NOT_A_NUMBER)
+        days = (table.coded(name) for name in ("init_fda_dt", "fda_dt"))
+        received = either(*(table.parsed("fda_dt", fields.day_or_none, cells) for cells in days))
+        reason = "The date received is missing or is not a date."
+        table.set_aside(~received.where(bool), "fda_dt", reason)
+        versions = keys - _ABOVE_EVERY_ISR if self._is_legacy else _versions(table, keys, cases)
+        table.set_aside(table.repeats(keys), "primaryid", "An earlier row has the same id.")
 
-    def _read_products(self) -> dict[int, tuple[_Drug, ...]]:
-        table, starts = self._tables["DRUG"], self._read_starts()
-        drugs = CellCache(table.tally, "drugname", _undated_drug)
-        roles = CellCache(table.tally, "role_cod", _role)
-        found: dict[int, tuple[_Drug, ...]] = {}
-        for key, (_, drug, ingredients, role, sequence) in self._joined(table):
-            product = drugs[ingredients, drug, roles[role] or "unknown"]
-            if product is None:
-                table.tally.set_aside("drugname", "The row names no drug.")
-                continue
-            if given := starts.get(f"{key}${sequence}"):
-                product = (product[0], product[1], given, None)
-            if product not in found.setdefault(key, (product,)):
-                found[key] = table.extended(found[key], (product,))
-        return found
+        ages = zipped(table.coded("age"), table.coded("age_cod"))
+        places = zipped(*map(table.coded, ("occr_country", "reporter_country", "occp_cod")))
+        coded = {
+            "received": received,
+            "age": table.parsed("age", fields.age_in_years, ages),
+            "sex": table.parsed("sex", fields.sex, table.coded("sex|gndr_cod")),
+            "strata": table.parsed("occr_country", _strata, places),
+        }
+        own = table.usable
+        reports: dict[str, Any] = {name: column.take(own) for name, column in coded.items()}
+        reports |= {"id": list(map(str, cases[own].tolist())), "version": versions[own]}
+        reports["numbers"] = table.listed("auth_num", "mfr_num")
+        return keys[own], reports, self._days(table, "event_dt").take(own)
 
-    def _read_starts(self) -> dict[str, date]:
+    def _products(self, keys: Array) -> dict[str, Any]:
+        table, reports = self._joined("DRUG", keys)
+        roles = table.parsed("role_cod", _role, table.coded("role_cod"))
+        names = table.parsed("drugname", _drug, zipped(*map(table.coded, ("prod_ai", "drugname"))))
+        table.set_aside(~names.where(bool), "drugname", "The row names no drug.")
+        columns = {
+            "names": names,
+            "role": roles,
+            "given": self._starts(keys, reports, table.coded("drug_seq")),
+            "lot": table.parsed("lot_num", lambda cell: fields.lot([cell]), table.coded("lot_num")),
+        }
+        return table.items(reports, columns)
+
+    def _starts(self, keys: Array, reports: Array, sequences: Coded) -> Coded:
         """The first complete start date of each drug of each report."""
-        found: dict[str, date] = {}
-        if table := self._tables.get("THER"):
-            days = CellCache(table.tally, "start_dt", parse_date)
-            for key, (_, sequence, start) in self._joined(table):
-                if day := days[start]:
-                    drug = f"{key}${sequence}"
-                    found[drug] = min(day, found.get(drug, day))
-        return found
+        if "THER" not in self._files:
+            return Coded([None], np.zeros(len(reports), int))
+        table, theirs = self._joined("THER", keys)
+        days, others = self._days(table, "start_dt"), table.coded("dsg_drug_seq|drug_seq")
+        spelt = [cell.strip() for cell in (*sequences.values, *others.values)]
+        codes = np.append(sequences.codes, len(sequences.values) + others.codes)
+        drugs = np.append(reports, theirs) * len(spelt) + by_value(Coded(spelt, codes))
+        ours, dated = drugs[: len(reports)], np.flatnonzero(table.usable & days.where(bool))
+        ordinals = np.array([day.toordinal() if day else 0 for day in days.values])
+        dated = dated[np.argsort(ordinals[days.codes[dated]])]
+        first = places_in(ours, drugs[len(reports) :][dated])
+        return Coded([*days.values, None], np.append(days.codes[dated], len(days.values))[first])
 
-    def _read_terms(self) -> dict[int, tuple[Names, ...]]:
-        table = self._tables["REAC"]
-        terms = CellCache(table.tally, "pt", fields.term)
-        found: dict[int, tuple[Names, ...]] = {}
-        for key, (_, cell) in self._joined(table):
-            if not (term := terms[cell]):
-                table.tally.set_aside("pt", "The row names no event.")
-            elif term not in found.setdefault(key, (term,)):
-                found[key] = table.extended(found[key], (term,))
-        return found
+    def _terms(self, keys: Array) -> dict[str, Any]:
+        table, reports = self._joined("REAC", keys)
+        terms = table.parsed("pt", fields.term, table.coded("pt"))
+        table.set_aside(~terms.where(bool), "pt", "The row names no event.")
+        return table.items(reports, {"names": terms})
 
-    def _read_outcomes(self) -> set[int] | None:
-        """The reports with an outcome: every outcome that FAERS codes is a serious one."""
-        if table := self._tables.get("OUTC"):
-            return {key for key, (_, outcome) in self._joined(table) if outcome.strip()}
-        return None
+    def _outcomes(self, keys: Array) -> dict[str, Coded]:
+        """Every outcome that FAERS codes is a serious one."""
+        if "OUTC" not in self._files:
+            return {}
+        table, reports = self._joined("OUTC", keys)
+        codes = table.parsed("outc_cod", lambda cell: cell.strip().upper(), table.coded(_OUTCOME))
 
-    def _joined(self, table: DelimitedFile) -> Iterator[tuple[int, tuple[str, ...]]]:
-        """The rows that belong to a report in DEMO. The rest are accounted for."""
-        last_id, key = None, 0
-        for cells in table:
-            if cells[0] != last_id:  # a report's rows are usually together
-                try:
-                    key, last_id = _number(cells[0], "primaryid"), cells[0]
-                except BadRowError as bad:
-                    table.tally.set_aside(bad.column, bad.reason)
-                    continue
-            if key in self._demographics:
-                yield key, cells
-            else:
-                table.tally.leave_out("rows whose report is not in DEMO")
+        def has(rows: Array) -> Coded:
+            found = np.zeros(len(keys), int)
+            found[reports[table.usable & rows]] = 1
+            return Coded([False, True], found)
+
+        met = zipped(*(has(codes.where(partial(eq, code))) for code in _OUTCOMES))
+        outcomes = Coded(list(map(fields.outcomes, met.values)), met.codes)
+        return {"serious": has(codes.where(bool)), "outcomes": outcomes}
+
+    def _joined(self, name: str, keys: Array) -> tuple[FileColumns, Array]:
+        """A table, with each row's place among the reports. Rows with none are accounted for."""
+        table = FileColumns(self._files[name])
+        own = table.numbers(_KEY)
+        table.set_aside(own == NO_NUMBER, "primaryid", _NOT_A_NUMBER)
+        reports = places_in(own, keys)
+        table.leave_out(reports == NO_NUMBER, "rows whose report is not in DEMO")
+        return table, reports
+
+    def _days(self, table: FileColumns, name: str) -> Coded:
+        """Legacy AERS fills a missing day or month with 01, so no first of a month is sure."""
+        days = table.parsed(name, parse_date, table.coded(name))
+        if not self._is_legacy:
+            return days
+        sure: list[date | None] = [day if day and day.day > 1 else None for day in days.values]
+        padded = days.where(bool) & ~Coded(sure, days.codes).where(bool)
+        table.note(padded, "kept", f"rows whose {name} is the first of a month, taken as unknown")
+        return Coded(sure, days.codes)
 
 
-def _number(cell: str, column: str) -> int:
-    try:
-        return parse_digits(cell)
-    except ValueError:
-        raise BadRowError(column, "The value is not a whole number.") from None
-
-
-def _version(key: int, case: int, cell: str) -> int:
+def _versions(table: FileColumns, keys: Array, cases: Array) -> Array:
     """The caseversion, which is also what follows the caseid in the primaryid."""
-    if not cell.strip() and str(key).startswith(str(case)):
-        cell = str(key).removeprefix(str(case))
-    return _number(cell, "caseversion")
+    cells = table.coded("caseversion")
+    versions = np.array(list(map(number_in, cells.values)))[cells.codes]
+    for row in np.flatnonzero(table.usable & ~cells.where(str.strip)).tolist():
+        if (key := str(keys[row])).startswith(case := str(cases[row])):
+            versions[row] = number_in(key.removeprefix(case))
+    table.set_aside(versions == NO_NUMBER, "caseversion", _NOT_A_NUMBER)
+    return versions
 
 
-def _undated_drug(cells: tuple[str, str, Role]) -> _Drug | None:
-    ingredients, drug, role = cells
-    names = fields.names([*fields.with_parts(ingredients), drug])
-    return (names, role, None, None) if names else None
+def _strata(cells: tuple[str, str, str]) -> Strata:
+    return fields.country(cells[:2]) + fields.reporter(cells[2])
+
+
+def _drug(cells: tuple[str, str]) -> Names:
+    ingredients, drug = cells
+    return fields.names([*fields.with_parts(ingredients), drug])
 
 
 def _role(cell: str) -> Role | None:

@@ -36,6 +36,10 @@ class FhirFormat(Format):
                 batches[folder, "" if together else name].append(name)
         return list(batches.values())
 
+    @property
+    def stratum_names(self) -> tuple[str, ...]:
+        return ()
+
     def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
         files = data_files(documents)
         targets = _find_targets(files)

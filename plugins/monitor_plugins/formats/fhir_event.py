@@ -1,10 +1,12 @@
 """A FHIR R4 or R5 AdverseEvent as a case report."""
 
+import re
 from collections.abc import Mapping
 from datetime import date
+from itertools import chain
 from typing import Literal
 
-from monitor.plugin import CaseReport, Event, Product, parse_date, parse_instant
+from monitor.plugin import CaseReport, Event, Outcome, Product, parse_date, parse_instant
 from monitor_plugins.formats import fields
 from monitor_plugins.formats.fhir_resources import (
     FhirEntry,
@@ -23,16 +25,20 @@ _ONSETS = (
     *(("date",), ("occurrenceDateTime",), ("occurrencePeriod", "start")),
     *(("occurrenceTiming", "event"), ("occurrenceTiming", "repeat", "boundsPeriod", "start")),
 )
+_OUTCOMES = "death|fatal", "lifethreatening", "hospitalization", "disability", "birthdefect"
 _LINKS = 3  # an administration, of a medication, made of a substance
 
 
 def case_id(entry: FhirEntry, source: IdSource) -> str:
-    identifier = next((i for i in nodes(entry.resource, "identifier") if text(i, "value")), None)
-    business = f"{text(identifier, 'system')}|{text(identifier, 'value')}" if identifier else ""
+    business = next(filter(None, map(_business_id, nodes(entry.resource, "identifier"))), "")
     if source == "identifier":
         return fields.case_id(business, "identifier")
     id_ = text(entry.resource, "id") or business or text(entry.envelope, "fullUrl")
     return fields.case_id(id_, "id")
+
+
+def _business_id(identifier: Node) -> str:
+    return text(identifier, "value") and f"{text(identifier, 'system')}|{text(identifier, 'value')}"
 
 
 def version(updated: str, version_id: str = "") -> int | None:
@@ -64,6 +70,8 @@ def read_adverse_event(
         tally.optional("birthDate", fields.age_at_onset, (birth, tuple(events))),
         fields.sex(patient.gender),
         _serious(resource),
+        outcomes=_outcomes(resource),
+        numbers=fields.names(map(_business_id, nodes(resource, "identifier"))),
     )
 
 
@@ -109,6 +117,7 @@ def _product(entity: Node, targets: Mapping[str, Target], tally: Tally) -> Produ
         "not-given" if use.not_given else "suspect",
         tally.optional("suspectEntity", parse_date, use.start),
         use.dose,
+        fields.lot(target.lot or "" for target in found),
     )
 
 
@@ -130,3 +139,11 @@ def _serious(resource: Node) -> bool | None:
         if code.lower().startswith(("serious", "non-serious")):
             return code.lower().startswith("serious")
     return None
+
+
+def _outcomes(resource: Node) -> tuple[Outcome, ...] | None:
+    """R4's codes for a serious event may say why it is. Death may also be its `outcome`."""
+    codes = (texts(resource, key, "coding", "code") for key in ("seriousness", "outcome"))
+    stated = " ".join(chain(*codes)).lower()
+    met = fields.outcomes(re.search(words, stated) for words in _OUTCOMES)
+    return met or (() if _serious(resource) is False else None)

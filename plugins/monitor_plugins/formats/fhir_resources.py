@@ -49,6 +49,7 @@ class Target(NamedTuple):
     birth: str = ""
     gender: str = ""
     untrue: bool = False  # refuted, or entered in error
+    lot: str | None = None
 
 
 def entries(document: Document) -> Iterator[FhirEntry]:
@@ -148,4 +149,5 @@ def _target(resource: Node) -> Target:
         next((int(float(dose)) for dose in doses if re.fullmatch(r"[1-9]\d?(\.0)?", dose)), None),
         text(resource, "status") in ("not-done", "not-taken"),
         untrue=not status.isdisjoint(("refuted", "entered-in-error", "cancelled")),
+        lot=fields.lot(texts(resource, "lotNumber") + texts(resource, "batch", "lotNumber")),
     )

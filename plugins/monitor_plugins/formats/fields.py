@@ -1,11 +1,14 @@
 """Values that several formats spell alike. Blank is None; nonsense raises ValueError."""
 
+import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import date
 from functools import partial
+from itertools import compress
+from typing import get_args
 
-from monitor.plugin import Event, Product, Sex, parse_date
+from monitor.plugin import Event, Outcome, Sex, parse_date
 from monitor_plugins.formats.tally import BadRowError
 
 Names = tuple[str, ...]
@@ -35,9 +38,19 @@ _SEXES: dict[str, Sex] = {
     **dict.fromkeys(("m", "1", "male"), "male"),
 }
 
-# A record from a plain tuple of all its fields, without the constructor's cost for each row.
-as_product: Callable[[tuple[object, ...]], Product] = partial(tuple.__new__, Product)
-as_event: Callable[[tuple[object, ...]], Event] = partial(tuple.__new__, Event)
+# By the codes of FAERS, and E2B's.
+_REPORTERS = {
+    code: reporter
+    for reporter, codes in {
+        "physician": "MD 1",
+        "pharmacist": "PH 2",
+        "other health professional": "OT HP RN 3",
+        "lawyer": "LW 4",
+        "consumer": "CN 5",
+    }.items()
+    for code in codes.split()
+}
+_NO_LOT = re.compile(r"(unk|n/?a|ni|none|asku|not? \w+|unknown.*|asked but.*|\W*)", re.IGNORECASE)
 
 day_or_none = partial(parse_date, strict=False)
 """For a date that has a substitute, or whose absence sets the row aside."""
@@ -96,6 +109,27 @@ def country(candidates: Names) -> Strata:
         if name.upper() != "COUNTRY NOT SPECIFIED":
             return (("country", name.upper()),)
     return ()
+
+
+def reporter(code: str) -> Strata:
+    """Who made the report, as a stratum."""
+    found = _REPORTERS.get(code.strip().upper())
+    return (("reporter", found),) if found else ()
+
+
+def lot(cells: Iterable[str]) -> str | None:
+    """A product's lots, as one text.
+
+    >>> lot([" el1284", "UNKNOWN", "EK9231"]), lot(["Not available"])
+    ('EL1284, EK9231', None)
+    """
+    lots = (one.upper() for one in names(cells) if not _NO_LOT.fullmatch(one))
+    return ", ".join(lots)[:MAX_ID] or None
+
+
+def outcomes(met: Iterable[object]) -> tuple[Outcome, ...]:
+    """From whether each is met: death, life-threatening, hospital, disability, birth defect."""
+    return tuple(compress(get_args(Outcome), met))
 
 
 def with_parts(ingredients: str) -> list[str]:

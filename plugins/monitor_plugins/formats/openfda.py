@@ -18,6 +18,10 @@ class OpenFdaFormat(Format):
     def group(self, names: Sequence[str]) -> list[list[str]]:
         return [[name] for name in names if not is_paperwork(name)]
 
+    @property
+    def stratum_names(self) -> tuple[str, ...]:
+        return "country", "reporter"
+
     def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
         for document in data_files(documents):
             yield from self._read_file(document)

@@ -15,6 +15,7 @@ ROLES: dict[str, Role] = {"1": "suspect", "2": "concomitant", "3": "interacting"
 
 _EVENT_DATE = re.compile(r"CASE EVENT DATE: ?(\d{8})\b")  # all that FDA leaves of the narrative
 _CRITERIA = ("death", "lifethreatening", "hospitalization", "disabling", "congenitalanomali")
+_NUMBERS = ("authoritynumb",), ("companynumb",), ("reportduplicate", "duplicatenumb")
 _FDA_ID = re.compile(r"\d+(-[\dX])?")  # a FAERS case, or a legacy report with its check digit
 _WORLDWIDE_ID = re.compile(r"[A-Za-z]{2}-.+-.+")  # country, organisation, number
 _ABOVE_EVERY_DATE = 10**13
@@ -36,6 +37,7 @@ def read_safety_report(
     onset = tally.optional("summary", parse_date, dated[1]) if dated else None
     events = [_event(reaction, onset, tally) for reaction in nodes(patient, "reaction")]
     places = [text(report, "occurcountry"), text(report, "primarysourcecountry")]
+    serious = _serious(report)
     return CaseReport(
         id_,
         _version_from_dates(report, received) if number is None else number,
@@ -44,8 +46,11 @@ def read_safety_report(
         tally.named(events, "event"),
         _age(patient, events, tally),
         fields.sex(text(patient, "patientsex")),
-        _serious(report),
-        fields.country((*places, text(report, "primarysource", "reportercountry"))),
+        serious,
+        fields.country((*places, text(report, "primarysource", "reportercountry")))
+        + fields.reporter(text(report, "primarysource", "qualification")),
+        outcomes=None if serious is None else fields.outcomes(_met(report, _CRITERIA)),
+        numbers=fields.names(number for path in _NUMBERS for number in texts(report, *path)),
     )
 
 
@@ -85,6 +90,7 @@ def _product(drug: Node, tally: Tally, harmonised: bool) -> Product:
         fields.names(names),
         ROLES.get(text(drug, "drugcharacterization"), "unknown"),
         _day(drug, "drugstartdate", tally),
+        lot=fields.lot(texts(drug, "drugbatchnumb")),
     )
 
 
@@ -114,9 +120,13 @@ def _age(patient: Node, events: list[Event], tally: Tally) -> float | None:
 
 
 def _serious(report: Node) -> bool | None:
-    if any(text(report, f"seriousness{name}") == "1" for name in (*_CRITERIA, "other")):
+    if any(_met(report, (*_CRITERIA, "other"))):
         return True
     return {"1": True, "2": False}.get(text(report, "serious"))
+
+
+def _met(report: Node, criteria: tuple[str, ...]) -> list[bool]:
+    return [text(report, f"seriousness{name}") == "1" for name in criteria]
 
 
 def _day(node: Node, key: str, tally: Tally) -> date | None:

@@ -4,31 +4,29 @@ from collections.abc import Iterator, Sequence
 
 from monitor.plugin import (
     Block,
+    ColumnFormat,
     Document,
-    Format,
     Reading,
     RecordKind,
     TableLayout,
     group_tables,
     read_table_blocks,
-    read_tables,
 )
 
 
-class TableFormat(Format, TableLayout):
+class TableFormat(ColumnFormat, TableLayout):
     """The default format. Its settings are those of `TableLayout`."""
 
     @property
     def kind(self) -> RecordKind:
         return self.records
 
+    @property
+    def stratum_names(self) -> tuple[str, ...]:
+        return self.kept_strata
+
     def group(self, names: Sequence[str]) -> list[list[str]]:
         return group_tables(names, self)
 
-    def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
-        return read_tables(documents, self)
-
-    def read_blocks(self, documents: Sequence[Document]) -> Iterator[Reading | Block]:
-        if type(self).read is not TableFormat.read:  # a subclass's own must not be passed by
-            return self.read(documents)
+    def blocks(self, documents: Sequence[Document]) -> Iterator[Reading | Block]:
         return read_table_blocks(documents, self)

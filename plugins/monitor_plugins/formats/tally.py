@@ -12,7 +12,6 @@ Value = TypeVar("Value")
 Named = TypeVar("Named", Product, Event)
 
 MAX_SET_ASIDE = 1_000_000
-_MAX_REMEMBERED = 200_000
 # So many unreadable values mean that the column is misunderstood, not that a few are mistyped.
 _UNREADABLE_SHARE = 0.2
 _UNREADABLE_LEAST = 10
@@ -43,9 +42,9 @@ class Tally:
     def remark(self, topic: str, value: str) -> None:
         self._remarks.append(Remark(self.file, topic, value))
 
-    def note(self, topic: str, what: str) -> None:
-        """Count the current row towards one remark on all the rows like it."""
-        self._counts[topic, what] += 1
+    def note(self, topic: str, what: str, rows: int = 1) -> None:
+        """Count the current row, or several from there on, towards one remark on all like it."""
+        self._counts[topic, what] += rows
         self._first_lines.setdefault((topic, what), self.line)
 
     def leave_out(self, reason: str) -> None:
@@ -72,9 +71,6 @@ class Tally:
         except BadRowError as bad:
             self.set_aside(bad.column, bad.reason)
 
-    def lines_set_aside(self) -> set[int | None]:
-        return {row.line for row in self._set_aside}
-
     def optional(self, column: str, parse: Callable[[Cell], Value], cell: Cell) -> Value | None:
         """The cell's value. One that `parse` refuses is unknown, and its case is kept."""
         try:
@@ -91,7 +87,7 @@ class Tally:
 
     def close(self) -> Iterator[Reading]:
         """The rows set aside, the remarks and the totals."""
-        yield from self._set_aside
+        yield from sorted(self._set_aside, key=lambda row: row.line or 0)
         yield from self._remarks
         for (topic, what), count in self._counts.items():
             first = self._first_lines[topic, what]
@@ -111,23 +107,3 @@ class Tally:
                 line=first,
                 column=column,
             )
-
-
-class CellCache(dict[Cell, Value | None]):
-    """`Tally.optional` for millions of rows: `cache[cell]` parses each distinct cell once."""
-
-    def __init__(self, tally: Tally, name: str, parse: Callable[[Cell], Value]) -> None:
-        self._tally = tally
-        self._name = name
-        self._parse = parse
-
-    def __missing__(self, cell: Cell) -> Value | None:
-        try:
-            value = self._parse(cell)
-        except ValueError:
-            self._tally.note("unreadable", self._name)
-            return None
-        if len(self) >= _MAX_REMEMBERED:
-            self.clear()
-        self[cell] = value
-        return value

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from pydantic import NonNegativeInt
 
 from monitor.plugin import (
+    Block,
+    ColumnFormat,
     Document,
-    Format,
     IncompleteError,
     Reading,
     Replacement,
@@ -17,20 +18,23 @@ from monitor.plugin import (
 from monitor_plugins.formats.delimited import one_of
 from monitor_plugins.formats.paths import is_litter, is_zip, split_name
 from monitor_plugins.formats.vaers_dates import DateOrder
-from monitor_plugins.formats.vaers_set import VaersSet
 
 _TABLES = ("DATA", "VAX", "SYMPTOMS")
 _SET = r"(\d{4}|nondomestic)[ _-]?vaers"
 _FILE = re.compile(_SET + r"[ _-]?(data|vax|symptoms).*\.(?:csv|tsv|txt)(?:\.gz|\.zip)?$")
 
 
-class VaersFormat(Format):
+class VaersFormat(ColumnFormat):
     """Each set replaces the earlier one of the same year."""
 
     date_order: DateOrder | None = None
     """Only for files that a spreadsheet has saved with the day first."""
     unmatched: NonNegativeInt = 0
     """How many reports may be in one file of a set and not in another."""
+
+    @property
+    def stratum_names(self) -> tuple[str, ...]:
+        return "country", "state"
 
     def group(self, names: Sequence[str]) -> list[list[str]]:
         batches: dict[tuple[str, str], list[str]] = defaultdict(list)
@@ -44,7 +48,9 @@ class VaersFormat(Format):
         # The sort is stable, so of two downloads of a year the one named later wins.
         return [batches[key] for key in sorted(batches, key=lambda key: key[0])]
 
-    def read(self, documents: Sequence[Document]) -> Iterator[Reading]:
+    def blocks(self, documents: Sequence[Document]) -> Iterator[Reading | Block]:
+        from monitor_plugins.formats.vaers_set import VaersSet  # which loads pyarrow
+
         for name, files in _sets(documents).items():
             yield Replacement(name, grows=True)
             yield from VaersSet(files, self.date_order, self.unmatched, name.isdigit()).read()

@@ -52,6 +52,8 @@ REPORT = CaseReport(
     "female",
     True,
     (("country", "NO"),),
+    outcomes=(),
+    numbers=("NO-FIRM-1",),
 )
 
 
@@ -105,7 +107,7 @@ def test_an_r2_report_however_it_is_saved(content):
 @pytest.mark.parametrize("amendment", ["", "2"])
 def test_an_r3_report_or_amendment_is_a_later_version_of_the_same_case(amendment):
     (report,) = read(r3(amendment=amendment)).reports
-    assert report._replace(version=2) == REPORT
+    assert report == REPORT._replace(version=report.version, outcomes=("hospital",))
     assert REPORT.version < report.version < 2**63
 
 

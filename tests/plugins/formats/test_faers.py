@@ -11,15 +11,15 @@ from tests.support.readings import Readings, documents, on_disk, zipped
 
 QUARTER = {
     "ASCII/DEMO22Q4.txt": """\
-primaryid$caseid$caseversion$event_dt$init_fda_dt$fda_dt$age$age_cod$sex$mfr_num$occr_country
-700112$7001$12$20221001$20200102$20221105$18$MON$F$"X$CA
-70021$7002$1$202209$$20221106$$$$$
+primaryid$caseid$caseversion$event_dt$init_fda_dt$fda_dt$age$age_cod$sex$mfr_num$occr_country$occp_cod
+700112$7001$12$20221001$20200102$20221105$18$MON$F$"X$CA$PH
+70021$7002$1$202209$$20221106$$$$$$
 """,
     "ASCII/DRUG22Q4.txt": """\
-primaryid$caseid$drug_seq$role_cod$drugname$prod_ai
-700112$7001$1$PS$COMBO 5"$ALPHA\\BETA
-70021$7002$1$I$GAMMA$GAMMA
-700112$7001$2$C$"CAFÉ$
+primaryid$caseid$drug_seq$role_cod$drugname$prod_ai$lot_num
+700112$7001$1$PS$COMBO 5"$ALPHA\\BETA$a17
+70021$7002$1$I$GAMMA$GAMMA$UNKNOWN
+700112$7001$2$C$"CAFÉ$$
 """,
     "ASCII/REAC22Q4.txt": "primaryid$caseid$pt$drug_rec_act\n700112$7001$Rash$\n70021$7002$Fall$",
     "ASCII/OUTC22Q4.txt": "primaryid$caseid$outc_cod\n700112$7001$HO\n",
@@ -37,14 +37,18 @@ REPORTS = [
         12,
         date(2020, 1, 2),
         (
-            Product(("ALPHA\\BETA", "ALPHA", "BETA", 'COMBO 5"'), "suspect", date(2022, 9, 1)),
+            Product(
+                ("ALPHA\\BETA", "ALPHA", "BETA", 'COMBO 5"'), "suspect", date(2022, 9, 1), lot="A17"
+            ),
             Product(('"CAFÉ',), "concomitant"),
         ),
         (Event(("Rash",), date(2022, 10, 1)),),
         1.5,
         "female",
         True,
-        (("country", "CA"),),
+        (("country", "CA"), ("reporter", "pharmacist")),
+        outcomes=("hospital",),
+        numbers=('"X',),
     ),
     CaseReport(
         "7002",
@@ -53,6 +57,7 @@ REPORTS = [
         (Product(("GAMMA",), "interacting"),),
         (Event(("Fall",)),),
         serious=False,
+        outcomes=(),
     ),
 ]
 LEGACY = {

@@ -52,6 +52,7 @@ REPORT = CaseReport(
     pytest.approx(1.001, abs=0.002),
     "female",
     True,
+    numbers=("site|9",),
 )
 
 

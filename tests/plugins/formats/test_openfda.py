@@ -49,6 +49,7 @@ REPORT = CaseReport(
     "male",
     False,
     (("country", "CA"),),
+    outcomes=(),
 )
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.plugin import CaseReport, Event, InputError, Nullification, Product, RowsRead, SetAside
-from monitor.records.tables import arrow, case_blocks, delimited
+from monitor.records.tables import arrow, delimited
 from tests.support import tables
 from tests.support.tables import only
 
@@ -139,7 +139,7 @@ def test_reports_are_those_that_adding_row_by_row_gives(rows, block_rows):
         days[key].add(date(2021, 1, day))
         products[key] |= {Product((name,), dose=dose or None): None for name in names}
         events[key] |= {Event((term,)): None for term in terms}
-    with patch.object(case_blocks, "BLOCK_ROWS", block_rows):
+    with patch("monitor.records.cases.blocks.BLOCK_ROWS", block_rows):
         readings = read("\n".join(lines))
     assert sorted(only(CaseReport, readings)) == sorted(
         CaseReport(*key, min(days[key]), tuple(products[key]), tuple(events[key])) for key in days

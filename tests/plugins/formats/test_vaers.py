@@ -9,8 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.plugin import CaseReport, Document, Event, IncompleteError, InputError, Product
-from monitor_plugins.formats import vaers_set
-from monitor_plugins.formats.delimited import DelimitedFile
 from monitor_plugins.formats.vaers import VaersFormat
 from tests.support.readings import Readings, documents, on_disk, zipped
 
@@ -48,6 +46,7 @@ REPORTS = [
         "female",
         True,
         (("country", "US"), ("state", "OH")),
+        outcomes=("hospital",),
     ),
     CaseReport(
         "102",
@@ -58,7 +57,8 @@ REPORTS = [
         41,
         "unknown",
         False,
-        (("country", "US"),),
+        (("country", "US"), ("state", "")),
+        outcomes=(),
     ),
 ]
 
@@ -295,7 +295,8 @@ def test_real_sets_without_data_wait_for_it(shared_data, folder, ids, vax, sympt
     present = on_disk((shared_data / "vaers" / folder).iterdir())
     with pytest.raises(IncompleteError, match=f"{folder[:4]}VAERSDATA.csv"):
         Readings(VaersFormat(), present)
-    pairs = {(cells[0], cells[-1] or "1") for cells in DelimitedFile(present[1], vaers_set.VAX)}
+    rows = csv.DictReader(io.TextIOWrapper(present[1].open(), "cp1252"))
+    pairs = {(row["VAERS_ID"], row.get("ORDER", "1")) for row in rows}
     data = as_csv([("VAERS_ID", "ORDER", "RECVDATE"), *((*pair, "01/20/2025") for pair in pairs)])
     made_up = Document.from_bytes(f"{folder[:4]}VAERSDATA.csv", data.encode())
     found = Readings(VaersFormat(), [made_up, *present])

@@ -1,13 +1,16 @@
 """Chart review, erasure, rows set aside, and what `verify` catches in the case ledger."""
 
+import re
+
+import pyarrow as pa
 import pytest
 
 from monitor.config import load
+from monitor.records.cases.layouts import PAGE_ROWS
 from monitor.service import pipeline
-from monitor.service.analysis.case_cache import CaseCache
-from monitor.service.review.case_review import cases_behind
 from monitor.service.review.erasure import erase
 from monitor.service.runtime import serving
+from monitor.service.series.listing import lines, series_of
 from monitor.store.schema import metadata
 from tests.support.cases import case, day, deliver, feed, run, table, watching
 from tests.support.site import Site, as_csv
@@ -25,10 +28,24 @@ def behind(site, look):
         return {line.id: line for line in cases_behind(runtime, connection, analysis, look)}
 
 
+def cases_behind(*arguments):
+    with series_of(*arguments) as series:
+        return lines(series)
+
+
 def everything_stored(site):
     rows = [site.sql(f'SELECT * FROM "{name}"') for name in metadata.tables]
     files = [path.read_bytes() for path in site.folder.glob("aemonitor.db*")]
-    return repr(rows).encode() + b"".join(files)
+    return repr(rows).encode() + b"".join(files) + b"".join(map(unpacked, packed_cases(site)))
+
+
+def packed_cases(site):
+    rows = site.sql("SELECT data FROM case_pages UNION ALL SELECT data FROM case_labels")
+    return [bytes(data) for (data,) in rows]
+
+
+def unpacked(page):
+    return pa.decompress(page[4:], int.from_bytes(page[:4], "little"), "zstd", asbytes=True)
 
 
 def test_ruling_out_is_a_revision_that_outlasts_follow_ups_and_can_be_undone(site):
@@ -38,7 +55,9 @@ def test_ruling_out_is_a_revision_that_outlasts_follow_ups_and_can_be_undone(sit
     site.cli(*ruling, f"The chart of {PERSON} shows eczema.")
     assert "ruled out already" in site.cli(*ruling, "again", status=2).output
     deliver(site, "2.csv", [REPORTS[0] | {"version": 2, "age": 3}])
-    assert behind(site, 1)[PERSON][2:] == (day(1), 3, None, False, True)
+    line = behind(site, 1)[PERSON]
+    assert (line.report.received, line.days_to_onset, line.window) == (day(1), 3, None)
+    assert (line.ruled_out, line.ruled_out_now) == (False, True)
     assert [len(behind(site, look)) for look in (1, 2, 3)] == [6, 7, 7]
     assert behind(site, 3)[PERSON].ruled_out
     site.cli(*ruling, "A second reading.", "--undo")
@@ -58,8 +77,8 @@ def test_a_ruling_on_one_event_leaves_the_others(sqlite_site):
     site.cli("rule-out", "reports", "control", "--why", "a test record")
     run(site)
     assert [(look["cases"], look["controls"]) for look in site.looks()] == [(1, 1), (1, 0)]
-    lines = behind(site, 2)
-    assert [(lines[id_].window, lines[id_].ruled_out) for id_ in (PERSON, "control")] == [
+    found = behind(site, 2)
+    assert [(found[id_].window, found[id_].ruled_out) for id_ in (PERSON, "control")] == [
         ("risk", False),
         ("control", True),
     ]
@@ -74,6 +93,7 @@ def test_an_erased_case_is_gone_stays_gone_and_all_still_verifies(site):
         site.cli("rule-out", "reports", PERSON, "--why", f"About {PERSON}.", *undo)
         run(site)
     assert PERSON.encode() in everything_stored(site)
+    private = [page for page in packed_cases(site) if re.search(b"4711|rare", unpacked(page))]
     done = site.cli("erase", "reports", PERSON, "--why", f"{PERSON} asked.", "--yes")
     assert "old copy" not in done.stdout
     site.cli("verify")
@@ -85,6 +105,8 @@ def test_an_erased_case_is_gone_stays_gone_and_all_still_verifies(site):
     stored = everything_stored(site)
     assert PERSON.encode() not in stored
     assert b"a rare disease" not in stored
+    assert len(private) == 8
+    assert not any(page in stored for page in private)
     result = site.json("verify")
     assert (result["looks_before_erasure"], result["looks"]) == (3, 2)
     erasure = next(one["batch"] for one in site.json("batches") if one["name"] == "erasing a case")
@@ -92,6 +114,15 @@ def test_an_erased_case_is_gone_stays_gone_and_all_still_verifies(site):
     site.cli("void", 1, "--why", "the wrong export")
     run(site)
     site.cli("verify")
+
+
+def test_no_byte_of_an_erased_case_is_left_in_the_page_beside_it(sqlite_site):
+    watching(sqlite_site)
+    rows = [case(f"r{n}", 1) for n in range(PAGE_ROWS)]
+    deliver(sqlite_site, "1.csv", [*rows, case(PERSON, 1), *table("w", 1, 0, 0, 0, 40)])
+    sqlite_site.cli("erase", "reports", PERSON, "--why", "asked", "--yes")
+    assert b"patient" not in b"".join(map(unpacked, packed_cases(sqlite_site)))
+    sqlite_site.cli("verify")
 
 
 def test_a_running_service_drops_its_copy_of_a_case_that_a_command_erased(sqlite_site):
@@ -105,7 +136,8 @@ def test_a_running_service_drops_its_copy_of_a_case_that_a_command_erased(sqlite
         with site.runtime() as command:
             assert erase(command, "reports", PERSON, "an officer", "asked").entries
         pipeline.judge_all(service)
-        assert PERSON not in service.memory(CaseCache).index.ids.numbers
+        with service.database.read() as connection:
+            assert len(cases_behind(service, connection, analysis, 1)) == 5
     assert [look["cases"] for look in site.looks()] == [6, 5]
     site.cli("verify")
 
@@ -115,13 +147,15 @@ def test_postgresql_keeps_no_old_copy_in_its_files(postgres, tmp_path):
     watching(site)
     deliver(site, "1.csv", [REPORTS[0], case("other", 1, "other", "pain")])
 
+    (page,) = (one for one in packed_cases(site) if PERSON.encode() in unpacked(one))
+
     def files_hold_the_id():
         site.sql("ANALYZE")
         site.sql("CHECKPOINT")
         folder = "'base/' || (SELECT oid FROM pg_database WHERE datname = current_database())"
         content = f"pg_read_binary_file({folder} || '/' || name, 0, 100000000, true)"
         query = f"SELECT name FROM pg_ls_dir({folder}) name WHERE position(:id IN {content}) > 0"
-        return bool(site.sql(query, id=PERSON.encode()))
+        return bool(site.sql(query, id=page[-60:]))
 
     assert files_hold_the_id()
     site.cli("erase", "reports", PERSON, "--why", "asked", "--yes")
@@ -131,9 +165,10 @@ def test_postgresql_keeps_no_old_copy_in_its_files(postgres, tmp_path):
 @pytest.mark.parametrize(
     "edit",
     [
-        "UPDATE case_blocks SET ids = replace(ids, 'w1-9', 'w1-x')",
-        "UPDATE case_blocks SET labels = replace(labels, 'pain', 'ache')",
-        "DELETE FROM case_blocks",
+        "UPDATE case_pages SET salt = 'x'",
+        "UPDATE case_labels SET data = (SELECT data FROM case_pages)",
+        "DELETE FROM case_pages",
+        "DELETE FROM case_labels",
         "UPDATE erasures SET token = 'x'",
     ],
 )

@@ -8,16 +8,12 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.records.cases.blocks import (
-    Block,
-    RowKind,
-    Statement,
-    block_of,
-    block_of_reports,
-    erased_from,
-)
-from monitor.records.cases.changes import change_by, change_to
-from monitor.records.cases.index import CaseIndex
+from monitor.records.arrays import unique
+from monitor.records.cases import layouts
+from monitor.records.cases.blocks import Block, RowKind, Statement, erased_from, joined
+from monitor.records.cases.changes import Held, change_by, change_to
+from monitor.records.cases.packing import block_of, block_of_reports
+from monitor.records.cases.rows import Rows, together
 from monitor.records.documents import Document
 from monitor.records.tables.layout import TableLayout
 from monitor.records.tables.reading import read_table_blocks, read_tables
@@ -33,8 +29,11 @@ def report(id_, version=1, part=1, event=None, day=None):
 
 
 class Ledger:
+    """It holds every row, where the store reads only those of the cases concerned."""
+
     def __init__(self, *batches):
-        self.index, self.given, self.last = CaseIndex(), {}, 0
+        self.rows, self.arrival, self.given, self.last = together([]), unique(), {}, 0
+        self.ended = set()
         for records in batches:
             self.take(records)
 
@@ -42,25 +41,27 @@ class Ledger:
         arrivals = Arrivals()
         for record in records:
             list(arrivals.add(type(record), iter([record])))
-        replaces = tuple(arrivals.replaces)
-        change = self._add(change_by(self.index, "feed", self.last + 1, arrivals.blocks, replaces))
+        held, replaces = Held(self.rows, self.arrival), tuple(arrivals.replaces)
+        change = change_by(held, arrivals.blocks, self.last + 1, len(self.arrival), replaces)
+        self._add(change)
         self.given[self.last] = change.given
-        return change[2:]
+        return change.new, change.revised, change.unchanged
 
     def void(self, batch):
         del self.given[batch]
-        self._add(change_to(self.index, "feed", self.last + 1, self.given.values()))
+        self._add(change_to(Held(self.rows, self.arrival), self.given.items(), len(self.arrival)))
 
     def _add(self, change):
-        self.last += 1
-        self.index.add("feed", self.last, change.blocks, change.given)
-        return change
+        self.last, size = self.last + 1, len(change.block.ids)
+        own = len(self.arrival) + np.arange(size), np.full(size, self.last), np.full(size, "f", "O")
+        self.rows = together([self.rows, Rows(change.block, *own)])
+        self.arrival = np.append(self.arrival, np.zeros(size, int))
+        self.arrival[change.arrivals[0]] = change.arrivals[1]
+        self.ended |= set(change.ended.tolist())
+        assert set(np.flatnonzero(self.rows.are_cases)) - self.ended == set(self.rows.standing())
 
     def cases(self, batch=None):
-        batch = batch or self.last
-        rows = self.index.cases_through(["feed"], batch)
-        blocks = self.index.blocks(rows[self.index.rows["until"][rows] > batch])
-        reports = [one.report for block in blocks for one in block.statements()]
+        reports = list(self.rows.block.take(self.rows.standing(batch)).reports())
         assert len({one.id for one in reports}) == len(reports)
         return {one.id: (one.received, {e.names[0] for e in one.events}) for one in reports}
 
@@ -119,9 +120,9 @@ def test_voiding_a_batch_is_as_if_it_had_never_come(batches, later, data):
 @given(st.lists(RECORDS | SETS, min_size=1, max_size=4))
 def test_the_same_records_again_are_unchanged_and_add_no_row(batches):
     ledger = Ledger(*batches)
-    size, records = ledger.index.rows.size, [r for r in batches[-1] if type(r) is not Replacement]
+    size, records = len(ledger.arrival), [r for r in batches[-1] if type(r) is not Replacement]
     assert ledger.take(batches[-1]) == (0, 0, len(records))
-    assert ledger.index.rows.size == size
+    assert len(ledger.arrival) == size
 
 
 def test_a_set_replaces_its_year_with_what_it_drops_and_recodes():
@@ -145,13 +146,15 @@ FULL = CaseReport(
     "é\0\ud800",
     -(2**62),
     date(1900, 1, 1),
-    (Product(("a", "b"), "interacting", date(2020, 2, 29), 3), Product(("c",))),
+    (Product(("a", "b"), "interacting", date(2020, 2, 29), 3, "L1"), Product(("c",))),
     (Event(("d", "1"), date(2099, 1, 1)),),
     0.25,
     "male",
     False,
     (("state", "TX"),),
     2,
+    ("death", "birth-defect"),
+    ("A-1", "\ud800"),
 )
 
 
@@ -163,6 +166,16 @@ def test_a_block_gives_back_every_field():
     assert list(block_of(statements).statements()) == statements
 
 
+def test_pages_give_back_any_rows_of_a_block():
+    reports = [FULL._replace(id=f"{FULL.id}{n}") if n % 3 else report(str(n)) for n in range(300)]
+    block = joined([block_of_reports(reports)])
+    pages, places = list(layouts.as_pages(block)), np.array([0, 127, 128, 299])
+    read = layouts.as_block([layouts.rows_in(pages, places)])
+    read = read._replace(labels=layouts.labels_in(layouts.labels_as_page(block.labels)))
+    assert len(pages) == 3
+    assert list(read.reports()) == [reports[place] for place in places]
+
+
 def test_a_change_in_any_field_is_a_revision():
     changes = [
         {"age": 0.5},
@@ -170,6 +183,9 @@ def test_a_change_in_any_field_is_a_revision():
         {"sex": "female"},
         {"serious": None},
         {"strata": ()},
+        {"outcomes": ("death",)},
+        {"numbers": ()},
+        {"products": (FULL.products[0]._replace(lot="L2"), FULL.products[1])},
         {"events": (Event(("d", "1")),)},
         {"products": (FULL.products[0]._replace(dose=2), FULL.products[1])},
     ]
@@ -224,7 +240,7 @@ def test_a_table_read_table_blocks_gives_the_same_reports(rows):
     text = "\n".join([header, *map(",".join, rows)])
     documents = [Document.from_bytes("cases.csv", text.encode())]
     layout = TableLayout(records="cases", strata=("site",))
-    with patch("monitor.records.tables.case_blocks.BLOCK_ROWS", 2):
+    with patch("monitor.records.cases.blocks.BLOCK_ROWS", 2):
         by_column = list(read_table_blocks(documents, layout))
     opened = [[s.report for s in r.statements()] if type(r) is Block else [r] for r in by_column]
     assert list(chain(*opened)) == list(read_tables(documents, layout))

@@ -1,11 +1,12 @@
-"""The chart of days from exposure to onset."""
+"""The charts of a case series."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import ceil, inf
 
-from monitor.charts import Band, Chart, linear
+from monitor.charts import Band, Chart, categories, linear
 from monitor.designs import Design
+from monitor.records.periods import Period
 
 MOST_BARS = 60
 
@@ -39,4 +40,24 @@ def onset_chart(days: Sequence[int | None], design: Design) -> Chart | None:
         linear("Number of cases", heights.values(), whole=True),
         band=Band("Risk window", [(side, (0, inf)) for side in sides]),
         bars=bars,
+    )
+
+
+def receipts_chart(by_period: Mapping[Period, int]) -> Chart | None:
+    """New cases on the calendar, so that a period with none leaves a gap."""
+    if not by_period:
+        return None
+    first, last = min(by_period), max(by_period)
+    width = ceil((last.ordinal - first.ordinal + 1) / MOST_BARS)
+    starts = [Period(first.unit, n) for n in range(first.ordinal, last.ordinal + 1, width)]
+    heights = Counter[int]()
+    for period, cases in by_period.items():
+        heights[(period.ordinal - first.ordinal) // width] += cases
+    covers = f"one {first.unit}" if width == 1 else f"{width} {first.unit}s"
+    return Chart(
+        "New cases",
+        f"Each bar covers {covers}, from the date under it.",
+        categories("Date first received", [str(one.first_day) for one in starts], first=0),
+        linear("Number of cases", heights.values(), whole=True),
+        bars=[(place - 0.42, place + 0.42, cases) for place, cases in sorted(heights.items())],
     )

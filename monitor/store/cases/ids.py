@@ -1,0 +1,92 @@
+"""Finding a case's rows by its id.
+
+Each batch adds its own entries to the buckets, so none is rewritten. One id needs one bucket. An
+entry has 41 bits of a hash, so now and then another case's rows are found too.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+
+import numpy as np
+from sqlalchemy import Connection, select, update
+
+from monitor.records.arrays import Array, among, distinct, run_starts, unique
+from monitor.records.hashing import text_digest
+from monitor.store import bulk
+from monitor.store.encoding import chunks
+from monitor.store.schema.cases import case_ids
+
+BUCKETS = 1024
+_AT_ONCE = 32
+_ENTRY = np.dtype("<i8")  # the rest of the hash, and then 32 bits of the row's number
+_REST = 31
+
+
+def keys_of(ids: Sequence[str]) -> Array:
+    hashes = (text_digest(some) >> np.uint64(23) for some in chunks(ids, 20_000))
+    return np.concatenate([np.empty(0, np.uint64), *hashes]).astype(np.int64)
+
+
+def add(connection: Connection, batch: int, first_row: int, ids: Sequence[str]) -> None:
+    keys, named = keys_of(ids), np.flatnonzero(np.fromiter(map(bool, ids), bool, len(ids)))
+    order = named[np.argsort(keys[named], kind="stable")]
+    buckets, entries = keys[order] >> _REST, keys[order] % 2**_REST << 32 | first_row + order
+    rows = [
+        {"bucket": int(buckets[start]), "batch": batch, "entries": _packed(entries[start:end])}
+        for start, end in pairwise([*run_starts(buckets).tolist(), len(order)])
+    ]
+    bulk.insert_all(connection, case_ids, rows)
+
+
+def rows_of(connection: Connection, ids: Sequence[str], through: int) -> Array:
+    """The numbers of the rows, of any feed, that may have one of these ids."""
+    wanted, found = unique(keys_of(ids)), []
+    for keys, numbers in buckets(connection, through, distinct(wanted >> _REST).tolist()):
+        bucket = keys[0] >> _REST
+        own = wanted[slice(*np.searchsorted(wanted, [bucket << _REST, bucket + 1 << _REST]))]
+        found.append(numbers[found_among(keys, own)])
+    return unique(*found)
+
+
+def found_among(keys: Array, ordered: Array) -> Array:
+    """The places of the keys that are among some others."""
+    seen = np.zeros(2**16, bool)  # a sieve, which is much quicker than the search
+    seen[ordered & 0xFFFF] = True
+    likely = np.flatnonzero(seen[keys & 0xFFFF])
+    return likely[among(keys[likely], ordered)]
+
+
+def buckets(
+    connection: Connection, through: int, wanted: Sequence[int] = range(BUCKETS)
+) -> Iterator[tuple[Array, Array]]:
+    """The keys and the row numbers in each bucket that has any."""
+    c = case_ids.c
+    query = select(c.bucket, c.entries).where(c.batch <= through).order_by(c.bucket, c.batch)
+    for some in chunks(wanted, _AT_ONCE):
+        rows = connection.execute(query.where(c.bucket.in_(list(some)))).all()
+        for bucket, own in groupby(rows, key=lambda row: row[0]):
+            if len(entries := np.frombuffer(b"".join([row[1] for row in own]), _ENTRY)):
+                yield bucket << _REST | entries >> 32, entries & 0xFFFFFFFF
+
+
+def buckets_of(ids: Sequence[str]) -> list[int]:
+    return list(unique(keys_of(ids) >> _REST).tolist())
+
+
+def buckets_in(connection: Connection, batches: Sequence[int]) -> list[int]:
+    own = bulk.among(connection, case_ids.c.batch, batches)
+    return sorted(connection.scalars(select(case_ids.c.bucket).where(own).distinct()))
+
+
+def remove(connection: Connection, id_: str, numbers: Array) -> None:
+    c = case_ids.c
+    own = c.bucket == buckets_of([id_])[0]
+    for batch, data in connection.execute(select(c.batch, c.entries).where(own)).all():
+        entries = np.frombuffer(data, _ENTRY)
+        if (gone := among(entries & 0xFFFFFFFF, numbers)).any():
+            left = {"entries": _packed(entries[~gone])}
+            connection.execute(update(case_ids).where(own, c.batch == batch).values(left))
+
+
+def _packed(entries: Array) -> bytes:
+    return entries.astype(_ENTRY).tobytes()
