@@ -56,7 +56,9 @@ def _print_batch(batch: dict[str, Any]) -> None:
     if batch["removals"]:
         summary += f"; and {batch['removals']:,} removals"
     print_note(f"{summary}.")
-    if batch["replaces"]:
+    for doubt in batch.get("doubts", ()):
+        print_note(doubt)
+    if batch["replaces"] and not batch.get("doubts"):
         print_note(f"They replace any earlier set for {', '.join(batch['replaces'])}.")
     if batch["rejected"]:
         print_note("The service would reject this batch.")

@@ -13,10 +13,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from pathlib import PurePosixPath
 from typing import IO, Any, BinaryIO
 
 from monitor.errors import InputError
+from monitor.records import deflate64
 from monitor.records.documents import Document
 
 MAX_BYTES = 32 * 2**30
@@ -167,8 +169,11 @@ def _zip_member(document: Document, archive: zipfile.ZipFile, member: zipfile.Zi
     name = document.name + "/" + member.filename.replace("\\", "/")
     if member.flag_bits & 1:
         raise InputError("The file is encrypted.", "Save it without a password.", file=name)
+    if member.compress_type == deflate64.METHOD and not find_spec("inflate64"):
+        remedy = "Install aemonitor[deflate64], or unpack it yourself."
+        raise InputError("The file is packed by Deflate64.", remedy, file=name)
     # With other methods, zipfile cannot bound what a single read unpacks to.
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, deflate64.METHOD):
         raise InputError(
             "The file is packed by a method other than Deflate.", _UNPACK_IT, file=name
         )
@@ -176,7 +181,9 @@ def _zip_member(document: Document, archive: zipfile.ZipFile, member: zipfile.Zi
     def open_member() -> BinaryIO:
         # zipfile stops at the declared size, which the budget has already been charged.
         with _damage_reported(name, ValueError, OSError, RuntimeError):
-            return io.BufferedReader(_Member(name, archive.open(member)), 2**16)
+            is_64 = member.compress_type == deflate64.METHOD
+            stream = deflate64.Deflate64(archive, member) if is_64 else archive.open(member)
+            return io.BufferedReader(_Member(name, stream), 2**16)
 
     return Document(name, open_member, member.file_size)
 
@@ -201,7 +208,7 @@ class _Member(io.RawIOBase):
     def __init__(
         self,
         file: str,
-        stream: IO[bytes] | gzip.GzipFile,
+        stream: IO[bytes] | gzip.GzipFile | deflate64.Deflate64,
         reached: Callable[[int], None] = lambda position: None,
         packed: BinaryIO | None = None,
     ) -> None:

@@ -80,7 +80,8 @@ class CaseReport(NamedTuple):
 
     Among reports with the same `id` and `part`, the highest `version` counts, and the last to
     arrive wins a tie. The parts of one id add up to one case, as VAERS's later rows do. A part
-    with the version `SUPPLEMENT` makes no case by itself, and waits for one to add to.
+    with the version `SUPPLEMENT` makes no case by itself, and waits for one to add to. One with a
+    negative number counts only while no part has a higher version.
     """
 
     id: str

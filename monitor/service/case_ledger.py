@@ -1,24 +1,34 @@
 """What this process remembers of the case ledger from one connection to the next."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection
 
+from monitor.records.cases.blocks import Block
 from monitor.records.cases.rows import Rows
 from monitor.service.runtime import Runtime
 from monitor.store import audit
-from monitor.store.cases import erasures
+from monitor.store.cases import erasures, pages
 from monitor.store.cases.ledger import CaseLedger
 from monitor.store.cases.spans import Spans
 
-MOST_AT_HAND = 250_000
+MOST_AT_HAND = 600_000  # rows
+
+
+class _AtHand(NamedTuple):
+    batch: int
+    salt: str | None
+    erasure: int
+    rows: Sequence[Rows]
 
 
 @dataclass
 class _Known:
     spans: Spans = field(default_factory=Spans)
-    at_hand: tuple[int, Rows] | None = None
-    """The last erasure, and rows that were read after it."""
+    at_hand: _AtHand | None = None
 
 
 def opened(runtime: Runtime, connection: Connection, through: int | None = None) -> CaseLedger:
@@ -29,12 +39,18 @@ def opened(runtime: Runtime, connection: Connection, through: int | None = None)
     if spans.through > known.spans.through:
         known.spans = spans
     kept = known.at_hand
-    if kept and kept[0] != erasures.latest(connection):
+    if kept and kept.erasure != erasures.latest(connection):
         kept = known.at_hand = None
-    return CaseLedger(connection, spans, kept[1] if kept else None)
+    if kept and kept.salt == pages.salt_of(connection, kept.batch):
+        return CaseLedger(connection, spans, kept.rows)
+    return CaseLedger(connection, spans)
 
 
-def keep_at_hand(runtime: Runtime, connection: Connection, rows: Rows) -> None:
-    """Keep the earlier rows of a batch's cases, since judging it will take them off the counts."""
-    few = len(rows.numbers) <= MOST_AT_HAND
-    runtime.memory(_Known).at_hand = (erasures.latest(connection), rows) if few else None
+def keep_at_hand(runtime: Runtime, ledger: CaseLedger, added: Block, earlier: Rows) -> None:
+    """Keep the rows of a batch just appended, and its cases' earlier ones, for judging it."""
+    connection, spans, known = ledger.connection, ledger.spans, runtime.memory(_Known)
+    known.at_hand = None
+    if added.ids and len(added.ids) + len(earlier.numbers) <= MOST_AT_HAND:
+        rows = ledger.numbered(added, np.arange(spans.rows - len(added.ids), spans.rows)), earlier
+        salt = pages.salt_of(connection, spans.through)
+        known.at_hand = _AtHand(spans.through, salt, erasures.latest(connection), rows)

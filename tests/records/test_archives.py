@@ -1,8 +1,11 @@
 import gzip
+import io
 import random
 import zipfile
+import zlib
 from contextlib import suppress
 
+import inflate64
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -65,7 +68,7 @@ def test_nesting_stops_at_three_deep():
 
 
 @pytest.mark.parametrize(
-    ("offset", "value", "message"), [(8, 1, "encrypted"), (10, 9, "other than Deflate. Unpack it")]
+    ("offset", "value", "message"), [(8, 1, "encrypted"), (10, 12, "other than Deflate. Unpack it")]
 )
 def test_encrypted_and_deflate64_members_are_refused(offset, value, message):
     data = bytearray(zipped({"a.csv": "text"}))
@@ -95,3 +98,26 @@ def test_no_changed_byte_gives_other_content_or_a_crash(pack):
 @given(st.dictionaries(st.text("abc", min_size=1), st.binary().map(b"x".__add__)))
 def test_members_come_back_as_they_were_packed(members):
     assert contents(zipped(members)) == {f"in.zip/{n}": data for n, data in members.items()}
+
+
+def test_deflate64_is_unpacked_and_checked():
+    content = b"".join(b"%d,row\n" % n for n in range(9000)) + b"x" * 70_000
+    deflater = inflate64.Deflater()
+    packed = deflater.deflate(content) + deflater.flush()
+    with pytest.raises(zlib.error):  # so plain Deflate would not do
+        zlib.decompress(packed, -15)
+
+    def read(data=packed, size=len(content), crc=zlib.crc32(content)):  # noqa: B008
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr("a.csv", data)
+            (member,) = archive.infolist()
+            member.compress_type, member.file_size, member.CRC = 9, size, crc
+        (found,) = archives.unpack([Document.from_bytes("a.zip", file.getvalue())])
+        with found.open() as stream:
+            return stream.read()
+
+    assert read() == content
+    for damage in {"data": packed[:-900]}, {"size": 50_000}, {"crc": 1}, {"data": b"\xff" * 99}:
+        with pytest.raises(InputError, match="damaged or cut short"):
+            read(**damage)

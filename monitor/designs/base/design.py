@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 from monitor.designs.base.given import GivenRow
 from monitor.designs.cases.at_step import CasesAtStep, CountedCases
 from monitor.designs.cases.groupings import Grouping
+from monitor.designs.shared.exposure_series import ExposureTotal
 from monitor.designs.shared.paths import TotalsPath
 from monitor.designs.shared.totals import RiskEstimate, Totals
 from monitor.errors import SettingError
@@ -239,8 +240,8 @@ class Design(Settings):
         """The histograms of case reports that `path` uses, beyond the watch's own cases."""
         return []
 
-    def exposure_through(self, step: CasesAtStep, day: int) -> tuple[float, str] | None:
-        """How much exposure the case reports are held against, up to a day, and its measure."""
+    def exposure_through(self, step: CasesAtStep, day: int) -> ExposureTotal | None:
+        """The doses or person-time from which the cases can come, up to a day."""
         return None
 
     def account(self, step: CasesAtStep) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from monitor.records.cases.rows import NO_ROW
 from monitor.records.hashing import digest, set_digest, text_digest
 from monitor.records.names import name_key
 
-AGES_AGREE = 1.0  # years, since one sender rounds an age and another does not
 MOST_COMPARED = 50  # a report is held against so many of the first that have its number
 _UNKNOWN_SEX = SEXES.index("unknown")
 _NOT_A_PLACE = ("reporter",)
@@ -91,8 +90,18 @@ def first_alike(owners: Array, hashes: Array, sex: Array, age: Array) -> Array:
         later = later[group[later] + step < later]
         one, other = owners[later], owners[group[later] + step]
         sexes_agree = (sex[one] == sex[other]) | (np.maximum(sex[one], sex[other]) == _UNKNOWN_SEX)
-        agree = sexes_agree & ~(np.abs(age[one] - age[other]) > AGES_AGREE)
+        agree = sexes_agree & _ages_agree(age[one], age[other])
         np.minimum.at(found, one[agree], other[agree])
         if not len(later := later[~agree]):
             break
     return np.where(found < len(sex), found, NO_ROW)
+
+
+def _ages_agree(one: Array, other: Array) -> Array:
+    """One sender may give whole years where another gives months.
+
+    >>> _ages_agree(np.array([40, 40, 0.4, np.nan]), np.array([40.6, 41, 0.9, 7])).tolist()
+    [True, False, False, True]
+    """
+    less, more = np.minimum(one, other), np.maximum(one, other)
+    return np.asarray(np.isnan(less) | (more - less < 0.1) | (less == np.floor(more)))

@@ -159,7 +159,7 @@ class _OfTerms(Grouping):
 
     def _by_name(self, cases: CaseSlice, names: Mapping[str, Iterable[int]]) -> Entries:
         """The reports with each name's labels, by `name`, `day` and whether the item `passes`."""
-        items, name, texts = _named(cases, self.what, names)
+        items, name, texts = named_items(cases, self.what, names)
         places = cases.owners(self.what)[items]
         passes = cases.count_for(self.what, items, self.filter)
         # A report with two such items passes if either does, and must count once.
@@ -169,7 +169,7 @@ class _OfTerms(Grouping):
         return Entries(places, keys, texts)
 
 
-def _named(
+def named_items(
     cases: CaseSlice, what: What, names: Mapping[str, Iterable[int]]
 ) -> tuple[Array, Array, dict[int, str]]:
     """The items with each name's labels, the key of that name for each, and the names by key."""
@@ -199,7 +199,7 @@ class Matched(_OfTerms):
     def entries(self, cases: CaseSlice) -> Entries | None:
         if not (names := cases.names(self.what, self.terms)):
             return None
-        items, name, texts = _named(cases, self.what, names)
+        items, name, texts = named_items(cases, self.what, names)
         places = cases.owners(self.what)[items]
         return Entries(places, {"name": name, "passes": cases.passes(self.filter)[places]}, texts)
 
@@ -266,7 +266,7 @@ class NamesInUse(Grouping):
                 key = spelling_key(name_key(name)) if self.general else name
                 found.setdefault(key, []).append(label)
                 shown[key] = min(name, shown.get(key, name))
-        items, names, texts = _named(cases, self.what, found)
+        items, names, texts = named_items(cases, self.what, found)
         texts = {number: shown[key] for number, key in texts.items()}
         return Entries(cases.owners(self.what)[items], {"name": names}, texts)
 

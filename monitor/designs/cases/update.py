@@ -16,6 +16,7 @@ from monitor.designs.cases.blind_spots import blind_spots
 from monitor.designs.cases.breakdown import reports_with
 from monitor.designs.cases.filters import CaseFilter
 from monitor.designs.cases.groupings import Grouping, Matched, Occurring, Received
+from monitor.designs.cases.splits import Companions, splits
 from monitor.designs.shared.doubts import blind_spot
 from monitor.designs.shared.paths import TotalsPath, update_along
 from monitor.designs.shared.totals import Totals
@@ -52,7 +53,7 @@ def groupings(design: CaseDesign, step: CasesAtStep) -> list[Grouping]:
         found += kind("product", step.product, filter), kind("event", step.event, filter)
     for what in get_args(What):
         found += step.tables(what), step.patients(what)  # the second for the case series
-    return [*found, *design.groupings(step)]
+    return [*found, Companions(step.event), *design.groupings(step)]
 
 
 def update_from_cases(
@@ -84,6 +85,7 @@ def update_from_cases(
         waiting=" ".join(filter(None, [waiting, *missing.values()])) or None,
         batch_doubts=batch_doubts,
         doubts={**update.doubts, **unusable, **abroad}
+        | splits(step.population, step.event)
         | doubts.never_kept(step.population, needed)
         | blind_spots(step, doubts.fields_used(step.population, needed)),
     )

@@ -17,7 +17,7 @@ from monitor.designs.exposure.gaps import far_too_many, weigh_gaps
 from monitor.designs.exposure.rates import Rate
 from monitor.designs.shared.calendar import NO_LIMIT, periods_of
 from monitor.designs.shared.doubts import Doubt, Doubts, about_undated
-from monitor.designs.shared.exposure_series import AllSeries
+from monitor.designs.shared.exposure_series import AllSeries, ExposureTotal
 from monitor.designs.shared.paths import TotalsPath
 from monitor.designs.shared.windows import within
 from monitor.errors import InputError
@@ -112,12 +112,17 @@ class ExposedCases(Exposed):
     def groupings(self, step: CasesAtStep) -> list[Grouping]:
         return [step.doses]
 
-    def exposure_through(self, step: CasesAtStep, day: int) -> tuple[float, str] | None:
+    def exposure_through(self, step: CasesAtStep, day: int) -> ExposureTotal | None:
         if (denominator := _denominator(self, step)) is None:
             return None
         exposure = denominator.exposure
-        start, end = (max(one - exposure.first, 0) for one in (denominator.begins, day + 1))
-        return sum(float(own[start:end].sum()) for own in exposure.amounts.values()), self.measure
+        first = max(denominator.begins - self.longest_delay - self.reach, exposure.first)
+        last = min(day, exposure.first + len(exposure.listed) - 1)
+        days = slice(first - exposure.first, max(last + 1 - exposure.first, 0))
+        amount = sum(float(own[days].sum()) for own in exposure.amounts.values())
+        if amount <= 0:
+            return None
+        return ExposureTotal(amount, self.measure, *map(date.fromordinal, (first, last)))
 
     def account(self, step: CasesAtStep) -> dict[str, Any]:
         cases, _, too_early, uncovered, doubts = _held_against(self, step)

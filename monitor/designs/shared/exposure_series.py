@@ -1,6 +1,7 @@
 """Exposure rows as a design is given them."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -54,3 +55,10 @@ class ExposureSeries(NamedTuple):
 
 AllSeries = Sequence[ExposureSeries]
 """All of a watch's exposure."""
+
+
+class ExposureTotal(NamedTuple):
+    amount: float
+    measure: str
+    first: date
+    last: date

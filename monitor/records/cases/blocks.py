@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from enum import IntEnum
 from functools import cache, lru_cache
-from itertools import chain, islice, repeat
+from itertools import chain, compress, islice, repeat
 from math import isnan
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -208,9 +208,12 @@ def _records(record: type[Any], *fields: Iterable[Any]) -> Iterator[Any]:
     return map(tuple.__new__, repeat(record), zip(*fields, strict=True))
 
 
-def joined(blocks: Iterable[Block]) -> Block:
-    """One block with the rows of several. It has each label that they use once, and no other."""
-    blocks, labels = list(blocks), Numbering[Label]()
+def joined(blocks: Iterable[Block], labels: Numbering[Label] | None = None) -> Block:
+    """One block with the rows of several. It has each label that they use once.
+
+    Given `labels`, it goes on from those, and does not number anew a block that has them.
+    """
+    blocks, labels = list(blocks), labels or Numbering[Label]()
     whole = Block(
         list(chain.from_iterable(block.ids for block in blocks)),
         list(chain.from_iterable(block.numbers for block in blocks)),
@@ -219,17 +222,26 @@ def joined(blocks: Iterable[Block]) -> Block:
         _concatenated(PRODUCT, [block.products for block in blocks]),
         _concatenated(EVENT, [block.events for block in blocks]),
     )
-    done = [0] * len(whole.label_columns())
+    targets = whole.label_columns()
     for block in blocks:
-        used = np.flatnonzero(block.labels_in_use())
-        anew = np.zeros(len(block.labels), np.int32)
-        anew[used] = labels.of(list(map(block.labels.__getitem__, used.tolist())))
-        for n, (own, target) in enumerate(
-            zip(block.label_columns(), whole.label_columns(), strict=True)
-        ):
-            target[done[n] : done[n] + len(own)] = anew[own]
-            done[n] += len(own)
+        columns = list(zip(block.label_columns(), targets, strict=True))
+        if block.labels is not labels.values:
+            used = np.flatnonzero(block.labels_in_use())
+            anew = np.zeros(len(block.labels), np.int32)
+            anew[used] = labels.of(list(map(block.labels.__getitem__, used.tolist())))
+            for own, target in columns:
+                target[: len(own)] = anew[own]
+        targets = tuple(target[len(own) :] for own, target in columns)
     return whole
+
+
+def with_own_labels(block: Block) -> Block:
+    """The block with only the labels that its rows use. Its arrays are changed in place."""
+    used = block.labels_in_use()
+    anew = used.cumsum(dtype=np.int32) - 1
+    for column in block.label_columns():
+        column[:] = anew[column]
+    return block._replace(labels=list(compress(block.labels, used.tolist())))
 
 
 def _concatenated(layout: np.dtype[Any], arrays: Sequence[Array]) -> Array:

@@ -14,8 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.records.arrays import Array, among, run_starts
-from monitor.records.cases.blocks import BLOCK_ROWS, Block, RowKind, Statement, joined
-from monitor.records.cases.likeness import content, fills_in
+from monitor.records.cases.blocks import (
+    BLOCK_ROWS,
+    Block,
+    Label,
+    RowKind,
+    Statement,
+    joined,
+    with_own_labels,
+)
+from monitor.records.cases.likeness import content, fills_in, overwrites
 from monitor.records.cases.packing import bare, block_of
 from monitor.records.cases.resolution import alike, resolve
 from monitor.records.cases.rows import NO_ROW, Given, Rows, last_of
@@ -46,6 +54,8 @@ class CaseChange(NamedTuple):
     """Cases that only gain the fields which an earlier release did not keep."""
     unchanged: int
     """Records that revised nothing."""
+    overwritten: int
+    """Cases that have lost every product or event to a report of the same version."""
 
 
 def arrival_at(batch: int | Array, places: Array) -> Array:
@@ -98,7 +108,8 @@ class _Change:
 
     def __init__(self, held: Held, blocks: Sequence[Block]) -> None:
         self.numbers, self.start = held.rows.numbers, len(held.arrival)
-        self.block = joined([held.rows.block, *blocks])
+        self.labels = Numbering[Label]()
+        self.block = joined([held.rows.block, *blocks], self.labels)
         self.before = np.append(held.arrival, np.zeros(len(self.block.ids) - self.start, np.int64))
         self.ids = Numbering[str]()
         self.case, self.size = self.ids.of(self.block.ids), len(self.ids.values)
@@ -139,7 +150,7 @@ class _Change:
         added = [block_of(some) for some in iter(lambda: list(islice(derived, BLOCK_ROWS)), [])]
         for block in added:
             block.rows["stands"] = True
-        whole = joined([self.block, *added]) if added else self.block
+        whole = joined([self.block, *added], self.labels) if added else self.block
         case = np.append(case, self.ids.of(whole.ids[len(case) :]))
 
         standing = start + np.flatnonzero(whole.rows["stands"][start:])
@@ -153,7 +164,7 @@ class _Change:
         numbers = np.append(self.numbers, np.full(len(case) - start, NO_ROW))
         numbers[kept] = first_row + np.arange(len(kept))
         return CaseChange(
-            joined([whole.take(kept)]),
+            with_own_labels(whole.take(kept)),
             given._replace(rows=numbers[given.rows]),
             np.sort(numbers[earlier[was_case]]),
             (numbers[moved], after[moved]),
@@ -161,6 +172,7 @@ class _Change:
             revised=int((~filled).sum()),
             filled=int(filled.sum()),
             unchanged=int((~changed[case[given.rows]]).sum()),
+            overwritten=int(overwrites(whole, earlier[was_case], standing[was_case]).sum()),
         )
 
     def _holding(self, arrival: Array, cases: Array) -> Array:

@@ -1,9 +1,11 @@
 """Comparing many rows of one block, by 64 bits of what each says."""
 
+from typing import get_args
+
 import numpy as np
 
 from monitor.records.arrays import Array
-from monitor.records.cases.blocks import Block, What, strata_of
+from monitor.records.cases.blocks import Block, RowKind, What, strata_of
 from monitor.records.hashing import digest, set_digest, text_digest
 
 _ALWAYS_KEPT = "version", "part", "received", "sex", "serious"
@@ -21,6 +23,17 @@ def content(block: Block, places: Array) -> Array:
     )
 
 
+def as_pieces(block: Block) -> Block:
+    """Make each report a piece of its version, under a negative `part` that its content gives."""
+    hashes = text_digest(list(map(repr, block.labels)))
+    by_name = block.take(np.arange(len(block.ids)))
+    for column in by_name.label_columns():
+        column[:] = hashes[column] >> np.uint64(33)
+    own = content(by_name, np.arange(len(block.ids))) >> np.uint64(33)
+    block.rows["part"] = -1 - own.astype(np.int64)
+    return block
+
+
 def fills_in(block: Block, old: Array, new: Array, *, dates: bool = True) -> Array:
     """Whether each new row differs from a brief old one only in what that could not keep."""
     rows, found = block.rows, np.zeros(len(old), bool)
@@ -35,6 +48,18 @@ def fills_in(block: Block, old: Array, new: Array, *, dates: bool = True) -> Arr
     ]
     before, after = (_as_first_kept(block.take(places), dates) for places in (old, new))
     found[brief] = (before == after) & np.array(more_strata, bool)[own]
+    return found
+
+
+def overwrites(block: Block, old: Array, new: Array) -> Array:
+    """Whether each new report has the old row's version, but none of its products or events."""
+    rows, found = block.rows, np.zeros(len(old), bool)
+    same = (rows["version"][old] == rows["version"][new]) & (rows["kind"][new] == RowKind.REPORT)
+    before, after = block.take(old[same]), block.take(new[same])
+    for what in get_args(What):
+        had, has = (digest(one.owners(what), one.items(what)["label"]) for one in (before, after))
+        kept = before.owners(what)[np.isin(had, has)]
+        found[same] |= np.bincount(kept, minlength=len(before.ids)) == 0
     return found
 
 

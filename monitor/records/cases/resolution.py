@@ -19,6 +19,8 @@ def resolve(statements: Sequence[Statement]) -> Statement | None:
         for one in sorted(reports, key=lambda one: (one.report.version, one.set))
         if not nullified or one.report.version > max(nullified)
     }
+    newest = max((report.version for report in latest.values()), default=0)
+    latest = {part: one for part, one in latest.items() if part >= 0 or one.version == newest}
     if all(report.version == SUPPLEMENT for report in latest.values()):
         return None
     case = _added_up([latest[part] for part in sorted(latest)])

@@ -1,10 +1,13 @@
 """The names that some reports use, and how a watch's names find them."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
+from itertools import chain, repeat
+
+import numpy as np
 
 from monitor.records.names import name_key, spelling_key
+from monitor.records.numbering import Numbering
 from monitor.records.substances import shorter_names
 
 
@@ -18,29 +21,38 @@ class Vocabulary:
 
     def spellings(self, keys: Iterable[str]) -> set[str]:
         """The names in use that are these, but for punctuation and accents."""
-        return {one for key in keys for one in self._spellings.get(spelling_key(key), ())}
+        return self._spellings.names_of(keys)
 
     def forms(self, keys: Iterable[str]) -> set[str]:
         """The names in use that are these products with a salt, a form or a strength added."""
-        return {one for key in keys for one in self._forms.get(spelling_key(key), ())}
+        return self._forms.names_of(keys)
 
     def labels_of(self, keys: Iterable[str]) -> set[int]:
         return {label for key in keys for label in self.labels[key]}
 
     @cached_property
-    def _spellings(self) -> dict[str, list[str]]:
-        found = defaultdict(list)
-        for key in self.labels:
-            found[spelling_key(key)].append(key)
-        return found
+    def _spellings(self) -> "_Spelt":
+        return _Spelt(list(self.labels), list(map(spelling_key, self.labels)))
 
     @cached_property
-    def _forms(self) -> dict[str, list[str]]:
-        found = defaultdict(list)
-        for key in self.labels:
-            for shorter in shorter_spellings(key):
-                found[shorter].append(key)
-        return found
+    def _forms(self) -> "_Spelt":
+        shorter = list(map(shorter_spellings, self.labels))
+        names = chain.from_iterable(map(repeat, self.labels, map(len, shorter)))
+        return _Spelt(list(names), list(chain.from_iterable(shorter)))
+
+
+class _Spelt:
+    """Names, each beside a spelling that finds it."""
+
+    def __init__(self, names: list[str], spellings: list[str]) -> None:
+        self._names, self._spellings = names, Numbering[str]()
+        self._codes = self._spellings.of(spellings)
+
+    def names_of(self, keys: Iterable[str]) -> set[str]:
+        known = self._spellings.numbers
+        if not (wanted := [known[one] for one in map(spelling_key, keys) if one in known]):
+            return set()
+        return {self._names[n] for n in np.flatnonzero(np.isin(self._codes, wanted)).tolist()}
 
 
 @lru_cache(maxsize=2**17)

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.records.cases.blocks import Block
+from monitor.records.cases.likeness import as_pieces
 from monitor.records.tables.case_blocks import CaseRows, block, versions
 from monitor.records.tables.case_cells import parse_case_columns
 from monitor.records.tables.columns import Listed, Mask, Parsed, Table
@@ -47,10 +48,12 @@ def case_rows(
     nullifying = usable & columns["nullified"].where(bool)
     usable[nullifying] = False  # such a row needs nothing else
 
+    lenient = set(LENIENT) - dict(layout.columns).keys()
+
     def excuse(rows: Mask, name: str) -> bool:
         """Whether so few values are odd that they may be unknown. More show a misread column."""
         odd = table.lines[rows & usable]
-        is_lenient = name.removeprefix("lists of ") in set(LENIENT) - layout.required.keys()
+        is_lenient = name.removeprefix("lists of ") in lenient
         if not is_lenient and len(odd) >= _ODD_LEAST and len(odd) > _ODD_SHARE * len(table.lines):
             return False
         if len(odd):
@@ -71,13 +74,14 @@ def case_rows(
                     refuse(unpaired, detail, reason)
     distinct, ranks = np.unique(versions(columns["version"]), return_inverse=True)
     keys = columns["id"].codes.astype(np.int64) * len(distinct) + ranks  # one for each case
-    for name in DETAILS:
+    for name in () if layout.rows_add_up else DETAILS:
         named = usable & listed[name].where_any(bool)
         if (named != usable).any():
             refuse(~np.isin(keys, keys[named]), name, f"The report names no {name}.")
     cases = CaseRows.of(np.flatnonzero(usable), keys)
     strata = tuple(name for name in layout.kept_strata if name in table.columns)
     found = [block(cases, columns, listed, strata, table)] if len(cases.rows) else []
+    found = list(map(as_pieces, found)) if layout.rows_add_up else found
     gone = map(Nullification, columns["id"].at(nullifying), columns["version"].at(nullifying))
     return sorted(set_aside, key=lambda row: row.line or 0), chain(found, dict.fromkeys(gone))
 

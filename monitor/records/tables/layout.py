@@ -119,6 +119,7 @@ class TableLayout(Settings):
     exclude: Pairs[OneOrMany[Cell]] = Field((), description="Leave out rows with these values.")
     recode: Pairs[Recoding] = Field((), description="For a column, values to read as others.")
     strata: OneOrMany[Text] = Field((), description="Further columns to keep for each case.")
+    rows_add_up: bool = Field(False, description="A case's rows may come in several batches.")
     separator: OneOrMany[Mark] = Field(
         (";", "|", "\n"), description="What parts several products or events in a case's cell."
     )

@@ -22,6 +22,16 @@ from monitor.store.batches import Appended
 from monitor.store.cases import erasures, pages
 from monitor.store.cases.ledger import CaseLedger
 
+_IN_PIECES = (
+    "A report has replaced one of the same id and version, with other products or events. If "
+    "that was a correction, all is well. If the two are rows of one case, the first is lost: set "
+    "the feed's `rows_add_up` to true, and send them again."
+)
+
+
+class _ToldOfPieces(set[str]):
+    """The feeds of which this process has said so."""
+
 
 @dataclass
 class Arrivals:
@@ -60,8 +70,14 @@ def _nullifying(record: Nullification, in_set: tuple[str, ...]) -> Statement:
 
 
 def append(
-    runtime: Runtime, connection: Connection, feed: str, batch: int, arrivals: Arrivals
+    runtime: Runtime,
+    connection: Connection,
+    feed: str,
+    batch: int,
+    arrivals: Arrivals,
+    is_stream: bool = False,
 ) -> Appended:
+    """`is_stream` says that the feed cuts its batches wherever its sender happens to."""
     ledger = case_ledger.opened(runtime, connection, batch - 1)
     blocks, faults = _without_erased(connection, feed, arrivals.blocks), {}
     held = ledger.held(feed, _ids(blocks), ledger.spans.around_sets(feed, arrivals.replaces))
@@ -70,16 +86,20 @@ def append(
             blocks, faults[name] = only_later(blocks, name, found.last_day), found.fault
     replaces = tuple(name for name in arrivals.replaces if name not in faults)
     change = change_by(held, blocks, batch, ledger.spans.rows, replaces)
-    case_ledger.keep_at_hand(runtime, connection, held.rows)
+    appended = _store(runtime, ledger, feed, batch, change)
+    case_ledger.keep_at_hand(runtime, ledger, change.block, held.rows)
     refused = sum(len(block.ids) for block in arrivals.blocks) - len(change.given.rows)
-    change = change._replace(unchanged=change.unchanged + refused)
     doubts = tuple(
         f"The set {name} of batch {batch} {fault}. It has replaced nothing, and only reports later "
         "than those stored were taken from it. If it is the right one, void the set's earlier "
         "batches and send it again in a changed file."
         for name, fault in faults.items()
     )
-    return replace(_store(runtime, ledger, feed, batch, change), doubts=doubts)
+    told = runtime.memory(_ToldOfPieces)
+    if is_stream and change.overwritten and feed not in told:
+        told.add(feed)
+        doubts += (_IN_PIECES,)
+    return replace(appended, unchanged=change.unchanged + refused, doubts=doubts)
 
 
 def fill_in(

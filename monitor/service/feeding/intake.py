@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 
 from monitor.config import FeedConfig
 from monitor.errors import InputError
-from monitor.plugin import Batch, Format
+from monitor.plugin import Batch, Format, Receiver, TableLayout
 from monitor.records.cases.blocks import Block
 from monitor.records.types import CaseReport, Nullification, Remark, Replacement, RowsRead, SetAside
 from monitor.service.alerting import notices
@@ -57,6 +57,7 @@ class Receipt:
     set_aside: int = 0
     repeated: bool = False
     """The feed had already stored a batch with this key."""
+    doubts: tuple[str, ...] = ()
 
 
 Read = Callable[[FeedConfig, Batch], Contents]
@@ -145,7 +146,11 @@ def append(
             connection, now, feed.name, kind, batch.name, batch.key, fingerprint, batch.written_at
         )
         if kind == "cases":
-            appended = case_intake.append(runtime, connection, feed.name, number, contents.cases)
+            is_sent = isinstance(feed.source, Receiver) or batch.skip_if_bad or batch.tell
+            is_stream = bool(is_sent) and isinstance(feed.format, TableLayout)
+            appended = case_intake.append(
+                runtime, connection, feed.name, number, contents.cases, is_stream
+            )
             details = {"files": contents.tally()}
         else:
             appended = count_intake.append(runtime, connection, feed.name, number, contents.records)
@@ -162,12 +167,14 @@ def append(
             notices.feed_recovered(runtime, connection, feed.name, "feed.stale")
         rows = contents.records if kind == "counts" else ()
         screening.admit(runtime, connection, feed.name, number, rows)
-    return Receipt(appended.new, appended.revised, appended.unchanged, len(contents.set_aside))
+    counts = appended.new, appended.revised, appended.unchanged, len(contents.set_aside)
+    return Receipt(*counts, doubts=appended.doubts)
 
 
 def note_stored(runtime: Runtime, feed: FeedConfig, batch: Batch, receipt: Receipt) -> None:
     runtime.to_judge.set()
-    log.info("batch stored", feed=feed.name, batch=batch.name, **vars(receipt))
+    counts = {name: value for name, value in vars(receipt).items() if name != "doubts"}
+    log.info("batch stored", feed=feed.name, batch=batch.name, **counts)
 
 
 def reject(

@@ -60,7 +60,7 @@ def _take(runtime: Runtime, feed: FeedConfig, batch: Batch) -> dict[str, Any]:
         receipt = pipeline.store(runtime, feed, batch, lambda *_: contents)
     except InputError as error:
         return found | {"rejected": str(error)}
-    outcome = {key: getattr(receipt, key) for key in ("new", "revised", "unchanged")}
+    outcome = {key: getattr(receipt, key) for key in ("new", "revised", "unchanged", "doubts")}
     return found | outcome | {"rejected": None}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.designs.cases.profiles import Profile
 from monitor.designs.shared.calendar import NO_LIMIT, days_of, periods_of
+from monitor.designs.shared.exposure_series import ExposureTotal
 from monitor.records.cases.rows import NO_ROW
 from monitor.records.periods import Period
 from monitor.service.series.listing import Series
@@ -21,7 +22,7 @@ class Summary(NamedTuple):
     """The cases first, and then each comparator, by its heading."""
     by_period: dict[Period, int]
     """The cases that were first received in each."""
-    exposure: tuple[float, str] | None
+    exposure: ExposureTotal | None
 
 
 def summary(series: Series) -> Summary:
@@ -61,7 +62,7 @@ def in_two_lines(series: Series) -> list[str]:
     ages, sexes, outcomes = counts["age"], counts["sex"], counts["outcome"]
     band = max(list(ages)[:-1], key=ages.__getitem__)
     who = [f"{_few(sexes[sex])} {sex}" for sex in ("female", "male")]
-    who += [f"{ages[band]:,} aged {band}, the commonest band"] * (ages[band] >= LEAST_SHOWN)
+    who += [f"{ages[band]:,} aged {band} (the commonest band)"] * (ages[band] >= LEAST_SHOWN)
     who += [f"{_few(ages['unknown'])} of unknown age"] * bool(ages["unknown"])
 
     what = []

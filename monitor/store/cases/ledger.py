@@ -25,14 +25,19 @@ class CaseLedger:
 
     connection: Connection
     spans: Spans
-    at_hand: Rows | None = None
-    """Rows that have been read since the last erasure, and are likely to be wanted again."""
+    at_hand: Sequence[Rows] = ()
+    """Rows that are in memory since the last erasure, and likely to be wanted again."""
 
     def rows(self, numbers: Array) -> Rows:
         """The rows with these numbers, which rise."""
-        if self.at_hand and len(numbers) and among(numbers, self.at_hand.numbers).all():
-            return self.at_hand.take(np.searchsorted(self.at_hand.numbers, numbers))
-        block, own = pages.read(self.connection, self.spans, numbers), self.spans.holding(numbers)
+        for known in self.at_hand if len(numbers) else ():
+            if among(numbers, known.numbers).all():
+                is_all = len(numbers) == len(known.numbers)
+                return known if is_all else known.take(np.searchsorted(known.numbers, numbers))
+        return self.numbered(pages.read(self.connection, self.spans, numbers), numbers)
+
+    def numbered(self, block: Block, numbers: Array) -> Rows:
+        own = self.spans.holding(numbers)
         return Rows(block, numbers, self.spans.batches[own], self.spans.feeds[own])
 
     def added(self, feeds: Iterable[str], after: int, through: int) -> Iterator[Rows]:

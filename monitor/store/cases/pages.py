@@ -23,7 +23,7 @@ from monitor.store.cases.spans import ROW_NUMBER, Spans
 from monitor.store.encoding import digest_of, to_json
 from monitor.store.schema.cases import case_batches, case_blocks, case_labels, case_pages
 
-_PAGES_AT_ONCE = 256
+_PAGES_AT_ONCE = 96
 _BATCHES_AT_ONCE = 16
 
 
@@ -65,6 +65,13 @@ def given_by(connection: Connection, batches: Iterable[int]) -> Iterator[tuple[i
             sets = json.loads(replaces)
             numbers = np.frombuffer(given, ROW_NUMBER)
             yield batch, Given(numbers, None if sets is None else tuple(sets))
+
+
+def salt_of(connection: Connection, batch: int) -> str | None:
+    """It tells a batch from one that had its number, and was rolled back."""
+    query = select(case_labels.c.salt).where(case_labels.c.batch == batch)
+    salt: str | None = connection.scalar(query)
+    return salt
 
 
 def batches_of(connection: Connection, feed: str) -> set[int]:

@@ -71,6 +71,7 @@ def listed(lines: list[CaseLine], choice: Choice, page: int) -> dict[str, Any]:
         "pager": pager,
         "choice": choice,
         "kinds": kinds,
+        "several_feeds": len({line.feed for line in lines}) > 1,
         "SEXES": SEXES,
         "OUTCOMES": OUTCOMES,
     }

@@ -22,6 +22,7 @@ from monitor.plugin import (
     Poll,
     SettingError,
     Text,
+    two_at_once,
 )
 from monitor_plugins.feeds.arrivals import GLANCE_SECONDS, IncomingFile, quiet_needed
 from monitor_plugins.feeds.globs import find_files, find_folders, natural_order, split_pattern
@@ -213,9 +214,8 @@ def _digests_in(cursor: Any) -> dict[str, str]:
 
 
 def _batch(snapshots: Sequence[Snapshot], known: dict[str, str]) -> Batch:
-    for snapshot in snapshots:
-        if snapshot.size >= _LARGE and snapshot.marks not in known:
-            known[snapshot.marks] = snapshot.digest
+    large = [one for one in snapshots if one.size >= _LARGE and one.marks not in known]
+    known.update(two_at_once(lambda one: (one.marks, one.read_digest()), large))
     digests = sorted(known.get(snapshot.marks) or snapshot.digest for snapshot in snapshots)
     key = digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
     name = ", ".join(snapshot.name for snapshot in snapshots)

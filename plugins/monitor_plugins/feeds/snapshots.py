@@ -42,6 +42,9 @@ class Snapshot:
 
     @cached_property
     def digest(self) -> str:
+        return self.read_digest()
+
+    def read_digest(self) -> str:
         with io.BufferedReader(_GuardedFile(self), _BUFFER_BYTES) as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
 

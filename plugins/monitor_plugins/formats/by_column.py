@@ -179,7 +179,9 @@ def either(first: Coded, second: Coded) -> Coded:
 def places_in(keys: Array, among: Array) -> Array:
     """The first place of each key among others, or NO_NUMBER."""
     order = np.append(np.argsort(among, kind="stable"), NO_NUMBER)
-    places = order[np.searchsorted(among[order[:-1]], keys)]
+    starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))  # a report's rows lie together
+    places = order[np.searchsorted(among[order[:-1]], keys[starts])]
+    places = places.repeat(np.diff(starts, append=len(keys)))
     return np.where(np.append(among, 0)[places] == keys, places, NO_NUMBER)
 
 

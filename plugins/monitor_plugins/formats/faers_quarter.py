@@ -153,7 +153,7 @@ class FaersQuarter:
         drugs = np.append(reports, theirs) * len(spelt) + by_value(Coded(spelt, codes))
         ours, dated = drugs[: len(reports)], np.flatnonzero(table.usable & days.where(bool))
         ordinals = np.array([day.toordinal() if day else 0 for day in days.values])
-        dated = dated[np.argsort(ordinals[days.codes[dated]])]
+        dated = dated[np.lexsort((ordinals[days.codes[dated]], theirs[dated]))]
         first = places_in(ours, drugs[len(reports) :][dated])
         return Coded([*days.values, None], np.append(days.codes[dated], len(days.values))[first])
 

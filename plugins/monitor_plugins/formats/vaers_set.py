@@ -39,7 +39,7 @@ _LAYOUTS = {
         required=("VAERS_ID", "RECVDATE"),
         optional=(
             *("ORDER", "VAX_DATE", "ONSET_DATE", "AGE_YRS", "CAGE_YR", "SEX", "STATE"),
-            *(*_OUTCOMES, "SPLTTYPE"),
+            *_OUTCOMES,
         ),
         shortest="ONSET_DATE",
     ),
@@ -160,7 +160,6 @@ class VaersSet:
             "id": list(map(str, ids.tolist())),
             "version": np.where(parts == 1, 1, SUPPLEMENT),
             "part": parts,
-            "numbers": table.listed("SPLTTYPE"),
         }
 
     def _strata(self, state: str) -> Strata:

@@ -1,5 +1,6 @@
 """Mending the slips that would make a whole XML release unreadable for one narrative's sake."""
 
+import codecs
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -28,10 +29,13 @@ class Repairs:
 
     def __init__(self, head: bytes) -> None:
         declared = _DECLARED.search(head)
+        self._is_utf16 = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         encoding = declared[1].lower() if declared else b"utf-8"
         self._is_utf8 = encoding in (b"utf-8", b"utf8")
         self._is_latin = encoding in (b"iso-8859-1", b"windows-1252")
-        self._is_mendable = (self._is_utf8 or self._is_latin) and b"\0" not in head[:8]
+        self._is_mendable = self._is_utf16 or (
+            (self._is_utf8 or self._is_latin) and b"\0" not in head[:8]
+        )
         self._awaited: bytes | None = None  # the end of the comment or CDATA section that is open
         self.made: Counter[str] = Counter()
 
@@ -40,7 +44,7 @@ class Repairs:
             yield from chunks
             return
         rest = b""
-        for number, chunk in enumerate(chunks):
+        for number, chunk in enumerate(_as_utf8(chunks) if self._is_utf16 else chunks):
             chunk = rest + chunk if number else chunk.lstrip()
             end = _safe_end(chunk)
             rest = chunk[end:]
@@ -80,6 +84,12 @@ class Repairs:
             return _by_number(character)
         self.made["bare & or <"] += 1
         return b"&amp;" + name
+
+
+def _as_utf8(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    for number, text in enumerate(codecs.iterdecode(chunks, "utf-16", "replace")):
+        data = text.encode()
+        yield data if number else re.sub(rb"\A\s*<\?xml[^>]*>", b"", data)
 
 
 def _safe_end(chunk: bytes) -> int:

@@ -87,6 +87,21 @@ def test_an_unchanged_file_is_not_read_again(folder, monkeypatch):
     assert feed.poll() == []
 
 
+def test_a_large_file_is_not_read_again_after_a_restart_until_it_changes(folder, monkeypatch):
+    monkeypatch.setattr("monitor_plugins.feeds.files._LARGE", 4)
+    write(folder, "1.csv", b"large")
+    feed = driver(folder)
+    assert len(feed.poll()) == 1
+    feed.restart()
+    with monkeypatch.context() as patch:
+        patch.setattr(Snapshot, "read_digest", None)
+        assert feed.poll() == []
+    feed.restart()
+    write(folder, "1.csv", b"larger")
+    assert [taken.contents for taken in feed.poll()] == [(b"larger",)]
+    assert len(feed.cursor["digests"]) == 1
+
+
 def test_a_rewrite_is_noticed_though_size_and_time_are_kept(folder):
     path = write(folder, "a.csv", b"1")
     feed = driver(folder)

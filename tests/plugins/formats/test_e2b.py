@@ -262,3 +262,30 @@ def test_text_in_another_script_is_not_mended_into_nonsense():
 def test_letters_are_right_in_a_file_that_declares_latin_1_after_a_blank_line(encoding):
     text = '\n<?xml version="1.0" encoding="ISO-8859-1"?>' + R2
     assert Readings(E2bFormat(), documents({"a.xml": text.encode(encoding)})).reports == [REPORT]
+
+
+def test_a_slip_is_mended_in_utf_16_too():
+    text = '<?xml version="1.0" encoding="UTF-16"?>' + R2.replace("Café", "Café & <5")
+    assert read(text.encode("utf-16")).reports[0].products[0].names == ("Alpha", "Café & <5")
+
+
+def test_an_r2_report_gives_its_outcomes_lot_reporter_and_other_numbers():
+    more = (
+        "<seriousnessdeath>1</seriousnessdeath><seriousnessdisabling>2</seriousnessdisabling>"
+        "<primarysource><qualification>5</qualification></primarysource>"
+        "<reportduplicate><duplicatenumb>SE-1234</duplicatenumb></reportduplicate><patient>"
+    )
+    text = R2.replace("<patient>", more).replace(
+        "<drug>", "<drug><drugbatchnumb>a7</drugbatchnumb>"
+    )
+    (report,) = read(text).reports
+    assert (report.outcomes, report.numbers) == (("death",), ("NO-FIRM-1", "SE-1234"))
+    assert (report.products[0].lot, dict(report.strata)["reporter"]) == ("A7", "consumer")
+
+
+def test_fdas_fullest_scenario_gives_them_in_r3(shared_data):
+    files = on_disk((shared_data / "e2b" / "r3").glob("FAERS2022Scenario6*"))
+    (report,) = Readings(E2bFormat(), files).reports
+    assert "4577BN2" in report.products[0].lot
+    assert {"FR-RPTLTD-15998", "EU-EMA-999999"} < set(report.numbers)
+    assert dict(report.strata)["reporter"] == "physician"

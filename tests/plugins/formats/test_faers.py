@@ -216,3 +216,10 @@ def test_real_quarters(shared_data, pattern, cases, drugs, reactions, top_versio
 def test_a_real_deleted_list(shared_data):
     found = Readings(FaersFormat(), on_disk([shared_data / "faers" / "DELETE21Q4.txt"]))
     assert len(found.nullifications) == found.rows[0].read == 7983
+
+
+def test_the_first_of_a_month_is_no_date_in_a_legacy_quarter():
+    demo = "ISR$CASE$FDA_DT$EVENT_DT\n7500001$1$20110401$20100101\n7500002$2$20110401$20100102\n"
+    found = read(LEGACY | {"DEMO11Q2.TXT": demo})
+    assert [report.events[0].onset for report in found.reports] == [None, date(2010, 1, 2)]
+    assert "event_dt is the first of a month, taken as unknown: 1" in found.remarks
