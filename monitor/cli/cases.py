@@ -64,6 +64,8 @@ def _lines(runtime: Runtime, watch: str, look: int | None) -> list[CaseLine]:
         runtime.database.read() as connection,
         listing.series_of(runtime, connection, Analysis.from_stored(found[0]), look) as series,
     ):
+        if series.may_lack_erased:
+            print_note(listing.ERASED, err=True)
         return listing.lines(series)
 
 

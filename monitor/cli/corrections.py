@@ -7,7 +7,7 @@ import click
 from monitor.cli.options import config_argument, opened, who_option, why_option
 from monitor.cli.output import print_note
 from monitor.errors import quoted
-from monitor.service.review.case_review import rule_out
+from monitor.service.review.case_review import other_feeds_with, rule_out
 from monitor.service.review.corrections import restart, void
 from monitor.service.review.erasure import erase
 
@@ -60,7 +60,13 @@ def rule_out_command(
     with opened(path, must_exist=True) as runtime:
         terms = None if event is None else runtime.config.definitions.terms(event)
         batch = rule_out(runtime, feed, case, who, why, event=terms, undo=undo)
+        others = other_feeds_with(runtime, feed, case)
     print_note(f"The case is {'counted again' if undo else 'ruled out'}, as of batch {batch}.")
+    for other in others:
+        print_note(
+            f"The feed {quoted(other)} has a case with the same id, which a watch on both may go "
+            "by. If it is the same case, do this there too."
+        )
 
 
 @click.command()
@@ -80,6 +86,11 @@ def erase_command(path: Path, feed: str, case: str, why: str, who: str) -> None:
     print_note(f"Erased, as batch {done.batch}. Backups and the source's files still hold it.")
     for other in done.other_feeds:
         print_note(f"The feed {quoted(other)} has a case with the same id. It was not erased.")
+    for other, id_ in done.linked[:20]:
+        print_note(
+            f"The case {quoted(id_)} of the feed {quoted(other)} gives this one's id or one of its "
+            "numbers, so it may be the same person's. It was not erased."
+        )
     if done.entries:
         entries = ", ".join(map(str, done.entries[:20]))
         print_note(f"The id itself is also in audit entries, which cannot change: {entries}.")

@@ -22,6 +22,12 @@ def with_strata(filter: Node, watch: Node, feeds: Mapping[str, FeedConfig]) -> N
         return filter.having({key: nodes[key] for key in nodes if name_key(key) not in keys})
 
     given = filter.items("`filter`")
+    for key in ("reporter", "state"):
+        if key in given and key not in keys:
+            raise given[key].error(
+                f"The watch's feeds keep no {key}.",
+                f"Their strata are: {', '.join(sorted(known)) or 'none'}.",
+            )
     check_keys(strays(given), own | known, "`filter`")
     strata = dict(filter.at("strata").items("`strata`"))
     if kept and None not in kept:

@@ -72,8 +72,8 @@ def test_a_familys_signal_says_so_too(sqlite_site):
     assert site.alerts("signal.raised")[0]["stands_without_duplicates"] is False
 
 
-def test_vaers_has_249_surplus_reports_from_1990_to_2006(sqlite_site, shared_data):
-    """A plain count by the csv module gives 248 with AGE_YRS, and one more with CAGE_YR too.
+def test_vaers_has_250_surplus_reports_from_1990_to_2006(sqlite_site, shared_data):
+    """A plain count by the csv module, with AGE_YRS or else CAGE_YR and in one letter case.
 
     One of the 203,446 reports names no event.
     """
@@ -88,4 +88,4 @@ def test_vaers_has_249_surplus_reports_from_1990_to_2006(sqlite_site, shared_dat
     )
     run(site)
     look = site.looks()[-1]
-    assert (look["cases"], look["likely_duplicates"]) == (203_445, 249)
+    assert (look["cases"], look["likely_duplicates"]) == (203_445, 250)

@@ -92,3 +92,61 @@ def test_a_term_that_splits_is_told(sqlite_site):
     assert reasons(sqlite_site) == ""
     deliver(sqlite_site, "2.csv", quarter(2, 10, 35, 13) + quarter(3, 11, 36, 12))
     assert 'fallen since "bells" first appeared' in reasons(sqlite_site)
+
+
+@pytest.mark.parametrize(
+    ("filter", "cases", "unread"),
+    [
+        ({"country": "USA"}, "abc", 1),
+        ({"strata": {"country": "US"}}, "abc", 1),
+        ({"country": ["DE", "GB"]}, "de", 1),
+        ({"reporter": "doctor"}, "ab", 4),
+        ({"outcome": "death"}, "ab", 1),
+        ({"lot": "B2"}, "ab", 4),
+    ],
+)
+def test_a_value_counts_however_it_is_written(sqlite_site, filter, cases, unread):
+    rows = [
+        case("a", country="US", reporter="MD", outcomes="death;recovered", lot="A1;B2"),
+        case("b", product="vax;vax", country="U.S.", reporter="physician", lot="A1;B2"),
+        case("c", country="United States", outcomes="gone"),
+        case("d", country="Deutschland"),
+        case("e", country="England"),
+        case("f", country="N/A"),
+    ]
+    rows[1]["outcomes"] = "hospital;deceased"
+    watching(sqlite_site, filter=filter)
+    deliver(sqlite_site, "1.csv", [BLANK | row for row in rows])
+    listed = sqlite_site.json("cases", "rash")
+    assert "".join(one["id"] for one in listed) == cases
+    assert f"that can be read: {unread}." in " ".join(sqlite_site.cli("status").stdout.split())
+    if "lot" in filter:
+        assert [one["lot"] for one in listed] == ["A1 B2", "B2"]
+
+
+def test_pieces_that_disagree_leave_the_value_unknown(sqlite_site):
+    watching(sqlite_site, feeds={"reports": feed("inbox", rows_add_up=True)})
+    deliver(sqlite_site, "1.csv", [case("a", age=20, sex="F", country="US", reporter="MD")])
+    deliver(sqlite_site, "2.csv", [case("a", age=60, sex="M", country="CA", reporter="MD")])
+    [one] = sqlite_site.json("cases", "rash")
+    assert (one["age"], one["sex"], one["country"]) == (None, "unknown", None)
+    assert one["reporter"] == "MD"
+
+
+@pytest.mark.parametrize(
+    ("other", "cases"),
+    [
+        ({"age": 5.4, "sex": ""}, 1),
+        ({"age": 80, "sex": "M"}, 2),
+        ({"age": 80, "sex": "M", "version": 2}, 1),
+        ({"age": 80, "sex": "F", "version": 2}, 2),
+    ],
+)
+def test_two_patients_with_one_id_and_day_are_two_cases(sqlite_site, other, cases):
+    site = sqlite_site
+    watching(site, feeds={"reports": feed("inbox"), "b": feed("b")}, feed=["reports", "b"])
+    deliver(site, "1.csv", [case("7", age=5, sex="M", version=1)])
+    deliver(site, "1.csv", [case("7", **{"version": 1} | other)], folder="b")
+    assert len(site.json("cases", "rash")) == site.looks()[-1]["cases"] == cases
+    assert 'The feed "b" has a case' in site.cli("rule-out", "reports", "7", "--why", "x").output
+    site.cli("verify")

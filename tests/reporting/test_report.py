@@ -1,7 +1,7 @@
 from types import SimpleNamespace
 
 from monitor.designs import Controls, Reports
-from monitor.reporting.onsets import onset_chart
+from monitor.reporting.case_charts import onset_chart
 from tests.support import families
 from tests.support.review import texts, with_signal, words
 

@@ -163,7 +163,10 @@ def test_the_email_and_the_card_give_todays_count_and_the_email_a_summary(sqlite
     today = "Today, with data up to period 2021-W02: 10 reports against"
     assert text.startswith("4 reports against")
     assert today in text
-    assert "Of 10 reports: 7 female, under 3 male, 8 aged 18 to 44 (the commonest band)" in text
+    assert (
+        "Of 10 reports: 7 female, under 3 male, nearly all aged 18 to 44 (the commonest band)"
+        in text
+    )
     assert "Among them: under 3 serious, under 3 died, 0 in hospital, under 3 likely" in text
     assert not any(detail in text for detail in ("p1", "aspirin", "A-1234"))
     with sqlite_site.serve() as client:
@@ -175,3 +178,14 @@ def test_the_email_and_the_card_give_todays_count_and_the_email_a_summary(sqlite
 )
 def test_few_cases_or_a_masked_notifier_get_no_summary(sqlite_site, rows, settings):
     assert "female" not in mailed(sqlite_site, rows, **settings)
+
+
+def test_an_erasure_names_linked_cases_and_shows_in_an_earlier_look(listed):
+    said = listed.cli("erase", "reports", "p1", "--why", "asked", "--yes").output
+    assert 'The case "p2"' in said
+    assert said.count("The case ") == 1
+    assert "erased since this look" in listed.cli("cases", "rash", "--look", 1).output
+    assert "erased" not in listed.cli("cases", "rash").output
+    with listed.serve() as client:
+        assert "erased since this look" in words(client.get("/cases?id=rash&look=1"))
+        assert client.get("/cases?id=rash&sex=F&format=csv").status_code == 422

@@ -204,7 +204,8 @@ def test_ruling_a_case_out_makes_a_new_look_without_it(site):
     ruling = {"analysis": 1, "look": last["look"], "page": 1, "feed": "cases", "case": "C1"}
     with reviewing(site) as client:
         page = client.get(f"/look?analysis=1&look={last['look']}")
-        assert texts(page, "//table[@class='cases']//td[6]/text()[1]/..") == ["30", "10", "3", "3"]
+        days = texts(page, "//table[@class='cases']//td[6]")
+        assert days == ["30control", "10risk", "3risk", "3risk"]
         assert texts(page, "//figure/h3") == ["Days to onset"]
         page = client.post("/rule-out", data=ruling | {"why": "Not GBS."})
         assert "Ruled out since this look" in texts(page, "//tr[normalize-space(th) = 'C1']")[0]

@@ -4,7 +4,7 @@ import numpy as np
 from rapidfuzz import fuzz
 
 from monitor.designs.cases.at_step import CasesAtStep
-from monitor.designs.cases.groupings import LISTED, Batches, NamesInUse, Occurring
+from monitor.designs.cases.groupings import LISTED, Batches, LeftOut, NamesInUse, Occurring
 from monitor.designs.cases.occurrence import near_misses, occurrence
 from monitor.designs.cases.population import Population
 from monitor.designs.cases.slices import matching_names, once
@@ -55,12 +55,22 @@ def several_countries(step: CasesAtStep) -> Doubts:
 
 
 def about_terms(population: Population, product: Terms, event: Terms) -> list[str]:
-    """Sentences about the terms that never occur or no longer do, and those that nearly match."""
+    """Sentences about terms that never occur, no longer do or nearly match, and the filter."""
     if not population.unfiltered:
         return []
     absent = _absent(population, "product", product) + _absent(population, "event", event)
     near = _near(population, "product", product) + _near(population, "event", event)
-    return absent + near + list(map(about_a_stop, stopped_terms(population, product, event)))
+    stopped = map(about_a_stop, stopped_terms(population, product, event))
+    return [*absent, *near, *stopped, *_left_out(population, product, event)]
+
+
+def _left_out(population: Population, product: Terms, event: Terms) -> list[str]:
+    found = population.of(LeftOut(product, event, population.filter))
+    return [
+        f"Cases that the `filter` leaves out, and that give no {field} that can be read: {n:,}."
+        for field in population.filter.fields
+        if (n := int(found["now"] @ found[f"no {field}"]))
+    ]
 
 
 def _near(population: Population, what: What, terms: Terms) -> list[str]:

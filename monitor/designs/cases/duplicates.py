@@ -25,7 +25,7 @@ def marks(cases: CaseSlice, places: Array) -> tuple[Array, Array]:
     numbered = [
         (owner, key)
         for owner, text in enumerate(map(cases.block.numbers.__getitem__, places.tolist()))
-        for key in (map(_number_key, text.split(BETWEEN_NUMBERS)) if text else ())
+        for key in (map(number_key, text.split(BETWEEN_NUMBERS)) if text else ())
         if key
     ]
     described, hashes = _descriptions(cases, places)
@@ -34,10 +34,10 @@ def marks(cases: CaseSlice, places: Array) -> tuple[Array, Array]:
     return owners, hashes.view(np.int64)
 
 
-def _number_key(number: str) -> str:
+def number_key(number: str) -> str:
     """A number without its punctuation. A word, or a very short number, identifies nothing.
 
-    >>> tuple(map(_number_key, ["us-firm-2021/07", "UNKNOWN", "0000", "7"]))
+    >>> tuple(map(number_key, ["us-firm-2021/07", "UNKNOWN", "0000", "7"]))
     ('usfirm202107', '', '', '')
     """
     key = re.sub(r"[\W_]", "", name_key(number))
@@ -89,18 +89,44 @@ def first_alike(owners: Array, hashes: Array, sex: Array, age: Array) -> Array:
     for step in range(MOST_COMPARED):
         later = later[group[later] + step < later]
         one, other = owners[later], owners[group[later] + step]
-        sexes_agree = (sex[one] == sex[other]) | (np.maximum(sex[one], sex[other]) == _UNKNOWN_SEX)
-        agree = sexes_agree & _ages_agree(age[one], age[other])
+        agree = sexes_agree(sex[one], sex[other]) & ages_agree(age[one], age[other])
         np.minimum.at(found, one[agree], other[agree])
         if not len(later := later[~agree]):
             break
-    return np.where(found < len(sex), found, NO_ROW)
+    return _one_patient_each(np.where(found < len(sex), found, NO_ROW), sex, age)
 
 
-def _ages_agree(one: Array, other: Array) -> Array:
+def _one_patient_each(first: Array, sex: Array, age: Array) -> Array:
+    """A report that lacks the sex or age is like those of several patients, but is one's only.
+
+    >>> _one_patient_each(np.array([-1, 0, 0, 0]), np.array([2, 0, 1, 1]), np.full(4, 9)).tolist()
+    [-1, 0, -1, 2]
+    """
+    is_vague = (sex == _UNKNOWN_SEX) | np.isnan(age)
+    repeats = np.flatnonzero((first != NO_ROW) & is_vague[first])
+    patients: dict[int, list[list[int]]] = {}
+    for one, vague in zip(repeats.tolist(), first[repeats].tolist(), strict=True):
+        known = patients.setdefault(vague, [[vague]])
+        for own in known[:MOST_COMPARED]:
+            some = own[:MOST_COMPARED]
+            if (sexes_agree(sex[some], sex[one]) & ages_agree(age[some], age[one])).all():
+                first[one] = own[0]
+                own.append(one)
+                break
+        else:
+            first[one] = NO_ROW
+            known.append([one])
+    return first
+
+
+def sexes_agree(one: Array, other: Array) -> Array:
+    return np.asarray((one == other) | (np.maximum(one, other) == _UNKNOWN_SEX))
+
+
+def ages_agree(one: Array, other: Array) -> Array:
     """One sender may give whole years where another gives months.
 
-    >>> _ages_agree(np.array([40, 40, 0.4, np.nan]), np.array([40.6, 41, 0.9, 7])).tolist()
+    >>> ages_agree(np.array([40, 40, 0.4, np.nan]), np.array([40.6, 41, 0.9, 7])).tolist()
     [True, False, False, True]
     """
     less, more = np.minimum(one, other), np.maximum(one, other)

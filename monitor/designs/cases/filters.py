@@ -14,6 +14,9 @@ from monitor.settings import OneOrMany, Pairs, Settings, Text
 
 Years = Annotated[float, Field(ge=0, le=200)]
 
+_REPORTERS = {"md": "physician", "doctor": "physician", "ph": "pharmacist", "cn": "consumer"}
+_REPORTERS |= {"lw": "lawyer", "hp": "other health professional"}
+
 
 class AgeRange(Settings):
     at_least: Years = 0
@@ -64,13 +67,15 @@ class CaseFilter(Settings):
     @field_validator("lot")
     @classmethod
     def _as_lots(cls, lots: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(sorted(set(map(_lot_key, lots))))
+        if not all(any(map(str.isalnum, lot)) for lot in lots):
+            raise SettingError("A lot has no letter or digit.", "Give its number, as in EL1284.")
+        return tuple(sorted(set(map(lot_key, lots))))
 
     @field_validator("strata")
     @classmethod
     def _as_keys(cls, pairs: Any) -> Any:
-        keys = ((name_key(name), tuple(sorted(set(map(name_key, own))))) for name, own in pairs)
-        return tuple(sorted(keys))
+        keys = ((name_key(name), {stratum_key(name, one) for one in own}) for name, own in pairs)
+        return tuple(sorted((name, tuple(sorted(own))) for name, own in keys))
 
     @property
     def with_any_dose(self) -> "CaseFilter":
@@ -98,10 +103,22 @@ class CaseFilter(Settings):
         >>> [CaseFilter(lot="EL1284").has_lot(one) for one in ("el 1284", "A1, EL1284", "EL12845")]
         [True, True, False]
         """
-        return not {*map(_lot_key, [text, *re.split(r"[\s,;/&#:]+", text)])}.isdisjoint(self.lot)
+        return not {*map(lot_key, [text, *re.split(r"[\s,;/&#:]+", text)])}.isdisjoint(self.lot)
 
 
-def _lot_key(lot: str) -> str:
+def stratum_key(name: str, value: str) -> str:
+    """The same for every way of writing one value.
+
+    >>> stratum_key("Country", "U.S.A."), stratum_key("reporter", "MD"), stratum_key("state", "MD")
+    ('us', 'physician', 'md')
+    """
+    name, key = name_key(name), name_key(value)
+    if name == "country":
+        return name_key((key and country_code(key)) or key)
+    return _REPORTERS.get(key, key) if name == "reporter" else key
+
+
+def lot_key(lot: str) -> str:
     return re.sub(r"[\W_]", "", name_key(lot)) or lot
 
 

@@ -114,9 +114,30 @@ class Batches(Grouping):
         keys = {"batch": cases.rows.batches, "usable": usable, "brief": cases.column("brief")}
         keys["day"] = np.where(usable == sum(USABLE.values()), NO_DAY, cases.column("received"))
         for name in self.fields:
-            gives = FIELDS[name](cases) if name in FIELDS else cases.stratum(name).where(bool)
-            keys[f"gives {name}"] = gives
+            keys[f"gives {name}"] = _gives(cases, name)
         return Entries(np.arange(len(cases)), keys)
+
+
+@once
+def _gives(cases: CaseSlice, field: str) -> Array:
+    return FIELDS[field](cases) if field in FIELDS else cases.stratum(field).where(bool)
+
+
+@dataclass(frozen=True)
+class LeftOut(Grouping):
+    """The reports of a product and an event that a filter refuses, by its fields that they lack."""
+
+    product: Terms
+    event: Terms
+    filter: CaseFilter
+
+    def entries(self, cases: CaseSlice) -> Entries | None:
+        if not self.filter.fields:
+            return None
+        own = cases.counted("product", self.product, CaseFilter())
+        own = own[among(own, cases.counted("event", self.event, CaseFilter()))]
+        own = own[~among(own, cases.counted("product", self.product, self.filter))]
+        return Entries(own, {f"no {one}": ~_gives(cases, one)[own] for one in self.filter.fields})
 
 
 @dataclass(frozen=True)

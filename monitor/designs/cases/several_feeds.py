@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from monitor.designs.cases.duplicates import ages_agree, sexes_agree
 from monitor.designs.cases.slices import CaseSlice
 from monitor.records.arrays import Array, run_starts
 from monitor.records.cases.rows import Rows
@@ -25,4 +26,13 @@ def outranked(rows: Rows, same_id: str, batch: int) -> Array:
         persons = persons << 32 | rows.block.rows["received"][places]
     feeds = Numbering(sorted(set(rows.feeds))).of(rows.feeds[places])
     order = np.lexsort((-feeds, ~rows.block.rows["version"][places], persons))
-    return np.delete(places[order], run_starts(persons[order]))
+    places, starts = places[order], run_starts(persons[order])
+    best = places[starts].repeat(np.diff(starts, append=len(places)))
+    is_same = same_id == "always" or ~_strangers(*map(rows.block.rows.take, (places, best)))
+    return np.asarray(places[(places != best) & is_same])
+
+
+def _strangers(one: Array, other: Array) -> Array:
+    """Whether two rows are of different patients. A follow-up may correct the sex or the age."""
+    sexes, ages = ~sexes_agree(one["sex"], other["sex"]), ~ages_agree(one["age"], other["age"])
+    return np.where(one["version"] == other["version"], sexes | ages, sexes & ages)

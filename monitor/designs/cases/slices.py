@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from monitor.designs.cases.filters import CaseFilter, Strata
+from monitor.designs.cases.filters import CaseFilter, Strata, stratum_key
 from monitor.designs.shared.terms import Terms
 from monitor.records.arrays import Array, distinct, spans
 from monitor.records.cases.blocks import ROLES, SERIOUSNESS, SEXES, What, outcome_bits, strata_of
@@ -173,10 +173,10 @@ class CaseSlice:
 
     @once
     def strata(self) -> Coded:
-        """Each row's named strata, as a mapping between `name_key`s."""
+        """Each row's named strata, as a mapping from `name_key` to `stratum_key`."""
         labels, codes = np.unique(self.column("strata"), return_inverse=True)
         pairs = (strata_of(self.block.labels[label]) for label in labels.tolist())
-        return Coded([{name_key(k): name_key(v) for k, v in own} for own in pairs], codes)
+        return Coded([{name_key(k): stratum_key(k, v) for k, v in own} for own in pairs], codes)
 
     def stratum(self, name: str) -> Coded:
         values, codes = self.strata()

@@ -1,5 +1,6 @@
 """From everything that has been stated about one id to the case, if there is one."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from monitor.records.cases.blocks import OUTCOMES, RowKind, Statement
@@ -23,7 +24,8 @@ def resolve(statements: Sequence[Statement]) -> Statement | None:
     latest = {part: one for part, one in latest.items() if part >= 0 or one.version == newest}
     if all(report.version == SUPPLEMENT for report in latest.values()):
         return None
-    case = _added_up([latest[part] for part in sorted(latest)])
+    parts = [latest[part] for part in sorted(latest)]
+    case = _without_conflicts(_added_up(parts), [one for one in parts if one.part < 0])
     case = case._replace(received=min(one.report.received for one in reports))
     rulings = [one for one in statements if one.kind in (RowKind.RULING, RowKind.REINSTATEMENT)]
     brief = any(one.brief for one in reports if one.report is latest.get(one.report.part))
@@ -64,6 +66,19 @@ def _added_up(parts: Sequence[CaseReport]) -> CaseReport:
         strata=tuple(sorted(strata.items())),
         outcomes=met if outcomes else None,
         numbers=tuple(dict.fromkeys(one for part in parts for one in part.numbers)),
+    )
+
+
+def _without_conflicts(case: CaseReport, pieces: Sequence[CaseReport]) -> CaseReport:
+    """No piece outranks another, so what they disagree on is unknown, as within one file."""
+    if len(pieces) < 2:
+        return case
+    strata = {pair for piece in pieces for pair in piece.strata if pair[1]}
+    values = Counter(name for name, _ in strata)
+    return case._replace(
+        age=None if len({one.age for one in pieces} - {None}) > 1 else case.age,
+        sex="unknown" if len({one.sex for one in pieces} - {"unknown"}) > 1 else case.sex,
+        strata=tuple(pair for pair in case.strata if values[pair[0]] < 2),
     )
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import cache, partial
+from itertools import islice
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -12,7 +13,7 @@ from monitor.records.cells import ITEM_BREAK, MAX_NAME, CellError, parse_text, t
 from monitor.records.dates import YEARS, DateOrder, parse_period, table_day, without_time
 from monitor.records.names import name_key
 from monitor.records.numbers import DecimalMark, parse_amount, parse_count
-from monitor.records.tables.columns import Column, Listed, Parsed, Table, objects
+from monitor.records.tables.columns import Column, Indices, Listed, Parsed, Table, objects
 from monitor.records.tables.layout import TableLayout
 from monitor.records.types import Outcome
 
@@ -43,7 +44,7 @@ _ROLES = _words(
     not_given="not-given,not given,not administered",
 )
 _OUTCOMES = _words(
-    death="death,died,dead,fatal,de,results in death",
+    death="death,died,dead,deceased,fatal,de,results in death",
     life_threatening="life-threatening,life threatening,lt",
     hospital="hospital,hospitalised,hospitalized,hospitalisation,hospitalization,ho,"
     "caused/prolonged hospitalisation",
@@ -88,6 +89,10 @@ def parse_case_columns(
         for name in (*layout.names, "outcomes", "lot", "numbers")
     }
     split = {name: _without_markup(columns[name]).split(layout.separator) for name in _LISTED}
+    columns["lot"] = _as_one_lot(
+        columns["lot"], split["product"][1][columns["product"].codes], layout
+    )
+    split["lot"] = _without_markup(columns["lot"]).split(layout.separator)
     dates = [*columns["received"].cells, *split["given"][0].cells, *split["onset"][0].cells]
     order = table.date_order(layout.date_order, dates, "received", "given", "onset")
     parsers = _parsers(order, table.decimal_mark(layout.decimal, [], ["age"]))
@@ -107,6 +112,17 @@ def parse_case_columns(
         for name, (items, counts) in split.items()
     }
     return single, listed
+
+
+def _as_one_lot(lots: Column, products: Indices, layout: TableLayout) -> Column:
+    """Where a row has one product, all the lots in its cell are that product's."""
+    parts, counts = _without_markup(lots).split(layout.separator)
+    if "lot" in layout.strata or counts.max() == 1:
+        return lots
+    items = iter(map(parts.cells.__getitem__, parts.codes.tolist()))
+    whole = [" ".join(islice(items, count)) for count in counts.tolist()]
+    codes = lots.codes + len(whole) * (products == 1)
+    return Column(lots.header, [*lots.cells, *whole], codes)
 
 
 def _without_markup(column: Column) -> Column:
@@ -175,7 +191,9 @@ def _items(cell: str, separators: tuple[str, ...]) -> list[str]:
 def _outcomes(cell: str, separators: tuple[str, ...]) -> tuple[Outcome, ...] | None:
     """An empty cell says that there was none, as a tick box does."""
     items = _items(cell, (*separators, ","))
-    met = {_word(_OUTCOMES, None, "death or hospital", item) for item in items}
+    met = {_OUTCOMES.get(name_key(item).rstrip(".")) for item in items}
+    if met.isdisjoint(get_args(Outcome)):  # an odd word must not hide a death beside it
+        met = {_word(_OUTCOMES, None, "death or hospital", item) for item in items}
     return None if met == {None} else tuple(one for one in get_args(Outcome) if one in met)
 
 

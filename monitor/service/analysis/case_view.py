@@ -13,7 +13,7 @@ from monitor.config import Protocol
 from monitor.designs.cases import doubts, update
 from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.filters import Strata
-from monitor.designs.cases.groupings import Grouping, NamesInUse, Near
+from monitor.designs.cases.groupings import Grouping, LeftOut, NamesInUse, Near
 from monitor.designs.cases.occurrence import occurrence
 from monitor.designs.cases.population import Population
 from monitor.designs.shared.calendar import Calendar
@@ -83,7 +83,8 @@ def prepare(
     for protocol in protocols:
         own = wanted[source_of(protocol)]
         own += update.groupings(protocol.design, _step(cache, protocol, batch))
-        own += _near(protocol) if near else ()
+        if near:
+            own += *_near(protocol), LeftOut(protocol.product, protocol.event, protocol.filter)
     for source, groupings in wanted.items():
         cache.count(source, batch, groupings)
     wanted.clear()

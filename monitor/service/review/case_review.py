@@ -70,6 +70,13 @@ def rule_out(
     return batch
 
 
+def other_feeds_with(runtime: Runtime, feed: str, case_id: str) -> list[str]:
+    with runtime.database.read() as connection:
+        ledger = case_ledger.opened(runtime, connection)
+        rows = ledger.of_case(known_case(runtime, ledger, feed, case_id).block.ids[0])
+    return sorted(set(rows.feeds[rows.standing()]) - {feed})
+
+
 def check_reason(why: str) -> None:
     if not why.strip():
         raise InputError("This needs a reason.", "Give one, with no detail of the patient.")

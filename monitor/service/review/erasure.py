@@ -6,6 +6,9 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from monitor.config import Protocol
+from monitor.designs.cases.duplicates import number_key
+from monitor.records.cases.blocks import BETWEEN_NUMBERS
+from monitor.records.cases.rows import Rows
 from monitor.service import case_ledger
 from monitor.service.feeding import case_intake
 from monitor.service.review.case_review import check_reason, id_pattern, known_case, without_id
@@ -26,6 +29,8 @@ class Erased(NamedTuple):
     """Other feeds with the same case id, which may or may not be the same person's."""
     entries: list[int]
     """Audit entries that still hold the id, as they do when a file was named after it."""
+    linked: list[tuple[str, str]]
+    """The feed and id of each case that has the id, or one of its numbers, among its own."""
 
 
 def erase(runtime: Runtime, feed: str, case_id: str, who: str, why: str) -> Erased:
@@ -48,7 +53,22 @@ def erase(runtime: Runtime, feed: str, case_id: str, who: str, why: str) -> Eras
         analyses.set_checkpoints(connection, _ever_on(connection, feed))
         entries = _entries_naming(connection, id_)
     runtime.to_judge.set()
-    return Erased(batch, erasures.purge(runtime.database), sorted(others - {feed}), entries)
+    purged = erasures.purge(runtime.database)
+    return Erased(batch, purged, sorted(others - {feed}), entries, _linked(runtime, rows))
+
+
+def _linked(runtime: Runtime, erased: Rows) -> list[tuple[str, str]]:
+    own = BETWEEN_NUMBERS.join([*erased.block.ids, *erased.block.numbers]).upper()
+    numbers, found = set(filter(number_key, own.split(BETWEEN_NUMBERS))), set()
+    with runtime.database.read() as connection:
+        ledger = case_ledger.opened(runtime, connection)
+        for rows in ledger.added(list(runtime.config.feeds), 0, ledger.spans.through):
+            found |= {
+                (rows.feeds[place], rows.block.ids[place])
+                for place, text in enumerate(rows.block.numbers)
+                if text and not numbers.isdisjoint(text.upper().split(BETWEEN_NUMBERS))
+            }
+    return sorted(found)
 
 
 def _ever_on(connection: Connection, feed: str) -> list[int]:

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from monitor.designs.cases.filters import lot_key
 from monitor.records.cases.blocks import OUTCOMES
-from monitor.records.names import name_key
 from monitor.service.series.listing import CaseLine
 
 ORDERS: dict[str, Callable[[CaseLine], Any]] = {
@@ -37,7 +37,7 @@ def chosen(
         for line in filter(KINDS[kind][1], lines)
         if sex in ("", line.report.sex)
         and outcome in ("", *(line.report.outcomes or ()))
-        and (not words or _mentions(line, name_key(words)))
+        and (not words or _mentions(line, lot_key(words)))
     ]
 
 
@@ -61,4 +61,4 @@ def _mentions(line: CaseLine, key: str) -> bool:
     names = [name for one in report.products for name in (*one.names, one.lot or "")]
     names += (name for one in report.events for name in one.names)
     texts = report.id, *report.numbers, *names, *(value for _, value in report.strata)
-    return any(key in name_key(text) for text in texts)
+    return any(key in lot_key(text) for text in texts)

@@ -14,7 +14,7 @@ from monitor.designs.cases.slices import CaseSlice
 from monitor.designs.shared.calendar import NO_LIMIT
 from monitor.designs.shared.updates import Moment
 from monitor.errors import InputError
-from monitor.records.arrays import Array, among
+from monitor.records.arrays import Array
 from monitor.records.cases.blocks import What, as_date
 from monitor.records.cases.rows import NO_ROW
 from monitor.records.countries import country_code
@@ -25,6 +25,9 @@ from monitor.service.analysis import case_cache, case_view
 from monitor.service.analysis.case_cache import CaseCache
 from monitor.service.runtime import Runtime
 from monitor.store import audit, batches, looks
+from monitor.store.cases import erasures
+
+ERASED = "A case has been erased since this look. If the look counted it, it is missing here."
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +35,7 @@ class CaseLine:
     feed: str
     report: CaseReport
     exposures: tuple[Product, ...]
-    """The products that match the watch's."""
+    """The products that match the watch's, those that pass its filter first."""
     other_products: tuple[str, ...]
     other_events: tuple[str, ...]
     given: date | None
@@ -107,6 +110,12 @@ class Series:
     batch: int
     last_period: int
 
+    @property
+    def may_lack_erased(self) -> bool:
+        """Whether a case of its feeds has been erased since its look."""
+        feeds, erased = self.analysis.protocol.feeds, erasures.listed(self.cache.ledger.connection)
+        return any(one.batch > self.batch and one.feed in feeds for one in erased)
+
     def counted(self, step: CasesAtStep | None = None) -> CountedCases:
         found = self.analysis.protocol.design.counted(step or self.step)
         return found.only(found.periods <= self.last_period)
@@ -164,7 +173,7 @@ def _lines(series: Series) -> list[CaseLine]:
         line = CaseLine(
             rows.feeds[place],
             report,
-            tuple(one for one, matches in products if matches),
+            tuple(one for one, matches in sorted(products, key=lambda p: -p[1]) if matches),
             _general(one for one, matches in products if not matches),
             _general(one for one, matches in events if not matches),
             as_date(given[n]),
@@ -179,8 +188,9 @@ def _lines(series: Series) -> list[CaseLine]:
 
 
 def _matches(cases: CaseSlice, what: What, step: CasesAtStep) -> list[Array]:
-    """For each row, whether each of its products, or events, is the watch's."""
-    own = among(np.arange(len(cases.owners(what))), cases.matching(what, getattr(step, what)))
+    """For each product or event of each row, 1 if it is the watch's, and 2 if it counts too."""
+    items, own = cases.matching(what, getattr(step, what)), np.zeros(len(cases.owners(what)), int)
+    own[items] = 1 + cases.count_for(what, items, step.population.filter)
     return np.split(own, cases.column(f"{what}s").cumsum())
 
 

@@ -1,6 +1,7 @@
 """A case series in summary, beside the reports that it is compared with."""
 
 from collections import Counter
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -57,25 +58,29 @@ def in_two_lines(series: Series) -> list[str]:
     repeats = int((step.repeated(found)[~found.control] != NO_ROW).sum())
     found = found.only(~found.control)
     reports, counts = Profile.of_cases(step.cases, found.places)
-    if reports < FEWEST:
+    if reports - repeats < FEWEST:
         return []
+    few = partial(_few, reports)
     ages, sexes, outcomes = counts["age"], counts["sex"], counts["outcome"]
     band = max(list(ages)[:-1], key=ages.__getitem__)
-    who = [f"{_few(sexes[sex])} {sex}" for sex in ("female", "male")]
-    who += [f"{ages[band]:,} aged {band} (the commonest band)"] * (ages[band] >= LEAST_SHOWN)
-    who += [f"{_few(ages['unknown'])} of unknown age"] * bool(ages["unknown"])
+    who = [f"{few(sexes[sex])} {sex}" for sex in ("female", "male")]
+    who += [f"{few(ages[band])} aged {band} (the commonest band)"] * (ages[band] >= LEAST_SHOWN)
+    who += [f"{few(ages['unknown'])} of unknown age"] * bool(ages["unknown"])
 
     what = []
     if counts["seriousness"]["unknown"] < reports:
-        what.append(f"{_few(counts['seriousness']['serious'])} serious")
+        what.append(f"{few(counts['seriousness']['serious'])} serious")
     if outcomes["unknown"] < reports:
-        what += f"{_few(outcomes['death'])} died", f"{_few(outcomes['hospital'])} in hospital"
-    if len(days := (found.onset - found.given)[found.dated]) >= FEWEST:
+        what += f"{few(outcomes['death'])} died", f"{few(outcomes['hospital'])} in hospital"
+    if len(days := (found.onset - found.given)[found.dated]) - repeats >= FEWEST:
         what.append(f"a median of {np.median(days):g} days to onset")
-    what.append(f"{_few(repeats)} likely duplicates")
+    what.append(f"{few(repeats)} likely duplicates")
     lead = counted(reports, case_noun(series.analysis.protocol.design.type))
     return [f"Of {lead}: {', '.join(who)}.", f"Among them: {', '.join(what)}."]
 
 
-def _few(count: int) -> str:
-    return f"under {LEAST_SHOWN}" if 0 < count < LEAST_SHOWN else f"{count:,}"
+def _few(total: int, count: int) -> str:
+    """A count, unless it or the rest is small."""
+    if 0 < count < LEAST_SHOWN:
+        return f"under {LEAST_SHOWN}"
+    return "nearly all" if 0 < total - count < LEAST_SHOWN else f"{count:,}"

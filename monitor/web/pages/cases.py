@@ -46,8 +46,8 @@ class Choice:
     """Which lines a listing shows, and in what order."""
 
     show: Annotated[str, Query(pattern=f"^({'|'.join(choosing.KINDS)})$")] = ""
-    sex: Words = ""
-    outcome: Words = ""
+    sex: Annotated[str, Query(pattern=f"^(|{'|'.join(SEXES)})$")] = ""
+    outcome: Annotated[str, Query(pattern=f"^(|{'|'.join(OUTCOMES)})$")] = ""
     q: Words = ""
     sort: Annotated[str, Query(pattern=f"^-?({'|'.join(choosing.ORDERS)})$")] = "-received"
 
@@ -92,12 +92,17 @@ def show_cases(
         found = Analysis.from_stored(find_analysis(connection, id, analysis))
         with listing.series_of(runtime, connection, found, look) as series:
             lines, summary = listing.lines(series), summaries.summary(series)
+            erased = listing.ERASED if series.may_lack_erased else None
     if format:
         return spreadsheet("cases", format, partial(exports.export_cases, choice.of(lines), format))
     days = [line.days_to_onset for line in lines if not line.ruled_out]
     charts = receipts_chart(summary.by_period), onset_chart(days, found.protocol.design)
     values: dict[str, Any] = {"analysis": found, "look_number": look, "summary": summary}
-    values |= {"charts": list(filter(None, charts)), **listed(lines, choice, page)}
+    values |= {
+        "erased": erased,
+        "charts": list(filter(None, charts)),
+        **listed(lines, choice, page),
+    }
     return render(request, "cases.html", **values)
 
 
