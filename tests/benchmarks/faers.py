@@ -3,14 +3,17 @@
     python -m tests.benchmarks.faers [--quarters 50] [--reports 400000] [--folder KEPT]
 
 Each quarter has FAERS's columns, 4 drug rows and 3 terms a report, and a list of deleted cases. A
-fifth of its reports are follow-ups, of the ages found in a random sample of 2017Q2. It is taken by
-`aemonitor run --once` in a new process, start-up included, with ten watches stratified by age and
-sex. The files stay in the inbox. The baseline is the csv module only reading the same tables.
+fifth of its reports are follow-ups, of the ages found in a random sample of 2017Q2. Each drug has
+three events of its own, and a drug that often goes with it. A quarter is taken by `aemonitor run
+--once` in a new process, start-up included, with ten watches stratified by age and sex. The files
+stay in the inbox. The baseline is the csv module only reading the same tables. The first and the
+last quarter are timed five times, from copies of the store.
 """
 
 import argparse
 import csv
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -101,6 +104,10 @@ def write_quarter(inbox, quarter, reports):
         | {"i_f_code": "I", "rept_cod": "EXP", "age_cod": "YR", "e_sub": "Y"},
     }
     drugs, brands = common_first(INGREDIENTS, 4 * reports), common_first(15, 4 * reports)
+    events, firsts = common_first(TERMS, 3 * reports), drugs[::4]
+    typical, paired = rng.random(reports) < 0.1, rng.random(reports) < 0.2
+    events[::3][typical] = ((firsts * 37 + rng.integers(0, 3, reports) * 1009) % TERMS)[typical]
+    drugs[1::4][paired] = ((firsts * 7 + 1) % INGREDIENTS)[paired]
     lots = [f"{word.upper()}{n}" for n, word in enumerate(words(quarter + 5, 30_000, 2))]
     tables["DRUG"] = {name: one.repeat(4) for name, one in ids.items()} | {
         "drug_seq": np.tile([1, 2, 3, 4], reports),
@@ -116,7 +123,7 @@ def write_quarter(inbox, quarter, reports):
     }
     tables["DRUG"] |= {"val_vbm": "1", "dechal": "U", "nda_num": "020272"}
     tables["REAC"] = {name: one.repeat(3) for name, one in ids.items()}
-    tables["REAC"]["pt"] = pa.array(EVENTS).take(common_first(TERMS, 3 * reports))
+    tables["REAC"]["pt"] = pa.array(EVENTS).take(events)
     serious = np.sort(rng.integers(0, reports, 3 * reports // 4))
     tables["OUTC"] = {name: one[serious] for name, one in ids.items()}
     tables["OUTC"]["outc_cod"] = some(len(serious), "OT", "OT", "OT", "HO", "HO", "DE", "LT", "DS")
@@ -159,6 +166,21 @@ def command(site, name, *arguments):
     words = [sys.executable, "-c", timing, sys.executable, "-m", "monitor", name, site.path]
     took, peak = subprocess.check_output([*words, *arguments]).split()
     return float(took), int(peak) / 1024
+
+
+def timed(site, paths, repeats):
+    """The median seconds that a quarter and its baseline take, and the peak memory."""
+    store, before, runs = site.folder / "aemonitor.db", site.folder / "before.db", []
+    if repeats > 1:
+        store.touch()
+        shutil.copyfile(store, before)
+    for repeat in range(repeats):
+        if repeat:
+            shutil.copyfile(before, store)
+        os.sync()
+        runs.append((only_reading(paths), *command(site, "run", "--once")))
+    plain, took, peaks = zip(*runs, strict=True)
+    return median(took), median(plain), max(peaks)
 
 
 def stored(site, query):
@@ -213,8 +235,7 @@ def main(folder, options):
     runs = []
     for quarter in range(options.quarters):
         paths = write_quarter(site.folder / "inbox", quarter, options.reports)
-        os.sync()
-        plain, (took, peak) = only_reading(paths), command(site, "run", "--once")
+        took, plain, peak = timed(site, paths, 5 if quarter in (0, options.quarters - 1) else 1)
         runs.append((took, plain, peak))
         print(
             f"quarter {quarter + 1}: {took:.1f} s, {took / plain:.2f} times csv's {plain:.2f} s; "

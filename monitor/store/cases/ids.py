@@ -5,7 +5,7 @@ entry has 41 bits of a hash, so now and then another case's rows are found too.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 from sqlalchemy import Connection, select, update
@@ -42,31 +42,35 @@ def rows_of(connection: Connection, ids: Sequence[str], through: int) -> Array:
     """The numbers of the rows, of any feed, that may have one of these ids."""
     wanted, found = unique(keys_of(ids)), []
     for keys, numbers in buckets(connection, through, distinct(wanted >> _REST).tolist()):
-        bucket = keys[0] >> _REST
-        own = wanted[slice(*np.searchsorted(wanted, [bucket << _REST, bucket + 1 << _REST]))]
+        own = wanted[slice(*np.searchsorted(wanted, (keys[[0, -1]] >> _REST) + [0, 1] << _REST))]
         found.append(numbers[found_among(keys, own)])
     return unique(*found)
 
 
 def found_among(keys: Array, ordered: Array) -> Array:
     """The places of the keys that are among some others."""
-    seen = np.zeros(2**16, bool)  # a sieve, which is much quicker than the search
-    seen[ordered & 0xFFFF] = True
-    likely = np.flatnonzero(seen[keys & 0xFFFF])
+    seen = np.zeros(2**18, bool)  # a sieve, which is much quicker than the search
+    seen[ordered & 0x3FFFF] = True
+    likely = np.flatnonzero(seen[keys & 0x3FFFF])
     return likely[among(keys[likely], ordered)]
 
 
 def buckets(
     connection: Connection, through: int, wanted: Sequence[int] = range(BUCKETS)
 ) -> Iterator[tuple[Array, Array]]:
-    """The keys and the row numbers in each bucket that has any."""
+    """The keys and the row numbers in these buckets, a few whole buckets at a time."""
     c = case_ids.c
     query = select(c.bucket, c.entries).where(c.batch <= through).order_by(c.bucket, c.batch)
     for some in chunks(wanted, _AT_ONCE):
         rows = connection.execute(query.where(c.bucket.in_(list(some)))).all()
-        for bucket, own in groupby(rows, key=lambda row: row[0]):
-            if len(entries := np.frombuffer(b"".join([row[1] for row in own]), _ENTRY)):
-                yield bucket << _REST | entries >> 32, entries & 0xFFFFFFFF
+        sizes = np.array([len(row[1]) for row in rows], int) // _ENTRY.itemsize
+        heads = np.array([row[0] << _REST for row in rows], np.int64)
+        # About 2**15 entries at a time stay in the processor's cache.
+        firsts = run_starts(heads)
+        firsts = firsts[run_starts((sizes.cumsum() - sizes)[firsts] >> 15)]
+        for own in map(slice, firsts.tolist(), [*firsts[1:].tolist(), None]):
+            if len(entries := np.frombuffer(b"".join([row[1] for row in rows[own]]), _ENTRY)):
+                yield heads[own].repeat(sizes[own]) | entries >> 32, entries & 0xFFFFFFFF
 
 
 def buckets_of(ids: Sequence[str]) -> list[int]:

@@ -5,6 +5,7 @@ which can mend a row or say what is wrong with it.
 """
 
 import codecs
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
@@ -220,8 +221,9 @@ def _parsed(file: DelimitedFile, piece: bytes | None) -> pa.Table | None:
         return None
     names, quoted = list(map(str, range(file.width))), file.layout.quoted
     wanted = [str(place) for place in file.places.values()]
-    # The csv module takes a quote after a space as opening a field, and pyarrow does not.
-    if piece.startswith(codecs.BOM_UTF8) or (quoted and f'{file.delimiter} "'.encode() in piece):
+    if piece.startswith(codecs.BOM_UTF8) or (
+        quoted and _opens_late(piece, file.delimiter.encode())
+    ):
         return None
     try:
         table = pa.csv.read_csv(
@@ -240,6 +242,19 @@ def _parsed(file: DelimitedFile, piece: bytes | None) -> pa.Table | None:
     if is_cut_short or len(table) != piece.count(b"\n") + (not piece.endswith(b"\n")):
         return None
     return table.rename_columns(list(file.places)) if _has_ids(table[0]) else None
+
+
+def _opens_late(piece: bytes, delimiter: bytes) -> bool:
+    """Whether a quote after a space may open a field. The csv module takes it so, and pyarrow not.
+
+    >>> _opens_late(b'1, "a"', b","), _opens_late(b'1,"said, ""no"", and, ",2', b",")
+    (True, False)
+    """
+    for found in re.finditer(re.escape(delimiter) + rb' "(?=(.?))', piece):
+        is_inside = piece.count(b'"', piece.rfind(b"\n", 0, found.start()) + 1, found.start()) % 2
+        if not is_inside or found[1] not in b'"\r' + delimiter:
+            return True
+    return False
 
 
 def _has_ids(cells: pa.ChunkedArray) -> bool:
