@@ -73,6 +73,8 @@ class Estimate(NamedTuple):
     def text(self, look: Data) -> str | None:
         if look.get(self.field) is not None:
             return f"{self.noun} {figure(look[self.field])}"
+        if self.field == "odds_ratio" and "eb05" in look:
+            return f"{self.noun} unbounded"
         if self.field == "odds_ratio" and (ends := look.get(self.interval)):
             return f"{self.noun} unbounded, and at least {figure(ends[0])} by its 95% interval"
         return None
@@ -137,6 +139,10 @@ def pair(data: Data) -> str:
 
 def certainty(signal: Data) -> str:
     """How sure a signal is."""
+    if scan := signal.get("scan"):
+        chance = percent(signal["false_alarm"])
+        own = f"With no excess, this pair had at most a {chance} chance of so much evidence."
+        return f"{own} {scan_certainty(scan['alpha'])}"
     bound = "at most " if signal.get("false_alarm_is_bound") else ""
     sentences = [
         f"With no excess risk, this rule had {bound}a {percent(signal['false_alarm'])} chance of a "
@@ -159,3 +165,38 @@ def _level_passed(family: Data) -> str:
         f"{counted(family['discoveries'], 'signal')}. On average, at most {alpha} of that "
         "family's signals are false."
     )
+
+
+def scan_certainty(alpha: float) -> str:
+    return (
+        f"On average at most {100 * alpha:g}% of a scan's signals are due to chance. A signal "
+        "shows that a pair is reported unusually often; it does not show cause."
+    )
+
+
+def scan_scope(scope: Data) -> str:
+    if not scope["reports"]:
+        return "No report is left to scan."
+    return (
+        f"{counted(scope['reports'], 'report')} from {scope['first_period']} to "
+        f"{scope['last_period']}: {counted(scope['products'], 'product')} by "
+        f"{counted(scope['events'], 'event')}."
+    )
+
+
+def scan_result(scope: Data) -> str:
+    found = counted(scope["signals"], "signal")
+    if scope["explained"]:
+        found += f", of which {scope['explained']:,} may be due to another product"
+    return f"{found}. On the way to one: {scope['approaching']:,}."
+
+
+def scan_remarks(pair: Data, related: int = 0) -> list[str]:
+    said = {
+        "new": pair["new"],
+        "important": pair["important"],
+        "known": pair["known"],
+        f"explained by {pair['explained_by']}": pair["explained_by"],
+        f"{related:,} related": related,
+    }
+    return [text for text, holds in said.items() if holds]

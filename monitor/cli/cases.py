@@ -12,6 +12,7 @@ from monitor.reporting.exports import export_cases
 from monitor.service.active import Analysis
 from monitor.service.analysis import case_cache
 from monitor.service.runtime import Runtime
+from monitor.service.scans import ranking
 from monitor.service.series import listing
 from monitor.service.series.listing import CaseLine
 from monitor.wording import counted
@@ -23,6 +24,8 @@ _COLUMNS = ("id", "received", "age", "sex", "serious", "outcomes", "dose", "days
 @config_argument
 @click.argument("watch")
 @click.option("--look", type=click.IntRange(1, 2**31 - 1), help="The cases as this look had them.")
+@click.option("--product", help="With --event, a pair of the scan WATCH.")
+@click.option("--event", help="With --product, a pair of the scan WATCH.")
 @click.option("--all", "every", is_flag=True, help="Include controls, and cases ruled out.")
 @click.option(
     "-o",
@@ -32,13 +35,19 @@ _COLUMNS = ("id", "received", "age", "sex", "serious", "outcomes", "dose", "days
 )
 @json_option
 def cases_command(
-    path: Path, watch: str, look: int | None, every: bool, output: Path | None, as_json: bool
+    path: Path,
+    watch: str,
+    look: int | None,
+    every: bool,
+    output: Path | None,
+    as_json: bool,
+    **pair: str | None,
 ) -> None:
     """List the cases of WATCH, the earliest first. This shows patients' details."""
     if output and output.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"{output} is neither .csv nor .xlsx.", "Give it one of those endings.")
     with opened(path) as runtime:
-        lines = [line for line in _lines(runtime, watch, look) if every or line.counts]
+        lines = [line for line in _lines(runtime, watch, look, **pair) if every or line.counts]
         case_cache.save(runtime)
     if output:
         output.touch(0o600)
@@ -51,7 +60,7 @@ def cases_command(
         _print(lines)
 
 
-def _lines(runtime: Runtime, watch: str, look: int | None) -> list[CaseLine]:
+def _lines(runtime: Runtime, watch: str, look: int | None, **pair: str | None) -> list[CaseLine]:
     found = analyses_of(runtime, watch, every=False)
     if len(found := [row for row in found if row.watch == watch] or found) > 1:
         raise InputError(
@@ -60,13 +69,12 @@ def _lines(runtime: Runtime, watch: str, look: int | None) -> list[CaseLine]:
         )
     if not found:
         return []
-    with (
-        runtime.database.read() as connection,
-        listing.series_of(runtime, connection, Analysis.from_stored(found[0]), look) as series,
-    ):
-        if series.may_lack_erased:
-            print_note(listing.ERASED, err=True)
-        return listing.lines(series)
+    with runtime.database.read() as connection:
+        analysis = ranking.of_pair(runtime, connection, Analysis.from_stored(found[0]), **pair)
+        with listing.series_of(runtime, connection, analysis, look) as series:
+            if series.may_lack_erased:
+                print_note(listing.ERASED, err=True)
+            return listing.lines(series)
 
 
 def _print(lines: list[CaseLine]) -> None:

@@ -41,4 +41,5 @@ def check_command(path: Path, as_json: bool) -> None:
         notifiers = counted(len(config.notifiers), "notifier")
         watches = f"{len(config.watches):,} watch{'' if len(config.watches) == 1 else 'es'}"
         watches += f", {counted(len(config.screens), 'screen')}" if config.screens else ""
+        watches += f", {counted(len(config.scans), 'scan')}" if config.scans else ""
         print_note(f"{path} is valid: {watches}, {feeds}, {notifiers}.")

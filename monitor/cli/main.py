@@ -15,6 +15,7 @@ from monitor.errors import InputError
 # Each command's module and summary. With these, `--help` imports neither scipy nor the web stack.
 COMMANDS = {
     "demo": ("demo", "Run the whole service on the H1N1 vaccine data."),
+    "scan": ("scan", "Find what is reported unusually often in files of case reports."),
     "init": ("init", "Write a starter config and sample data."),
     "check": ("check", "Validate a config, and warn of unsound designs."),
     "plan": ("plan", "Boundary, power and time to signal, before any data."),

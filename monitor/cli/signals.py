@@ -43,6 +43,8 @@ def _row(signal: signals.Signal) -> list[object]:
     last = (signal["decisions"] or [{"at": signal["raised_at"], "by": None}])[-1]
     status = f"{signal['status']}, revised" if signal["revised"] else signal["status"]
     signal = signal | {"estimate": leading_estimate(signal), "status": status}
+    if "scan" in signal:
+        signal["watch"] += f": {pair(signal)}"
     return [*(signal[column] for column in _SIGNAL), moment(last["at"]), last["by"]]
 
 

@@ -19,6 +19,10 @@ AlertType = Literal[
     "signal.revised",
     "signal.reminder",
     "signal.escalated",
+    "scan.raised",
+    "scan.revised",
+    "scan.reminder",
+    "scan.escalated",
     "watch.ended",
     "watch.restated",
     "watch.excess",
@@ -83,7 +87,11 @@ class NotifierConfig:
     channel: Notifier
 
     def takes(self, alert_type: str) -> bool:
-        return self.settings.types is None or alert_type in self.settings.types
+        """Whoever takes a type of alert about signals takes it about a scan's signals too."""
+        types = self.settings.types
+        return types is None or not {alert_type, alert_type.replace("scan.", "signal.")}.isdisjoint(
+            types
+        )
 
     @property
     def digest_above(self) -> int | None:

@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from math import fsum
 from pathlib import Path
@@ -15,13 +15,14 @@ from pydantic import SecretStr
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from monitor.config.channels import FeedConfig, NotifierConfig, read_feed, read_notifier
-from monitor.config.definitions import Definitions, read_definitions
+from monitor.config.definitions import Definitions, read_definitions, read_groups
 from monitor.config.discretion import discreetly, unexpected
 from monitor.config.document import read_yaml
 from monitor.config.families import Family, read_families
 from monitor.config.http import HttpSettings
 from monitor.config.nodes import Node, UnsetError
 from monitor.config.review import ReviewSettings, ScheduledAlert
+from monitor.config.scans import ScanEntry, read_scan
 from monitor.config.screens import Screen
 from monitor.config.validation import check_keys, keys_of, validate, validate_as
 from monitor.config.watches import (
@@ -37,7 +38,8 @@ from monitor.errors import InputError, quoted
 from monitor.methods import Method
 from monitor.settings import OneOrMany, Settings, Text
 
-_SECTIONS = ("feeds", "notifiers", "definitions", "families", "watches")
+_SECTIONS = ("feeds", "notifiers", "definitions", "families", "watches", "scans")
+_OTHERS = ("defaults", "groups", "include")
 
 
 class LogSettings(Settings):
@@ -85,6 +87,12 @@ class Config:
     screens: dict[str, Screen]
     seems_cut_short: bool = False
     """Whether the config has no watches, and does not say so with `watches: {}`."""
+    scans: dict[str, ScanEntry] = field(default_factory=dict)
+    """Each is among the `entries` too, but not among the `watches`."""
+
+    def asked(self, watch: str) -> Watch | None:
+        """The watch or the scan of this id."""
+        return self.scans[watch].watch if watch in self.scans else self.watches.get(watch)
 
     @property
     def folder(self) -> Path:
@@ -99,6 +107,8 @@ class Config:
             digest.update(json.dumps([name, asked]).encode())
         for name, terms in sorted(self.definitions.by_key.items()):
             digest.update(json.dumps([name, terms.model_dump_json()]).encode())
+        for name, scan in sorted(self.scans.items()):
+            digest.update(json.dumps([name, scan.watch.protocol.to_json()]).encode())
         return digest.hexdigest()
 
 
@@ -121,7 +131,7 @@ def load(
     """
     if not discreet:
         return _load(Path(path), secrets, stored_methods)
-    with discreetly(*_SECTIONS, "defaults", "include"):
+    with discreetly(*_SECTIONS, *_OTHERS):
         try:
             return _load(Path(path), secrets, stored_methods)
         except InputError as error:
@@ -153,6 +163,7 @@ def _load(path: Path, secrets: bool, stored_methods: StoredMethods) -> Config:
         check_names(root.at(block).at(key), notifiers, "notifier")
 
     definitions, defaults = read_definitions(root.at("definitions")), root.at("defaults")
+    definitions = definitions.with_groups(read_groups(root.at("groups")))
     families = read_families(root.at("families"))
     stored = partial(stored_methods, settings, path.absolute().parent)
     around = Surroundings(feeds, notifiers, definitions, families, stored)
@@ -168,10 +179,15 @@ def _load(path: Path, secrets: bool, stored_methods: StoredMethods) -> Config:
         raise root.error(
             "The config has no feeds and no watches.", "`aemonitor init DIR` writes a starter."
         )
+    scans = {}
+    for name, node in root.at("scans").items("`scans`").items():
+        if name in entries or name in watches:
+            raise node.error(f"A watch is named {quoted(name)} too.", "Rename one.")
+        scans[name] = read_scan(name, node, around)
+        entries[name] = scans[name].watch.entry
     is_cut = not entries and written.at("watches").value is None
-    return Config(
-        path, settings, feeds, notifiers, definitions, entries, watches, families, screens, is_cut
-    )
+    parts = feeds, notifiers, definitions, entries, watches, families, screens
+    return Config(path, settings, *parts, is_cut, scans)
 
 
 def _watches(entries: Iterable[WatchEntry], around: Surroundings) -> dict[str, Watch]:
@@ -205,7 +221,7 @@ def _check_capacities(section: Node, families: dict[str, Family], watches: Itera
 
 
 def _with_includes(root: Node) -> Node:
-    check_keys(root, {*_SECTIONS, "defaults", "include", *keys_of(ServiceSettings)}, "The config")
+    check_keys(root, {*_SECTIONS, *_OTHERS, *keys_of(ServiceSettings)}, "The config")
     include = root.at("include")
     if include.value is None:
         return root

@@ -19,6 +19,18 @@ from monitor.records.periods import CalendarUnit
 from monitor.settings import Duration, Settings
 
 
+class ScanProtocol(Settings):
+    """What a scan freezes besides."""
+
+    products: dict[str, Terms]
+    definitions: dict[str, Terms]
+    groups: str | None = None
+    """The digest of its groups from dictionaries."""
+    alpha: float
+    null_rr: float
+    min_cases: int
+
+
 class Protocol(Settings):
     """A watch's frozen settings. With the ledger, they are all that `verify` needs."""
 
@@ -37,6 +49,7 @@ class Protocol(Settings):
     period: CalendarUnit = "week"
     filter: CaseFilter = CaseFilter()
     family: Membership | None = None
+    scan: ScanProtocol | None = None
 
     @field_validator("design", mode="before")
     @classmethod
@@ -72,7 +85,11 @@ class Protocol(Settings):
 
     def differences(self, other: "Protocol") -> list[str]:
         """The config keys in which two protocols differ."""
-        return [key for key in Protocol.model_fields if getattr(self, key) != getattr(other, key)]
+        keys = [key for key in Protocol.model_fields if getattr(self, key) != getattr(other, key)]
+        if self.scan and other.scan:
+            keys = ["strata" if key == "design" else key for key in keys if key != "scan"]
+            keys += (key for key, value in self.scan if value != getattr(other.scan, key))
+        return keys
 
 
 def _as_method(settings: Any) -> Any:

@@ -47,6 +47,10 @@ def spelling_key(key: str) -> str:
     return _PUNCTUATION.sub(lambda found: found["kept"] or "", plain) or key
 
 
+def spelt(name: str) -> str:
+    return spelling_key(name_key(name))
+
+
 def with_plain_apostrophes(key: str) -> str:
     """FDA's XML and JSON write an apostrophe as ^, and word processors curl it."""
     return key.translate(_APOSTROPHES)

@@ -32,7 +32,7 @@ def export(runtime: Runtime, table: ExportName, rows: Analyses, form: Form, file
     """Write one table about these analyses, and return its number of rows."""
     source, first = _TABLES[table]
     with runtime.database.read() as connection:
-        return _write(source(connection, rows), table, first, form, file)
+        return write_rows(source(connection, rows), table, first, form, file)
 
 
 def export_cases(lines: Iterable[CaseLine], form: Form, file: IO[bytes]) -> int:
@@ -43,10 +43,10 @@ def export_cases(lines: Iterable[CaseLine], form: Form, file: IO[bytes]) -> int:
         lists = {key: "; ".join(value) for key, value in own.items() if isinstance(value, list)}
         return own | lists | strata
 
-    return _write(map(row, lines), "cases", ("id", "feed", "received"), form, file)
+    return write_rows(map(row, lines), "cases", ("id", "feed", "received"), form, file)
 
 
-def _write(
+def write_rows(
     rows: Iterable[Row], table: str, first: Sequence[str], form: Form, file: IO[bytes]
 ) -> int:
     columns, count = dict.fromkeys(first), 0

@@ -33,7 +33,8 @@ def environment(*packages: str) -> Environment:
     sentences = wording.comparison, wording.estimate_of, wording.certainty, standing
     templates.filters.update({one.__name__: one for one in filters})
     templates.globals.update({f.__name__: f for f in (*sentences, look_columns, protocol_facts)})
-    templates.globals.update(since_then=wording.since_then)
+    of_scans = wording.scan_certainty, wording.scan_remarks, wording.scan_result, wording.scan_scope
+    templates.globals.update({one.__name__: one for one in (*of_scans, wording.since_then)})
     templates.globals.update(STANDINGS=wording.STANDINGS, SOFTWARE=SOFTWARE, GRID=GRID)
     return templates
 

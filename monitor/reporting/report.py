@@ -9,12 +9,15 @@ from sqlalchemy import Connection
 
 from monitor.reporting.rendering import STYLE, environment
 from monitor.reporting.watch_details import WatchDetails, gather
+from monitor.service.active import Analysis
 from monitor.service.runtime import Runtime
+from monitor.service.scans.ranking import ranking
+from monitor.service.scans.scanner import settings_of
 from monitor.store import audit, batches, outbox, overview
 from monitor.store.analyses import StoredAnalysis
 
 IN_FULL = 25
-BATCHES_LISTED = 200
+BATCHES_LISTED = PAIRS_LISTED = 200
 
 _STYLE_HASH = base64.b64encode(hashlib.sha256(STYLE.encode()).digest()).decode()
 POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; base-uri 'none'"
@@ -26,19 +29,28 @@ def report(runtime: Runtime, rows: Sequence[StoredAnalysis], in_full: int = IN_F
     """Every analysis gets a line. The first `in_full`, signals first, get a section too."""
     with runtime.database.read() as connection:
         head = audit.read_head(connection)
-        listed = overview.of_analyses(connection, [row.id for row in rows])
+        of_scans = [one for one in map(Analysis.from_stored, rows) if one.protocol.scan]
+        scans = [
+            (one, settings_of(one.protocol), *ranking(runtime, connection, one)) for one in of_scans
+        ]
+        listed = overview.of_analyses(
+            connection, list({row.id for row in rows} - {one.id for one in of_scans})
+        )
         listed.sort(key=lambda row: (row["standing"] != "signal", -row["closeness"]))
         listed = overview.with_last_looks(connection, listed)
         by_id = {row.id: row for row in rows}
         in_detail = [
             gather(runtime.config, connection, by_id[row["analysis"]]) for row in listed[:in_full]
         ]
-        feeds = sorted({feed for details in in_detail for feed in details.protocol.feeds})
+        protocols = [one.protocol for one in in_detail] + [one.protocol for one in of_scans]
+        feeds = sorted({feed for protocol in protocols for feed in protocol.feeds})
         sections = [(details, _told(connection, details)) for details in in_detail]
         sources = _sources(runtime, connection, feeds)
     return _TEMPLATES.get_template("report.html").render(
         listed=listed,
         sections=sections,
+        scans=scans,
+        PAIRS_LISTED=PAIRS_LISTED,
         sources=sources,
         head=head,
         now=runtime.now(),

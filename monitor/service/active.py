@@ -41,6 +41,11 @@ class Analysis:
     def subject(self) -> str:
         return f"watch:{self.watch}"
 
+    @property
+    def named_pair(self) -> dict[str, str]:
+        """What a link needs to name it, where it stands for one pair of a scan."""
+        return {"product": self.product, "event": self.event} if self.protocol.scan else {}
+
 
 def row_design(protocol: Protocol) -> CountDesign | None:
     """The design of a watch on count rows. The config has refused any that cannot read them."""
@@ -53,6 +58,7 @@ class ActiveAnalyses:
     def __init__(self, generation: int, active: Iterable[Analysis]) -> None:
         self.generation = generation
         self.analyses = {analysis.id: analysis for analysis in active}
+        self.scans = {number for number, one in self.analyses.items() if one.protocol.scan}
         self._by_feed: dict[str, list[Analysis]] = defaultdict(list)
         self._by_names: dict[tuple[str, str, str], list[Analysis]] = defaultdict(list)
         self._by_search: dict[str, list[Analysis]] = defaultdict(list)

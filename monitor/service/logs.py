@@ -4,7 +4,8 @@ import logging
 import sys
 import textwrap
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import structlog
@@ -16,6 +17,19 @@ from monitor.store.database import DatabaseError, explain
 # These log whole URLs, headers or messages, which can hold a secret.
 _INDISCREET = ("httpx2", "httpcore2", "apprise", "urllib3", "mail.log")
 _TALKATIVE = ("alembic", "apscheduler", "uvicorn", "matplotlib", "asyncio")
+
+
+@contextmanager
+def quiet_by_default() -> Iterator[None]:
+    """For a function that a notebook calls, where structlog would otherwise print every event."""
+    if structlog.is_configured():
+        yield
+        return
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
+    try:
+        yield
+    finally:
+        structlog.reset_defaults()
 
 
 def configure(settings: LogSettings, mask: Callable[[str], str] = str) -> None:

@@ -28,6 +28,8 @@ from monitor.service.families import discoveries, negative_controls
 from monitor.service.feeding import intake, refilling
 from monitor.service.feeding.polling import Poller
 from monitor.service.runtime import Runtime
+from monitor.service.scans import findings as scan_findings
+from monitor.service.scans import rounds
 from monitor.service.series import today
 from monitor.store import audit
 
@@ -94,6 +96,23 @@ def judge_all(runtime: Runtime, slow_steps: SlowSteps | None = None) -> None:
             negative_controls.review(runtime)
             return
         runtime.to_deliver.set()
+
+
+def scan(runtime: Runtime) -> bool:
+    """3 and 4 for a scan, which is too slow to go with the watches. False if none is marked."""
+    with runtime.database.read() as connection:
+        if (step := rounds.take(runtime, connection)) is None:
+            return False
+        with runtime.database.write(connection):
+            if audit.lock_head(connection).generation == step.work.generation:
+                judging.store_looks(runtime, connection, step.work)
+                if step.made:
+                    scan_findings.store(runtime, connection, step.analysis, step.made)
+                judging.report_failures(runtime, connection, step.work)
+    case_cache.save(runtime)
+    runtime.to_judge.set()  # which puts the date in the ledger, if the scan now waits for that
+    runtime.to_deliver.set()
+    return True
 
 
 def deliver(runtime: Runtime, notifier: str, due_by: datetime | None = None) -> None:

@@ -40,6 +40,23 @@ def disproportionality(a: int, b: int, c: int, d: int) -> dict[str, Any]:
     return found | {"ic": log2(shape / rate), "ic_interval": ends}
 
 
+def crude_scores(a: Floats, b: Floats, c: Floats, d: Floats) -> dict[str, Floats]:
+    """The estimates of `disproportionality` for many tables. What is undefined is not finite."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            "prr": a / (a + b) * (c + d) / c,
+            "ror": a * d / (b * c),
+            "ic": np.log2((a + 0.5) / ((a + b) * (a + c) / (a + b + c + d) + 0.5)),
+        }
+
+
+def excess_and_variance(n: Floats, rows: Floats, columns: Floats, a: Floats) -> Floats:
+    """Mantel and Haenszel's Σ (a − E) and its null variance, over a last axis of tables."""
+    share = rows / np.maximum(n, 1)
+    variance = share * (1 - share) * columns * (n - columns) / np.maximum(n - 1, 1)
+    return np.array([(a - share * columns).sum(axis=-1), variance.sum(axis=-1)])
+
+
 def stratum_terms(
     reports: ArrayLike, with_product: ArrayLike, with_event: ArrayLike, cases: ArrayLike
 ) -> Floats:

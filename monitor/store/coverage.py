@@ -117,8 +117,10 @@ def unjudged_since(connection: Connection, before: datetime) -> dict[int, dateti
 
 
 def unacknowledged(connection: Connection) -> list[tuple[int, str, datetime]]:
-    """The number, watch and time of each signal that nobody has acknowledged."""
-    query = select(signals.c.id, signals.c.watch, signals.c.raised_at)
+    """The number, watch and time of each watch's signal that nobody has acknowledged."""
+    query = select(signals.c.id, signals.c.watch, signals.c.raised_at).where(
+        signals.c.pair.is_(None)
+    )
     return [tuple(row) for row in connection.execute(query.where(signals.c.status == NEW)).all()]
 
 

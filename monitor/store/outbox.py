@@ -16,6 +16,7 @@ from monitor.store.schema.outbox import alerts, deliveries
 
 PENDING, DELIVERED, FAILED = "pending", "delivered", "failed"
 DIGEST = "digest"
+RAISED = "signal.raised", "scan.raised"
 
 CLOCK_SKEW = timedelta(seconds=30)  # between instances; more than this is a clock set back
 
@@ -89,7 +90,7 @@ def due(
 ) -> list[Delivery]:
     """A notifier's deliveries due now, or `by` an earlier time: signals, tests, then oldest."""
     query = _DELIVERIES.where(_is_due(now, by), deliveries.c.notifier == notifier)
-    urgent = alerts.c.type != "signal.raised", alerts.c.type != "test"
+    urgent = alerts.c.type.not_in(RAISED), alerts.c.type != "test"
     query = query.order_by(*urgent, deliveries.c.id).limit(limit)
     return [_delivery(row) for row in connection.execute(query).all()]
 

@@ -18,6 +18,7 @@ STANDINGS = ("watching", "signal", NO_DATA, "ended")
 
 Rows = list[dict[str, Any]]
 
+_PAIR = analyses.c.product + " " + analyses.c.event
 _RETIRED = select(analyses.c.id).where(analyses.c.active == false())
 _WATCHES = select(
     analyses.c.id.label("analysis"),
@@ -53,10 +54,10 @@ class Selection:
 EVERY = Selection()
 
 
-def matches(word: str) -> ColumnElement[bool]:
+def matches(word: str, pair: ColumnElement[str] = _PAIR) -> ColumnElement[bool]:
     # SQLite knows the letter case of ASCII alone.
     spellings = [word] if word.isascii() else [word, word.lower(), word.upper(), word.capitalize()]
-    text = analyses.c.watch + " " + analyses.c.product + " " + analyses.c.event
+    text = analyses.c.watch + " " + pair
     return or_(*(text.icontains(spelling, autoescape=True) for spelling in spellings))
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, false, func, insert, select, update
 
-from monitor.store.bulk import among, count, paged
+from monitor.store.bulk import among, count, insert_all, paged
 from monitor.store.encoding import to_json
 from monitor.store.overview import matches
 from monitor.store.schema.analysis import analyses, signals
@@ -29,6 +29,52 @@ def add(connection: Connection, now: datetime, analysis: int, data: Mapping[str,
     return int(key.id)
 
 
+def add_for_pairs(
+    connection: Connection, now: datetime, analysis: int, pairs: Mapping[str, Signal]
+) -> dict[str, int]:
+    """Store the signals of one round of a scan, and return their numbers. Both go by pair id."""
+    shared = {"analysis": analysis, "raised_at": now, "status": NEW, "revised": False}
+    rows = [
+        shared
+        | {"watch": data["watch"], "method": pair, "look": data["look"], "data": to_json(data)}
+        | {"pair": f"{data['product']} {data['event']}"}
+        for pair, data in pairs.items()
+    ]
+    insert_all(connection, signals, rows)
+    own = signals.c.analysis == analysis, signals.c.look.in_({row["look"] for row in rows})
+    return dict(connection.execute(select(signals.c.method, signals.c.id).where(*own)).all())
+
+
+def of_pairs(connection: Connection, scan: str) -> dict[str, "SignalState"]:
+    """By pair id, the last signal of each pair under any version of a scan."""
+    own = select(analyses.c.id).where(analyses.c.watch == scan)
+    query = select(*(signals.c[name] for name in SignalState._fields)).order_by(signals.c.id)
+    query = query.where(signals.c.analysis.in_(own), signals.c.pair.is_not(None))
+    return {row.method: SignalState(*row) for row in connection.execute(query).all()}
+
+
+def about_pair(
+    connection: Connection, scan: str, product: str, event: str, pair: str | None
+) -> list[Signal]:
+    """A scan's signals with these names, or this pair id."""
+    own = signals.c.analysis.in_(select(analyses.c.id).where(analyses.c.watch == scan))
+    query = select(signals).where(
+        own, (signals.c.pair == f"{product} {event}") | (signals.c.method == pair)
+    )
+    return list(map(as_json, connection.execute(query.order_by(signals.c.id)).mappings().all()))
+
+
+def numbered(connection: Connection, numbers: Collection[int]) -> list[Signal]:
+    query = select(signals).where(among(connection, signals.c.id, numbers)).order_by(signals.c.id)
+    return list(map(as_json, connection.execute(query).mappings().all()))
+
+
+def of_round(connection: Connection, analysis: int, number: int) -> list[str]:
+    """The data of a round's signals, as they are stored."""
+    own = signals.c.analysis == analysis, signals.c.look == number
+    return list(connection.scalars(select(signals.c.data).where(*own).order_by(signals.c.id)))
+
+
 def find(connection: Connection, analysis: int, method: str, look: int) -> int | None:
     """The last signal that a method raised up to a look."""
     own = signals.c.analysis == analysis, signals.c.method == method, signals.c.look <= look
@@ -41,8 +87,10 @@ def get(connection: Connection, number: int) -> Signal | None:
     return as_json(row) if row else None
 
 
-def set_status(connection: Connection, number: int, status: str) -> None:
-    connection.execute(update(signals).where(signals.c.id == number), {"status": status})
+def set_status(connection: Connection, numbers: Collection[int], status: str) -> None:
+    connection.execute(
+        update(signals).where(among(connection, signals.c.id, numbers)), {"status": status}
+    )
 
 
 def mark_revised(connection: Connection, number: int) -> bool:
@@ -73,11 +121,17 @@ def page(
 def by_urgency(
     connection: Connection, statuses: Sequence[str], limit: int, offset: int = 0, search: str = ""
 ) -> tuple[list[Signal], int]:
-    """Some signals, those that nobody has acknowledged first, and how many there are in all."""
+    """Some signals, and how many in all: the unacknowledged first, and watches' before scans'."""
     query = select(signals.c.id).where(signals.c.status.in_(statuses))
     if words := search.split():
-        query = query.join_from(signals, analyses).where(*map(matches, words))
-    order = signals.c.status != NEW, signals.c.status == CLOSED, signals.c.id
+        pair = func.coalesce(signals.c.pair, analyses.c.product + " " + analyses.c.event)
+        query = query.join_from(signals, analyses).where(*(matches(word, pair) for word in words))
+    order = (
+        signals.c.status != NEW,
+        signals.c.status == CLOSED,
+        signals.c.pair.is_not(None),
+        signals.c.id,
+    )
     wanted = signals.c.id.in_(query.order_by(*order).limit(limit).offset(offset).correlate(None))
     rows = connection.execute(select(signals).where(wanted).order_by(*order)).mappings().all()
     return [as_json(row) for row in rows], count(connection, query)
@@ -132,14 +186,16 @@ def due_reminders(
         .outerjoin(reminders, (reminders.c.signal == signals.c.id) & (reminders.c.kind == kind))
         .where(signals.c.status == NEW, is_due)
         .order_by(signals.c.id)
-        .limit(REMINDERS_AT_ONCE)
     )
-    return [(row["entry"], as_json(row)) for row in connection.execute(query).mappings().all()]
+    of_watches = query.where(signals.c.pair.is_(None)).limit(REMINDERS_AT_ONCE)
+    queries = of_watches, query.where(signals.c.pair.is_not(None))  # a scan's go in one message
+    rows = (row for one in queries for row in connection.execute(one).mappings().all())
+    return [(row["entry"], as_json(row)) for row in rows]
 
 
 def note_reminded(connection: Connection, now: datetime, kind: str, numbers: Sequence[int]) -> None:
     if numbers:
-        own = reminders.c.kind == kind, reminders.c.signal.in_(numbers)
+        own = reminders.c.kind == kind, among(connection, reminders.c.signal, numbers)
         connection.execute(delete(reminders).where(*own))
         rows = [{"signal": number, "kind": kind, "sent_at": now} for number in numbers]
         connection.execute(insert(reminders), rows)

@@ -11,6 +11,7 @@ from monitor.service.active import Analysis
 from monitor.service.coverage import answer
 from monitor.service.queries import status
 from monitor.service.review import reviewing
+from monitor.service.scans import ranking
 from monitor.service.series import listing
 from monitor.store import analyses, looks, signals
 from monitor.web.access import Service, Visitor, case_reader, reader, reviewer
@@ -72,21 +73,37 @@ def list_cases(
     watch: Annotated[str, Query(pattern=r"^[^\x00]*$")],
     look: Annotated[int | None, Query(ge=1, le=2**31 - 1)] = None,
     all: bool = False,
+    product: Name = None,
+    event: Name = None,
 ) -> Items:
     """A watch's cases as they stand, or at a look. `all` adds controls and those ruled out."""
     with runtime.database.read() as connection:
         if not (rows := analyses.stored(connection, watch=watch)):
             raise HTTPException(404, "There is no watch with this id.")
         try:
-            with listing.series_of(
-                runtime, connection, Analysis.from_stored(rows[-1]), look
-            ) as own:
+            found = ranking.of_pair(
+                runtime, connection, Analysis.from_stored(rows[-1]), product, event
+            )
+            with listing.series_of(runtime, connection, found, look) as own:
                 lines = [line for line in listing.lines(own) if all or line.counts]
         except InputError as error:
             raise refusal(error) from None
     page.response.headers["Cache-Control"] = "no-store"
     some = lines[page.offset : page.offset + page.limit]
     return page.reply([line.as_json() for line in some], len(lines))
+
+
+@router.get("/pairs")
+def list_pairs(
+    runtime: Service, page: Page, scan: Annotated[str, Query(pattern=r"^[^\x00]*$")]
+) -> Items:
+    """A scan's signals and the pairs on their way to one, the most urgent first."""
+    with runtime.database.read() as connection:
+        found = list(map(Analysis.from_stored, analyses.stored(connection, watch=scan)[-1:]))
+        if not (found and found[0].protocol.scan):
+            raise HTTPException(404, "There is no scan with this name.")
+        pairs = ranking.ranking(runtime, connection, found[0]).pairs
+    return page.reply(pairs[page.offset : page.offset + page.limit], len(pairs))
 
 
 @router.get("/signals")

@@ -4,7 +4,6 @@ With SCREENSHOTS set to a folder, each page is saved there.
 """
 
 import csv
-import os
 import re
 import shutil
 from pathlib import Path
@@ -12,7 +11,7 @@ from pathlib import Path
 import yaml
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, chromium, sign_in, visit
+from tests.support.browser import PHONE, chromium, keep, sign_in, visit
 from tests.support.postgres import free_port
 from tests.support.receivers import email
 from tests.support.review import HTTP, REVIEW_TOKEN
@@ -20,11 +19,6 @@ from tests.support.site import eventually
 from tests.support.smtp import SmtpServer
 
 CONFIG = Path(__file__).parents[2] / "configs" / "doses.yaml"
-
-
-def keep(page, name):
-    if folder := os.environ.get("SCREENSHOTS"):
-        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
 
 
 def test_a_reviewer_goes_from_the_alert_to_ruling_a_case_out(sqlite_site, shared_data):

@@ -7,6 +7,7 @@ with chromium() as browser, visit(browser) as page:  # fails if the console show
 import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -43,6 +44,12 @@ def visit(browser, viewport=DESKTOP, **options):
         page.on("dialog", lambda dialog: (errors.append("a dialog opened"), dialog.dismiss()))
         yield page
         assert errors == []
+
+
+def keep(page, name):
+    """With SCREENSHOTS set to a folder, save the page there."""
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
 
 
 def sign_in(page, token):

@@ -1,12 +1,14 @@
 """Blind spots: why case reports could not show a rise in the risk. The sentences give no counts."""
 
+from collections.abc import Iterable
 from datetime import date
+from typing import get_args
 
 import numpy as np
 
 from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.days import DayCounts
-from monitor.designs.cases.doubts import FEWEST, latest
+from monitor.designs.cases.doubts import FEWEST, fields_used, latest, missing_fields
 from monitor.designs.cases.groupings import USABLE, Batches, NamesInUse, is_worded
 from monitor.designs.cases.occurrence import STOPPED_MISSING, Occurrence, occurrence
 from monitor.designs.cases.population import Population
@@ -37,10 +39,30 @@ def blind_spots(step: CasesAtStep, batches: Batches) -> Doubts:
         return {}
     found = _of_terms(population, "product", step.product, newest, batches)
     found = found | _of_terms(population, "event", step.event, newest, batches)
+    return found | _of_the_filter(population)
+
+
+def of_scan(population: Population, products: Iterable[Terms], today: date) -> Doubts:
+    """A scan takes up any name by itself, but for the products that it is confined to."""
+    if not population.unfiltered:
+        return {}
+    newest, batches, found = population.newest(today), fields_used(population, []), {}
+    for what in get_args(What):  # codes serve a scan as well as words
+        if text := _unusable(population, what, True, newest, batches):
+            found[f"{what} unusable"] = blind_spot("unusable", text)
+    for terms in products:
+        own = _of_terms(population, "product", terms, newest, batches)
+        found |= {f"{name} {terms.names[:1]}": doubt for name, doubt in own.items()}
+    for field, text in missing_fields(population, []).items():
+        found[f"no {field}"] = blind_spot("unusable", text)
+    return found | _of_the_filter(population)
+
+
+def _of_the_filter(population: Population) -> Doubts:
     begins = (population.filter.received_from or date.min).toordinal()
     if not len(population) and population.days_received.after(begins - 1) >= UNFILTERED:
-        found["filter"] = blind_spot("names", "No report passes the watch's `filter`.")
-    return found
+        return {"filter": blind_spot("names", "No report passes the watch's `filter`.")}
+    return {}
 
 
 @once

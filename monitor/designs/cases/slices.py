@@ -14,10 +14,10 @@ from monitor.records.arrays import Array, distinct, spans
 from monitor.records.cases.blocks import ROLES, SERIOUSNESS, SEXES, What, outcome_bits, strata_of
 from monitor.records.cases.packing import Coded
 from monitor.records.cases.rows import Rows
-from monitor.records.cases.vocabulary import Vocabulary
+from monitor.records.cases.vocabulary import Vocabulary, general_name
 from monitor.records.countries import country_code
 from monitor.records.hashing import digest, text_digest
-from monitor.records.names import name_key
+from monitor.records.names import name_key, spelt
 
 Work = TypeVar("Work", bound=Callable[..., Any])
 
@@ -110,16 +110,24 @@ class CaseSlice:
         """Each name that matches, with those of its labels that have no excluded name."""
         known = self.vocabulary(what)
         excluded = known.labels_of(known.spellings(terms.exclude))
-        return {
-            name: [label for label in known.labels[name] if label not in excluded]
-            for name in matching_names(known, what, terms)
-        }
+        names = matching_names(known, what, terms)
+        for label in known.labels_of(names) if terms.general else ():
+            if spelt(general_name(what, self.block.labels[label])) not in map(spelt, terms.names):
+                excluded.add(label)
+        return {name: [n for n in known.labels[name] if n not in excluded] for name in names}
 
     @once
     def matching(self, what: What, terms: Terms) -> Array:
         """The items that match, in order."""
         labels = {label for own in self.names(what, terms).values() for label in own}
-        return np.sort(self.labelled(what, labels)[0])
+        items = np.sort(self.labelled(what, labels)[0])
+        if terms.algorithm:
+            has = {
+                one.letter: self.having(what, self.matching(what, Terms(names=one.members)))
+                for one in terms.algorithm.categories
+            }
+            return np.asarray(items[terms.algorithm.holds(has)[self.owners(what)[items]]])
+        return items
 
     def count_for(self, what: What, items: Array, filter: CaseFilter) -> Array:
         """Whether each item's row passes the filter, and a product has its dose, role and lot."""

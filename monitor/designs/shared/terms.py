@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from pydantic import field_validator
 
+from monitor.records.groups.algorithms import Algorithm
 from monitor.records.names import name_key, spelling_key, with_plain_apostrophes
 from monitor.settings import Settings
 
@@ -21,6 +22,10 @@ class Terms(Settings):
     names: tuple[str, ...] = ()
     patterns: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
+    algorithm: Algorithm | None = None
+    """Which reports count, of those with one of the names."""
+    general: bool = False
+    """Whether the names match only as an item's `general_name`, by which a scan counts."""
 
     @field_validator("names", "patterns", "exclude")
     @classmethod

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from monitor.records.cases.blocks import OUTCOMES, RowKind, Statement
-from monitor.records.names import name_key, spelling_key
+from monitor.records.names import spelt
 from monitor.records.types import SUPPLEMENT, CaseReport, Event
 
 
@@ -83,9 +83,9 @@ def _without_conflicts(case: CaseReport, pieces: Sequence[CaseReport]) -> CaseRe
 
 
 def _is_ruled_out(event: Event, rulings: Sequence[Statement]) -> bool:
-    keys = {spelling_key(name_key(name)) for name in event.names}
+    keys = {spelt(name) for name in event.names}
     for ruling in reversed(rulings):
-        named = {spelling_key(name_key(name)) for one in ruling.report.events for name in one.names}
+        named = {spelt(name) for one in ruling.report.events for name in one.names}
         if not named or named & keys:
             return ruling.kind == RowKind.RULING
     return False

@@ -6,7 +6,8 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from monitor.records.names import name_key, spelling_key
+from monitor.records.cases.blocks import Label, What
+from monitor.records.names import name_key, spelling_key, spelt
 from monitor.records.numbering import Numbering
 from monitor.records.substances import shorter_names
 
@@ -58,3 +59,16 @@ class _Spelt:
 @lru_cache(maxsize=2**17)
 def shorter_spellings(key: str) -> tuple[str, ...]:
     return tuple(map(spelling_key, shorter_names(key)))
+
+
+def general_name(what: What, label: Label) -> str:
+    """The first of a product's or an event's names, and a product's without its salt or form.
+
+    >>> general_name("product", ("ATORVASTATIN CALCIUM", "Lipitor")), general_name("event", ())
+    ('ATORVASTATIN', '')
+    """
+    name = next(filter(name_key, label), "")
+    for shorter in [*shorter_names(name_key(name))][-1:] if what == "product" else ():
+        if shorter and spelling_key(shorter) != spelt(name):
+            return shorter.upper() if name.isupper() else shorter.capitalize()
+    return name

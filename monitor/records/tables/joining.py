@@ -18,24 +18,12 @@ from monitor.records.documents import Document
 from monitor.records.numbering import Numbering
 from monitor.records.tables.bounds import Allowance
 from monitor.records.tables.columns import Column, Indices, Objects, Table, objects
-from monitor.records.tables.layout import DETAILS, JoinedTable, TableLayout, named_columns
+from monitor.records.tables.layout import DETAILS, JoinedTable, NamedColumns, TableLayout
 from monitor.records.tables.selection import select
 from monitor.records.types import Reading, Remark, RowsRead
 
 # More rows than this that fail to join are no stray few: a file is cut short.
 _STRAY_ROWS, _STRAY_SHARE = 10, 0.01
-
-
-class _PartLayout(TableLayout):
-    """A joined file has the columns that are named for it, and no others."""
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(dict(self.columns))
-
-    @property
-    def required(self) -> dict[str, str]:
-        return named_columns(self.columns)
 
 
 def batches_of(names: Sequence[str], layout: TableLayout) -> list[list[str]]:
@@ -71,7 +59,7 @@ def joined(documents: Sequence[Document], layout: TableLayout) -> tuple[Table, l
         settings: dict[str, Any] = {
             key: getattr(layout, key) for key in TableLayout.model_fields
         } | own
-        table = select(document, _PartLayout.model_construct(**settings), allowance)
+        table = select(document, NamedColumns.model_construct(**settings), allowance)
         owners = _owners(reports, table, part)
         strays = int((owners < 0).sum())
         _check_whole(reports, table, strays, layout)

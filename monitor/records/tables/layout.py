@@ -220,3 +220,15 @@ class TableLayout(Settings):
                 key="constants",
             )
         return self
+
+
+class NamedColumns(TableLayout):
+    """A table with the columns that are named for it, and no others. Use `model_construct`."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict(self.columns))
+
+    @property
+    def required(self) -> dict[str, str]:
+        return named_columns(self.columns)

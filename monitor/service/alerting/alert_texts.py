@@ -1,9 +1,10 @@
 """What each type of alert says."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
+from monitor.service.alerting import scan_alerts
+from monitor.service.alerting.parts import LISTED, Item, Message
 from monitor.wording import (
     STANDINGS,
     Data,
@@ -20,26 +21,6 @@ from monitor.wording import (
     spaced,
     untested_crossing,
 )
-
-LISTED = 50
-
-
-class Item(NamedTuple):
-    title: str
-    text: str = ""
-    url: str | None = None
-
-
-@dataclass(frozen=True)
-class Message:
-    subject: str
-    paragraphs: Sequence[str]
-    facts: Sequence[tuple[str, str]] = ()
-    lists: Sequence[tuple[str, Sequence[Item]]] = ()
-    """Lists of items, each with its heading."""
-    notes: Sequence[str] = ()
-    url: str | None = None
-    link: str = "Open the dashboard"
 
 
 def word(kind: str, data: Data) -> Message:
@@ -211,6 +192,7 @@ def _delivery_failing(data: Data) -> Message:
 
 def _digest(data: Data) -> Message:
     signals = data["counts"].get("signal.raised", 0)
+    signals += sum(one["data"]["count"] for one in data["alerts"] if one["type"] == "scan.raised")
     subject = f"Digest of {counted(len(data['alerts']), 'alert')}"
     if signals:
         subject = f"{counted(signals, 'safety signal')} in a {subject.lower()}"
@@ -264,6 +246,7 @@ _WORDINGS: dict[str, Callable[[Data], Message]] = {
     "signal.reminder": _unacknowledged("Reminder of a safety signal"),
     "signal.escalated": _unacknowledged("Escalated safety signal"),
     "signal.revised": _revised,
+    **scan_alerts.WORDINGS,
     "watch.ended": _ended,
     "watch.restated": _restated,
     "watch.excess": _excess,

@@ -185,7 +185,7 @@ def _report(
 
 
 def _carries_signal(delivery: Delivery) -> bool:
-    return delivery.type == "signal.raised" or "signal.raised" in delivery.data.get("counts", ())
+    return not {delivery.type, *delivery.data.get("counts", ())}.isdisjoint(outbox.RAISED)
 
 
 def _record(runtime: Runtime, connection: Connection, delivery: Delivery, **values: Any) -> None:

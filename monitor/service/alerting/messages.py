@@ -10,8 +10,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.config import NotifierConfig
 from monitor.plugin import Alert
-from monitor.service.alerting.alert_texts import Item, Message, word
+from monitor.service.alerting.alert_texts import word
 from monitor.service.alerting.look_charts import cases_chart, with_family_signals
+from monitor.service.alerting.parts import Item, Message
 from monitor.service.runtime import Runtime
 from monitor.store import looks, signals
 from monitor.store.outbox import Delivery
@@ -31,6 +32,8 @@ _UNMASKED = {
     *("analysis", "revised", "standing", "family", "false_alarm_is_bound", "negative_control"),
     *("reason", "restated", "tested", "crossed_at", "ended_at"),
     *("since", "until", "began", "guard_alpha", "guard_span", "stands_without_duplicates"),
+    *("scan", "signal_period", "explained_by", "related_to", "related", "group", "known"),
+    *("important", "new"),
 }
 # Beside a look's total, a CUSUM's figures give away the cases that came before its stretch.
 _OF_THE_STRETCH = ("since", "cases_since", "expected_since", "statistic", "cases_to_signal")
@@ -115,7 +118,8 @@ def masked(data: Any, below: int) -> Any:
         return kept | {"masked_below": below}
     if data.get("cases_since") and 0 < data["cases"] - data["cases_since"] < below:
         data = {**data, **dict.fromkeys(_OF_THE_STRETCH)}
-    small = (key for key in ("undated", "likely_duplicates") if 0 < data.get(key, 0) < below)
+    small = [key for key in ("undated", "likely_duplicates") if 0 < data.get(key, 0) < below]
+    small += ["serious"] * ("serious" in data)  # which could be nearly none, or nearly all
     data = {**data, **dict.fromkeys(small)}
     return {key: masked(value, below) for key, value in data.items()}
 

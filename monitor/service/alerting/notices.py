@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import structlog
 from sqlalchemy import Connection
@@ -50,8 +50,9 @@ def _with_specialists(config: Config, kind: str, names: Iterable[str] | None) ->
     return taking(config, kind, None if names is None else [*names, *asking])
 
 
-def watch_url(config: Config, watch: str) -> str:
-    return f"{config.settings.http.url}/watch?id={quote(watch, safe='')}"
+def watch_url(config: Config, watch: str, **pair: str) -> str:
+    query = urlencode({"id": watch, **pair}, quote_via=quote, errors="replace")
+    return f"{config.settings.http.url}/watch?{query}"
 
 
 def about_service(config: Config, kind: str, subject: str, data: Mapping[str, Any]) -> NewAlert:

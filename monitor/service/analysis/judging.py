@@ -46,10 +46,12 @@ def make_looks(runtime: Runtime, connection: Connection, slow: SlowSteps | None)
 
     With `slow`, judging is sliced by time, and slow steps are left for a later call.
     """
-    claimed = _claim(runtime, connection, busy_analyses(runtime, connection, slow))
+    left = busy_analyses(runtime, connection, slow) | runtime.active(connection).scans
+    claimed = _claim(runtime, connection, left)
     if not claimed:
         return None
     active = runtime.active(connection)
+    claimed = [one for one in claimed if one.analysis not in active.scans]
     positions = {p.analysis: p for p in claimed if p.analysis in active.analyses}
     runs = {
         number: Run.resume(active.analyses[number], position.through_batch, position.state)

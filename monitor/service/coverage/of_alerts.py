@@ -13,6 +13,7 @@ from monitor.store import coverage, outbox
 from monitor.store.outbox import DELIVERED, FAILED, PENDING, Delivery
 
 RAISED, EXCESS = "signal.raised", "watch.excess"
+_ONCE_ONLY = {EXCESS: "a large excess in the watch", "scan.raised": "new signals of the scan"}
 _RESEND = "`aemonitor alerts CONFIG --resend {}`"
 ON_ITS_WAY = timedelta(hours=1)
 NEWLY_LOGGED, _LOG = timedelta(days=7), "log"
@@ -24,7 +25,8 @@ def find(view: ServiceView) -> Iterator[Cause]:
     muted = [
         analysis.watch
         for analysis in view.active.analyses.values()
-        if not any(is_alerting(view.config, analysis, key) for key in analysis.protocol.methods)
+        if analysis.protocol.methods
+        and not any(is_alerting(view.config, analysis, key) for key in analysis.protocol.methods)
     ]
     yield Cause(coverage.MUTED, "", "None of its methods alerts.", muted, grace=NEVER)
 
@@ -35,7 +37,8 @@ def _notifiers(view: ServiceView) -> Iterator[Cause]:
         by_entry[analysis.entry].append(analysis.watch)
     failing, logged = view.open_troubles("delivery.failing"), []
     for entry, watches in by_entry.items():
-        names = _for_people(config, notices.about_watch(config, RAISED, entry, "", {}).notifiers)
+        kind = "scan.raised" if entry in config.scans else RAISED
+        names = _for_people(config, notices.about_watch(config, kind, entry, "", {}).notifiers)
         if names and all(config.notifiers[name].channel.is_log for name in names):
             logged += watches
         if not names:
@@ -86,13 +89,13 @@ def _unheard(view: ServiceView) -> Iterator[Cause]:
         if (grace := _grace(view, own, raised_at)) is not None:
             reason = f"Signal {signal}, of the watch {watch}, has reached nobody. {remedy}."
             yield Cause("unheard", "", reason, [watch], str(signal), raised_at, grace)
-    lacking = outbox.listed(view.connection, type=[EXCESS], status=(PENDING, FAILED))
+    lacking = outbox.listed(view.connection, type=_ONCE_ONLY, status=(PENDING, FAILED))
     for alert in dict.fromkeys(one.alert for one in lacking):
         own = outbox.listed(view.connection, alert=[alert])
         watch, found_at = own[0].subject.removeprefix("watch:"), own[0].created_at
         if (grace := _grace(view, own, found_at)) is not None:
             reason = (
-                f"Word of a large excess in the watch {watch} has reached nobody. "
+                f"Word of {_ONCE_ONLY[own[0].type]} {watch} has reached nobody. "
                 f"Send it again with {_RESEND.format(alert)}."
             )
             yield Cause("unheard", "", reason, [watch], alert, found_at, grace)

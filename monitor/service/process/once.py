@@ -45,6 +45,8 @@ def _run_stages(runtime: Runtime) -> OnceResult:
         result.waiting += [f"Feed {name}: {reason}" for reason in outcome.waiting]
         result.failures += [f"Feed {name}: {outcome.error}"] if outcome.error else []
     pipeline.judge_all(runtime)
+    while not runtime.stopping.is_set() and pipeline.scan(runtime):
+        pipeline.judge_all(runtime)
     upkeep.do_chores(runtime)
     survey(runtime, once=True)
     with runtime.database.read() as connection:

@@ -47,6 +47,7 @@ class Runner:
         self.slow_steps = SlowSteps(runtime.pool, runtime.to_judge.set)
         self.config_refused = False
         self._next_survey: float | None = None
+        self._next_scan = 0.0
         self._unapplied: str | None = None  # why the database has yet to follow the config
         self._next_probe = time.monotonic() + PROBE_EVERY
         self._rivals_seen = time.monotonic()
@@ -67,6 +68,7 @@ class Runner:
             Worker(
                 "judging", partial(pipeline.judge_all, runtime, self.slow_steps), runtime.to_judge
             ),
+            Worker("scanning", self._scan),
             Worker("schedule", self._wake_feeds),
             Worker("storage", self._probe_storage),
             Worker("upkeep", self._keep_up),
@@ -242,6 +244,12 @@ class Runner:
             survey(self.runtime)
             rest = min(max(REST * (time.thread_time() - began), 1.0), LONGEST_REST)
             self._next_survey = time.monotonic() + rest
+
+    def _scan(self) -> None:
+        """Rest for longer than the scans took, so that a stream of revisions cannot fill a core."""
+        if (began := time.monotonic()) >= self._next_scan:
+            pipeline.scan(self.runtime)
+            self._next_scan = time.monotonic() + min(2 * (time.monotonic() - began), LONGEST_REST)
 
     def _keep_up(self) -> None:
         upkeep.do_chores(self.runtime)

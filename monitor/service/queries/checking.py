@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from monitor.config import Config
 from monitor.config.http import is_loopback
+from monitor.config.screens import EVERY
 from monitor.config.watches import WatchEntry
 from monitor.errors import InputError
 from monitor.service.alerting import notices
@@ -17,9 +18,12 @@ from monitor.service.logs import describe
 from monitor.service.queries import family_status
 from monitor.service.queries.false_alarms import Alike, Outlook, alike, outlook
 from monitor.service.runtime import Runtime, beside
+from monitor.service.scans.scanner import rule_of
 from monitor.service.watches import protocols, retiring
 from monitor.store.database import DatabaseError
+from monitor.wording import scan_certainty
 
+LARGE_SCREEN = 1000  # pairs
 NAMED = 3  # of the watches that share a warning
 _NUMBER = re.compile(r"\d[\d,]*(\.\d+)?(e-?\d+)?")
 
@@ -49,7 +53,28 @@ def check(config: Config) -> Check:
     except DatabaseError as error:
         warnings.append(f"the running watches could not be compared. {describe(error)}")
     expected = outlook(config, groups, pairs)
-    return Check(warnings, [*_once_each(expected.by_watch), *expected.notes], refused, expected)
+    notes = [*_once_each(expected.by_watch), *expected.notes]
+    for name, scan in config.scans.items():
+        notes.append(f"Scan {name}: {scan_certainty(rule_of(scan.watch.protocol).alpha)}")
+        if not notices.taking(config, "scan.raised", scan.watch.entry.notify):
+            warnings.append(
+                f"scan {name}: no notifier takes its signals, so nobody is told of one."
+            )
+    warnings += (
+        f"watch {name}: so many pairs are slow to judge one by one. Under `scans:`, every pair is "
+        "tested in seconds, with a false-discovery rate."
+        for name, entry in config.entries.items()
+        if _is_large_screen(entry, pairs.get(name, 0))
+    )
+    return Check(warnings, notes, refused, expected)
+
+
+def _is_large_screen(entry: WatchEntry, started: int) -> bool:
+    products, events = entry.settings.names
+    is_large = (
+        products == events == (EVERY,) or max(started, len(products) * len(events)) >= LARGE_SCREEN
+    )
+    return is_large and entry.design.needs_margins
 
 
 def _once_each(remarks: Iterable[tuple[str, str]]) -> list[str]:

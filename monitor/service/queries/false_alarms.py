@@ -44,7 +44,8 @@ class Outlook:
 def alike(config: Config) -> list[Alike]:
     groups = defaultdict(list)
     for entry in config.entries.values():
-        groups[entry.design, tuple(entry.methods.items())].append(entry)
+        if entry.name not in config.scans:
+            groups[entry.design, tuple(entry.methods.items())].append(entry)
     # Examine first the groups that promise no alpha, and then the largest.
     ranked = sorted(groups.values(), key=lambda g: (_promised(g[0]) is not None, -len(g)))
     examined = {id(group) for group in ranked[:MOST_EXAMINED]}

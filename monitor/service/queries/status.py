@@ -15,11 +15,11 @@ from monitor.service.analysis.state import read_state
 from monitor.service.coverage import answer
 from monitor.service.queries import family_status
 from monitor.service.runtime import Runtime
-from monitor.store import analyses, batches, counts, feeds, looks, outbox, overview, troubles
+from monitor.store import analyses, batches, counts, feeds, looks, outbox, overview, scans, troubles
 from monitor.store.counts import Series
 from monitor.store.encoding import chunks, to_second
 from monitor.store.feeds import FeedState
-from monitor.wording import counted, moment, untested_crossing
+from monitor.wording import counted, moment, scan_result, scan_scope, untested_crossing
 
 LISTED = 50  # unmatched names, or rejections, shown for one feed
 
@@ -34,10 +34,20 @@ def status(runtime: Runtime) -> dict[str, Any]:
             "alerts": outbox.status_counts(connection),
             "troubles": [one._asdict() | {"since": to_second(one.since)} for one in open_ones],
             "terms": _term_notes(runtime, connection),
+            "scans": _scans(runtime, connection),
             **family_status.report(runtime, connection),
         }
     case_cache.save(runtime)
     return report
+
+
+def _scans(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]:
+    """The latest round of each scan that has had one."""
+    active = runtime.active(connection)
+    scopes = (
+        (active.analyses[one].watch, scans.scope(connection, one)) for one in sorted(active.scans)
+    )
+    return [{"scan": name} | scope for name, scope in scopes if scope]
 
 
 def _term_notes(runtime: Runtime, connection: Connection) -> list[dict[str, str]]:
@@ -78,14 +88,17 @@ def _doubts(runtime: Runtime, connection: Connection, ids: list[int]) -> dict[in
 def _unstarted(runtime: Runtime, connection: Connection) -> list[dict[str, Any]]:
     """Watches of the config that the service has not seen yet."""
     started = {analysis.watch for analysis in runtime.active(connection).analyses.values()}
-    blank = dict.fromkeys(("analysis", "period", "cases", "expected", "rr", "error"))
+    config, blank = (
+        runtime.config,
+        dict.fromkeys(("analysis", "period", "cases", "expected", "rr", "error")),
+    )
     return [
         {"watch": w.id, "version": w.version, "product": w.product, "event": w.event}
         | blank
         | {"standing": analyses.NO_DATA, "looks": 0, "methods": {}, "doubts": []}
         | {"waiting": "The service has not started this watch yet."}
         | {"coverage": "blind", "blind_spots": []}
-        for w in runtime.config.watches.values()
+        for w in (*config.watches.values(), *(scan.watch for scan in config.scans.values()))
         if w.id not in started
     ]
 
@@ -158,6 +171,9 @@ def notes(report: dict[str, Any]) -> list[str]:
     found = [f"{one['type']} ({one['subject']}): {one['reason']}" for one in told]
     for feed in report["feeds"]:
         found += (f"Feed {feed['feed']}: {text}" for text in _feed_notes(feed))
+    found += (
+        f"Scan {one['scan']}: {scan_scope(one)} {scan_result(one)}" for one in report["scans"]
+    )
     found += (f"Watch {w['watch']}: {w['waiting']}" for w in report["watches"] if w["waiting"])
     found += _watch_notes(report["watches"])
     found += (f"Watch {one['watch']}: {one['note']}" for one in report["terms"])

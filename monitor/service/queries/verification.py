@@ -20,11 +20,13 @@ from monitor.service.families import family_verification
 from monitor.service.logs import describe
 from monitor.service.review import reviewing
 from monitor.service.runtime import Runtime
+from monitor.service.scans import findings as scan_findings
+from monitor.service.scans import verification as scan_verification
 from monitor.service.watches import lifecycle
 from monitor.store import analyses, audit, batches, looks, signals
 from monitor.store import counts as count_rows
 from monitor.store.analyses import Position, StoredAnalysis
-from monitor.store.cases import indexing
+from monitor.store.cases import erasures, indexing
 from monitor.store.encoding import chunks
 from monitor.store.looks import StoredLook
 
@@ -55,6 +57,8 @@ class _Trail:
     analyses: dict[int, dict[str, Any]] = field(default_factory=dict)
     looks: dict[int, tuple[int, int]] = field(default_factory=dict)
     signals: dict[int, dict[str, Any]] = field(default_factory=dict)
+    rounds: dict[int, dict[int, dict[str, Any]]] = field(default_factory=dict)
+    """By a scan's analysis and the round's number."""
 
 
 def verify(runtime: Runtime) -> Verification:
@@ -89,6 +93,9 @@ def _walk_trail(connection: Connection, head: audit.Head, result: Verification) 
         elif entry.action == "looks.made":
             data = json.loads(entry.data)
             trail.looks[number] = data["looks"], int(data["digest"], 16)
+        elif entry.action == scan_findings.ACTION:
+            data = json.loads(entry.data)
+            trail.rounds.setdefault(data["analysis"], {})[data["round"]] = data
         elif entry.action == "alert.created":
             data = json.loads(entry.data)
             if data["type"] == "signal.raised":
@@ -134,10 +141,14 @@ def _check_analyses(view: LedgerView, trail: _Trail, result: Verification) -> No
             intact = _within(lifecycle.described(stored[number]), recorded)
         except (KeyError, ValueError):
             intact = False
-        if intact:
-            sound.append(stored[number])
-        else:
+        if not intact:
             result.differences.append(f"The protocol of {quoted(recorded['watch'])} was altered.")
+        elif recorded["protocol"].get("scan"):
+            _check_scan(
+                view, Analysis.from_stored(stored[number]), trail.rounds.get(number, {}), result
+            )
+        else:
+            sound.append(stored[number])
 
     counts: Counter[int] = Counter()
     digests: Counter[int] = Counter()
@@ -149,6 +160,17 @@ def _check_analyses(view: LedgerView, trail: _Trail, result: Verification) -> No
     for entry in sorted(counts.keys() | trail.looks.keys()):
         if (counts[entry], digests[entry] % 2**256) != trail.looks.get(entry):
             result.differences.append(f"The looks of audit entry {entry} do not match its digest.")
+
+
+def _check_scan(
+    view: LedgerView, analysis: Analysis, rounds: scan_verification.Recorded, result: Verification
+) -> None:
+    ledger = case_ledger.opened(view.runtime, view.connection)
+    result.differences += scan_verification.differences(ledger, analysis, rounds)
+    erased = erasures.latest(view.connection)
+    again = sum(one["batch"] > erased for one in rounds.values())
+    result.looks += again
+    result.looks_before_erasure += len(rounds) - again
 
 
 def _check_looks(
@@ -221,7 +243,10 @@ def _totals(state: State) -> Any:
 def _check_signals(connection: Connection, trail: _Trail, result: Verification) -> None:
     stored = {signal["signal"]: signal for signal in signals.page(connection)[0]}
     decisions = reviewing.decisions(connection)
-    for number, recorded in trail.signals.items():
+    of_scans: dict[int, dict[str, Any]] = {
+        number: {} for number in stored if "scan" in stored[number]
+    }  # rounds' digests cover their data
+    for number, recorded in (of_scans | trail.signals).items():
         possible = [signals.NEW]  # the status when the check began, and any given since
         for decision in decisions.get(number, ()):
             since = possible if decision["entry"] > result.audit_entries else []

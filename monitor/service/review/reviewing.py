@@ -56,11 +56,29 @@ def decide(runtime: Runtime, number: int, status: str, actor: str, why: str) -> 
         signal = get(connection, number)
         if status not in NEXT[signal["status"]]:
             raise _out_of_turn(signal, status)
-        signals.set_status(connection, number, status)
+        signals.set_status(connection, [number], status)
         data = {"signal": number, "from": signal["status"], "status": status, "why": why}
         deed = audit.Deed(ACTION, f"watch:{signal['watch']}", data, actor)
         runtime.record(connection, deed)
         return get(connection, number)
+
+
+def acknowledge_all(runtime: Runtime, scan: str, through: int, actor: str, why: str) -> int:
+    """Acknowledge a scan's new signals up to a number, and return how many those were."""
+    why, status = checked_reason(why), NEXT[NEW][0]
+    with runtime.transaction() as connection:
+        new = [
+            one["signal"]
+            for one in signals.page(connection, watch=scan, status=NEW)[0]
+            if "scan" in one
+        ]
+        new = [number for number in new if number <= through]
+        signals.set_status(connection, new, status)
+        data = ({"signal": number, "from": NEW, "status": status, "why": why} for number in new)
+        runtime.record(
+            connection, *(audit.Deed(ACTION, f"watch:{scan}", one, actor) for one in data)
+        )
+    return len(new)
 
 
 def checked_reason(why: str) -> str:

@@ -146,7 +146,7 @@ def series_of(
 def lines(series: Series) -> list[CaseLine]:
     """The cases and controls, and those ruled out, by date received. Erased ones are gone."""
     head = series.cache.ledger.spans.through
-    key = series.analysis.id, series.batch, series.last_period, head
+    key = series.analysis.id, series.step.pair, series.batch, series.last_period, head
     return series.cache.remembered("series", key, lambda: _lines(series))
 
 

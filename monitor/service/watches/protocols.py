@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection
 
 from monitor.config import Config, Protocol, Watch
+from monitor.config.scans import digest_of_groups
 from monitor.errors import InputError, quoted
 from monitor.service.alerting import notices
 from monitor.service.families import shares
 from monitor.service.runtime import Runtime
 from monitor.service.watches import retiring, screening
 from monitor.service.watches.lifecycle import CONFIG_CHANGED, resume, retire, start, unstarted
-from monitor.store import analyses, audit, feeds, instances, screens, troubles
+from monitor.store import analyses, audit, feeds, instances, scans, screens, troubles
 from monitor.store.analyses import StoredAnalysis
 from monitor.store.screens import StoredScreen
 
@@ -49,6 +50,7 @@ def compare(
 ) -> ConfigChanges:
     latest = {row.watch: row for row in analyses.stored(connection)}
     watches = {watch.id: watch for watch in _screened(config, latest.values())} | config.watches
+    watches |= {name: scan.watch for name, scan in config.scans.items()}
     changes = ConfigChanges()
     for gone in (row for row in latest.values() if row.active and row.watch not in watches):
         stops = may_stop(gone) and not config.seems_cut_short
@@ -149,6 +151,9 @@ def synchronise(runtime: Runtime) -> list[InputError]:
             connection, config, lambda row: not rivals or retiring.is_edited(before, config, row)
         )
         retire(runtime, connection, changes.retire, CONFIG_CHANGED, audit.SERVICE)
+        for scan in config.scans.values():
+            if scan.groups:
+                scans.add_groups(connection, digest_of_groups(scan.groups), scan.groups)
         start(runtime, connection, map(unstarted, changes.start), CONFIG_CHANGED)
         resume(runtime, connection, changes.resume)
 

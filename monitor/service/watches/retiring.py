@@ -37,7 +37,7 @@ def is_edited(before: Config | None, config: Config, row: StoredAnalysis) -> boo
     """Whether going from the one config to the other changes what is asked of this watch."""
 
     def asked(config: Config) -> object:
-        if watch := config.watches.get(row.watch):
+        if watch := config.asked(row.watch):
             return watch.version, watch.protocol
         screen = config.screens.get(row.entry)
         protocol = screen and screen.protocol_for(row.product, row.event)

@@ -107,6 +107,8 @@ signals = Table(
     Column("status", Text, nullable=False, index=True),
     Column("revised", Boolean, nullable=False),  # revised data no longer support it
     Column("data", Text, nullable=False),
+    # For a scan's signal, its product and event in words. `method` is then the pair's id.
+    Column("pair", Text),
     UniqueConstraint("analysis", "method", "look"),
 )
 

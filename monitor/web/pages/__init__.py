@@ -9,11 +9,12 @@ from monitor.web.pages import (
     look,
     overview,
     plan,
+    scan,
     sign_in,
     watch,
 )
 from monitor.web.pages.frame import public_router, router
 
-MODULES = assets, audit, cases, data, downloads, look, overview, plan, sign_in, watch
+MODULES = assets, audit, cases, data, downloads, look, overview, plan, scan, sign_in, watch
 """Importing each has put its pages on one of the routers."""
 ROUTERS = router, public_router

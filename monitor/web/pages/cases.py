@@ -15,6 +15,7 @@ from monitor.reporting.case_charts import onset_chart, receipts_chart
 from monitor.service.active import Analysis
 from monitor.service.review import case_review
 from monitor.service.review.reviewing import checked_reason
+from monitor.service.scans import ranking
 from monitor.service.series import choosing, listing, summaries
 from monitor.service.series.listing import CaseLine
 from monitor.store import analyses
@@ -85,11 +86,14 @@ def show_cases(
     choice: Chosen,
     analysis: MaybeNumber = None,
     look: Look = None,
+    product: Name = "",
+    event: Name = "",
     page: Number = 1,
     format: Literal["csv", "xlsx"] | None = None,
 ) -> Response:
     with runtime.database.read() as connection:
         found = Analysis.from_stored(find_analysis(connection, id, analysis))
+        found = ranking.of_pair(runtime, connection, found, product, event)
         with listing.series_of(runtime, connection, found, look) as series:
             lines, summary = listing.lines(series), summaries.summary(series)
             erased = listing.ERASED if series.may_lack_erased else None
@@ -108,14 +112,22 @@ def show_cases(
 
 @router.get("/case", dependencies=_PRIVATE)
 def show_case(
-    request: Request, runtime: Service, feed: Name, id: Name, analysis: MaybeNumber = None
+    request: Request,
+    runtime: Service,
+    feed: Name,
+    id: Name,
+    analysis: MaybeNumber = None,
+    product: Name = "",
+    event: Name = "",
 ) -> Response:
     with runtime.database.read() as connection:
         try:
             case = case_review.history(runtime, connection, feed, id)
         except InputError as error:
             raise HTTPException(404, str(error)) from None
-        found = analysis and numbered_analysis(connection, analysis)
+        found = analysis and ranking.of_pair(
+            runtime, connection, numbered_analysis(connection, analysis), product, event
+        )
     values = {"feed": feed, "case": case, "analysis": found}
     return render(request, "case.html", RowKind=RowKind, EVERY_VERSION=EVERY_VERSION, **values)
 
@@ -127,7 +139,10 @@ def rule_out(runtime: Service, visitor: Reviewer, form: Form) -> Response:
     else:
         back = link("look", **{key: form.number(key) for key in ("analysis", "look", "page")})
     with runtime.database.read() as connection:
-        event = numbered_analysis(connection, form.number("analysis")).protocol.event
+        found = numbered_analysis(connection, form.number("analysis"))
+        event = ranking.of_pair(
+            runtime, connection, found, form["product"], form["event"]
+        ).protocol.event
     who, why, undo = visitor.name or "", checked_reason(form["why"]), bool(form["undo"])
     case_review.rule_out(runtime, form["feed"], form["case"], who, why, event=event, undo=undo)
     return go_to(f"{back}#rows")

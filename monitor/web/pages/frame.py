@@ -99,6 +99,7 @@ def render(request: Request, template: str, code: int = 200, /, **values: Any) -
         visitor=visitor,
         may_review=visitor is not None and "review" in visitor.rights,
         may_see_cases=visitor is not None and may_see_cases(request, visitor),
+        scans=list(runtime.config.scans),
         has_tokens=bool(runtime.config.settings.http.tokens),
         here=Here(name or "./", dict(request.query_params)),
         **values,

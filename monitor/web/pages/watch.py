@@ -3,6 +3,7 @@
 from fastapi import HTTPException, Request, Response
 from sqlalchemy import Connection
 
+from monitor.config import Protocol
 from monitor.errors import quoted
 from monitor.reporting.watch_details import gather
 from monitor.service.review import corrections, reviewing
@@ -47,7 +48,10 @@ def show_watch(
         # A notice about a screen, or a list of watches, names its key in the config.
         if id in runtime.config.entries and not analyses.stored(connection, watch=id):
             return go_to(link("ranking", name=id))
-        details = gather(runtime.config, connection, find_analysis(connection, id, analysis))
+        row = find_analysis(connection, id, analysis)
+        if Protocol.from_json(row.protocol).scan:
+            return go_to(link("scan", **request.query_params))
+        details = gather(runtime.config, connection, row)
     shown, pager = details.methods.get(method, details.lead), Pager(page, LOOKS_ON_A_PAGE)
     values = {"details": details, "method": shown, "looks": pager.of(shown.looks[::-1])}
     return render(request, "watch.html", pager=pager, **values)
@@ -57,7 +61,8 @@ def show_watch(
 def decide(runtime: Service, visitor: Reviewer, form: Form) -> Response:
     number = form.number("signal")
     signal = reviewing.decide(runtime, number, form["status"], visitor.name or "", form["why"])
-    return go_to(f"{link('watch', id=signal['watch'])}#signal-{number}")
+    pair = {key: signal[key] for key in ("product", "event") if "scan" in signal}
+    return go_to(f"{link('watch', id=signal['watch'], **pair)}#signal-{number}")
 
 
 @router.post("/restart")

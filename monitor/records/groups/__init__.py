@@ -1,0 +1,1 @@
+"""Groups of terms, from the user's own dictionaries."""
