@@ -8,33 +8,32 @@ import numpy as np
 from scipy import sparse
 
 from monitor.records.arrays import Array, run_starts
-from monitor.records.cases.blocks import What
 from monitor.records.cases.rows import NO_ROW
-from monitor.scanning import scores
-from monitor.scanning.incidence import PairFinder, Pairs
+from monitor.scanning.incidence import Pairs
 from monitor.scanning.margins import Margins
+from monitor.scanning.tallies import PairCounts, Tallies
 from monitor.stats.disproportionality import excess_and_variance
 
-SUSPECTS, LEAST_SHARE = 4, 0.1  # the commonest other products are tried, if in this share of cases
+SUSPECTS = 4  # of the other products in a pair's cases, so many are tried
+OF_THE_CASES, OF_THE_EXCESS = 0.1, 0.5  # each must be in as many as these shares
 VANISHED, STAYS = 3.0, 2.0  # standard deviations over the null
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE = 50_000
 
 
-def explained_by(margins: Margins, pairs: Pairs, counts: scores.PairCounts) -> Array:
+def explained_by(tallies: Tallies, pairs: Pairs, counts: PairCounts, expected: Array) -> Array:
     """For each pair, the product that explains it, or NO_ROW."""
-    by_table, others = counts.by_table, counts.products
-    cases, found = by_table.sum(axis=1), np.full(len(pairs.product), NO_ROW)
-    own, suspects = _suspects(margins, pairs, cases, others.tocoo())
-    theirs, theirs_at = _counted(margins, Pairs(suspects, pairs.event[own]), "event")
-    both, both_at = _counted(margins, Pairs(suspects, pairs.product[own]), "product")
-    triples = _with_suspects(margins, pairs, own, suspects)
+    margins, by_table, found = tallies.margins, counts.by_table, np.full(len(expected), NO_ROW)
+    own, suspects = _suspects(
+        margins, pairs, by_table.sum(axis=1), expected, counts.products.tocoo()
+    )
+    theirs, both, triples = tallies.with_suspects(pairs.take(own), suspects)
     z = np.zeros((2, len(own)))
     step = max(_CELLS_AT_ONCE // max(len(margins.tables), 1), 1)
     for some in (slice(start, start + step) for start in range(0, len(own), step)):
         ours = margins.product[pairs.product[own[some]]], by_table[own[some]].toarray()
-        other = margins.product[suspects[some]], theirs[theirs_at[some]].toarray()
+        other = margins.product[suspects[some]], theirs[some].toarray()
         every = margins.sizes, margins.event[pairs.event[own[some]]]
-        shared = both[both_at[some]].toarray(), triples[some].toarray()
+        shared = both[some].toarray(), triples[some].toarray()
         z[:, some] = _given(every, ours, other, shared), _given(every, other, ours, shared)
     explains = np.flatnonzero((z[0] < VANISHED) & (z[1] > np.maximum(z[0], STAYS)))
     explains = explains[np.lexsort((-z[1][explains], own[explains]))]
@@ -44,41 +43,23 @@ def explained_by(margins: Margins, pairs: Pairs, counts: scores.PairCounts) -> A
 
 
 def _suspects(
-    margins: Margins, pairs: Pairs, cases: Array, others: sparse.coo_array
+    margins: Margins, pairs: Pairs, cases: Array, expected: Array, others: sparse.coo_array
 ) -> tuple[Array, Array]:
     """Pairs' places, each with another product to try."""
-    row, product = others.row, others.col
-    kept = (product != pairs.product[row]) & (
-        others.data >= np.maximum(LEAST_SHARE * cases[row], 1)
-    )
-    kept &= ~margins.reports.products.are_groups[product]
-    row, product, shared = row[kept], product[kept], others.data[kept]
+    least = np.maximum(OF_THE_EXCESS * (cases - expected), np.maximum(OF_THE_CASES * cases, 1))
+    own = np.flatnonzero(others.data >= least[others.row])
+    row, product, shared = others.row[own], others.col[own], others.data[own]
+    kept = (product != pairs.product[row]) & ~margins.reports.products.are_groups[product]
+    keys, places = np.unique(Pairs(product[kept], pairs.event[row[kept]]).keys, return_inverse=True)
+    kept[kept] = (margins.cases_of(Pairs.of(keys)) > margins.expected(Pairs.of(keys)))[places]
+    row, product, shared = row[kept], product[kept], shared[kept]
     # Of two that are in as many cases, the rarer is the likelier cause.
-    reports = margins.product.sum(axis=1)[product]
-    order = np.lexsort((-shared / np.sqrt(reports), row))
+    order = np.lexsort((-shared / np.sqrt(margins.reports_of("product")[product].clip(1)), row))
     starts = run_starts(row[order])
     order = order[
         np.arange(len(order)) - starts.repeat(np.diff(starts, append=len(order))) < SUSPECTS
     ]
     return row[order], product[order]
-
-
-def _counted(margins: Margins, pairs: Pairs, second: What) -> tuple[sparse.csr_array, Array]:
-    keys, places = np.unique(pairs.keys, return_inverse=True)
-    return scores.by_table(margins, Pairs.of(keys), second), places
-
-
-def _with_suspects(margins: Margins, pairs: Pairs, own: Array, suspects: Array) -> sparse.csr_array:
-    """By table, each pair's cases that have the suspect too."""
-    found = sparse.csr_array((len(own), len(margins.tables)), dtype=np.int32)
-    places, own = np.unique(own, return_inverse=True)
-    finder = PairFinder(pairs.take(places))
-    for chunk, tables in margins.by_chunk() if len(own) else ():
-        cases = finder.in_chunk(chunk)[own]
-        if cases.nnz:
-            cases.data *= chunk.product[cases.indices, suspects.repeat(np.diff(cases.indptr))]
-            found = found + cases @ tables
-    return found
 
 
 _Counts = tuple[Array, Array]  # by table: some reports, and those of them with the event

@@ -9,13 +9,11 @@ from scipy import sparse
 
 from monitor.designs.cases.slices import CaseSlice
 from monitor.designs.shared.calendar import periods_of
-from monitor.records.arrays import Array, spans, unique
+from monitor.records.arrays import Array
 from monitor.records.cases.blocks import SERIOUSNESS, What
 from monitor.scanning.naming import Columns
 from monitor.scanning.settings import ScanSettings
 
-_PAIRS_AT_ONCE = 4_000_000
-_SIEVE = 2**24  # places, one of which each pair is hashed to
 _SMALL = 60_000  # reports
 
 
@@ -35,51 +33,6 @@ class Pairs(NamedTuple):
 
     def take(self, places: Array | slice) -> "Pairs":
         return Pairs(self.product[places], self.event[places])
-
-
-class PairFinder:
-    """Finds some pairs, whose keys rise, among reports. `second` says what their second is."""
-
-    def __init__(self, pairs: Pairs, second: What = "event") -> None:
-        self._pairs, self._second, self._keys = pairs, second, pairs.keys
-        self._sieve = np.zeros(_SIEVE, bool)
-        self._sieve[_sifted(pairs.product) ^ pairs.event] = True
-
-    def in_chunk(self, chunk: "Chunk") -> sparse.csr_array:
-        """For each pair, the weights of the reports with both."""
-        ours, theirs = chunk.product, getattr(chunk, self._second)
-        entries = np.flatnonzero(_are_among(ours, self._pairs.product))
-        rows = np.searchsorted(ours.indptr, entries.astype(ours.indptr.dtype), "right") - 1
-        seconds, starts = theirs.indices, theirs.indptr
-        if len(rows) > len(chunk) // 8:  # then it pays to thin the seconds out first
-            kept = _are_among(theirs, self._pairs.event)
-            seconds, starts = seconds[kept], np.append(0, kept.cumsum(dtype=np.int32))[starts]
-        sizes, found = starts[rows + 1] - starts[rows], [(unique(), unique())]
-        ends = np.searchsorted(sizes.cumsum(), np.arange(0, sizes.sum(), _PAIRS_AT_ONCE)[1:])
-        for own in map(slice, [0, *ends], [*ends, None]):
-            firsts, others = (
-                ours.indices[entries[own]],
-                seconds[spans(starts[rows[own]], sizes[own])],
-            )
-            likely = np.flatnonzero(self._sieve[_sifted(firsts).repeat(sizes[own]) ^ others])
-            owners = np.searchsorted(sizes[own].cumsum(), likely, "right")
-            keys = Pairs(firsts[owners], others[likely]).keys
-            places = np.searchsorted(self._keys, keys)
-            is_one = self._keys.take(places, mode="clip") == keys
-            found.append((places[is_one], rows[own][owners[is_one]]))
-        places, rows = map(np.concatenate, zip(*found, strict=True))
-        cells = chunk.weight[rows].astype(np.int32), (places, rows)
-        return sparse.csr_array(cells, shape=(len(self._keys), len(chunk)))
-
-
-def _sifted(columns: Array) -> Array:
-    return np.asarray(columns.astype(np.int32) * np.int32(40_503) & _SIEVE - 1)
-
-
-def _are_among(incidence: sparse.csr_array, columns: Array) -> Array:
-    is_wanted = np.zeros(incidence.shape[1], bool)
-    is_wanted[columns] = True
-    return np.asarray(is_wanted.take(incidence.indices))
 
 
 @dataclass

@@ -1,6 +1,5 @@
 """The reports of each product and of each event, in each period and stratum."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 
@@ -11,6 +10,7 @@ from monitor.designs.shared.calendar import NO_LIMIT
 from monitor.errors import InputError
 from monitor.records.arrays import Array, run_starts, unique
 from monitor.records.cases.blocks import What
+from monitor.records.numbering import Numbering
 from monitor.scanning.incidence import Chunk, Pairs, Reports, together
 from monitor.stats import scan_evidence
 
@@ -19,7 +19,7 @@ _CHUNKS_AT_ONCE = 16
 
 
 class Margins:
-    """A *table* is one period and stratum. They are numbered in the order of their periods."""
+    """A *table* is one period and stratum. They lie in the order of their periods."""
 
     def __init__(self, reports: Reports) -> None:
         self.reports, self.settings = reports, reports.settings
@@ -28,23 +28,40 @@ class Margins:
         self.product, self.event = np.zeros((2, 0, 0), np.float32)
         self.cases = sparse.csr_array((0, 0), dtype=np.int32)
         """By product and event, over all tables."""
+        self._numbers, self.places = Numbering[tuple[int, ...]](), unique()
+        """Each table's place, by a number that stays the same when others come."""
 
-    def extend(self, last_period: int = NO_LIMIT) -> None:
-        """Take in the reports of the periods up to this that have come since the last time."""
+    def extend(self, last_period: int = NO_LIMIT) -> list[Chunk]:
+        """Take in, and return, the reports of the periods up to this that have come since."""
         new, shape = self.reports.release(last_period), self.shape
         self._make_room(np.vstack([self.tables, *(chunk.tables for chunk in new)]))
         self.reports.gather(self.chunks, new)
-        for chunk, tables in self.by_chunk(new):
-            self.sizes += chunk.weight.astype(np.int32) @ tables
-            weighted = tables.T.multiply(chunk.weight).tocsr()
+        for chunk in new:
+            own = self.places[self._numbers_of(chunk)]
+            self.sizes[own] += np.bincount(chunk.table, chunk.weight)
+            cells = (
+                chunk.weight.astype(np.int32),
+                (chunk.table, np.arange(len(chunk), dtype=np.int32)),
+            )
             for total, incidence in (self.product, chunk.product), (self.event, chunk.event):
-                found = (weighted @ incidence).tocoo()
-                total[found.col, found.row] += found.data
+                found = (sparse.csr_array(cells) @ incidence).tocoo()
+                total[found.col, own[found.row]] += found.data
         self.cases.resize(shape)
         for start in range(0, len(new), _CHUNKS_AT_ONCE):
             some = [(chunk, slice(None)) for chunk in new[start : start + _CHUNKS_AT_ONCE]]
-            self.cases = self.cases + together(some, slice(None)).sorted_indices()
+            self.cases = self.cases + together(some, slice(None)).tocsc().tocsr()  # sorted
+        self._totals = {"product": self.product.sum(axis=1, dtype=float)}
+        self._totals["event"] = self.event.sum(axis=1, dtype=float)
         self.__dict__.pop("by_stratum", None)
+        return new
+
+    def reports_of(self, what: What) -> Array:
+        """Those of each name, over all tables."""
+        return np.asarray(self._totals[what])
+
+    def no_reports(self) -> Chunk:
+        names = (sparse.csr_array((0, size), dtype=np.int8) for size in self.shape)
+        return Chunk(np.zeros(0, np.int8), np.zeros(0, bool), unique(), self.tables[:0], *names)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -52,7 +69,7 @@ class Margins:
 
     def _make_room(self, tables: Array) -> None:
         tables, places = np.unique(tables, axis=0, return_inverse=True)
-        if sum(self.shape) * len(tables) > MOST_CELLS:
+        if sum(self.shape) * len(tables) > MOST_CELLS or max(self.shape) >= 2**21:
             raise InputError(
                 f"{sum(self.shape):,} names in {len(tables):,} periods and strata are too many.",
                 "Scan with a longer period, or fewer strata.",
@@ -65,17 +82,18 @@ class Margins:
             self.event,
         )
         self.tables, self.sizes, self.product, self.event = tables, sizes, product, event
-        self._places = {(period, stratum): n for n, (period, stratum) in enumerate(tables.tolist())}
+        numbers = self._numbers.of(map(tuple, tables.tolist()))
+        self.places = np.argsort(numbers).astype(np.int32)
 
-    def by_chunk(
-        self, chunks: list[Chunk] | None = None
-    ) -> Iterator[tuple[Chunk, sparse.csr_array]]:
-        """Each chunk, with the table that each of its reports is in."""
-        for chunk in self.chunks if chunks is None else chunks:
-            places = np.array([self._places[a, b] for a, b in chunk.tables.tolist()], np.int32)
-            ends = np.arange(len(chunk) + 1, dtype=np.int32)
-            cells = np.ones(len(chunk), np.int32), places[chunk.table], ends
-            yield chunk, sparse.csr_array(cells, shape=(len(chunk), len(self.tables)))
+    def _numbers_of(self, chunk: Chunk) -> Array:
+        return np.array([self._numbers.numbers[a, b] for a, b in chunk.tables.tolist()], np.int32)
+
+    def by_table(self, cases: sparse.csr_array, chunk: Chunk) -> sparse.csr_array:
+        """Sum the columns of a chunk's reports, to one for each table by its number."""
+        cells = cases.data, self._numbers_of(chunk)[chunk.table[cases.indices]], cases.indptr
+        found = sparse.csr_array(cells, shape=(cases.shape[0], len(self.tables)), copy=True)
+        found.sum_duplicates()
+        return found
 
     def in_period(self, period: int, products: slice) -> sparse.csr_array:
         """For some products, the reports of one period with each event."""
@@ -95,7 +113,7 @@ class Margins:
     def tested(self) -> Array:
         """Whether each product is."""
         products, chosen = self.reports.products, self.settings.products
-        tested = np.asarray(self.product.any(axis=1))
+        tested = self.reports_of("product") > 0
         return tested & np.isin(products.names, chosen) & products.are_groups if chosen else tested
 
     def first_seen(self, what: What) -> Array:

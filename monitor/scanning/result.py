@@ -7,13 +7,14 @@ from math import isfinite
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from monitor.records.arrays import Array, among, unique
 from monitor.records.cases.rows import NO_ROW
 from monitor.records.periods import Period
 from monitor.scanning import bystanders, scores, sequence, totals, triage
 from monitor.scanning.incidence import Pairs
-from monitor.scanning.margins import Margins
+from monitor.scanning.tallies import Tallies
 from monitor.scanning.triage import PairScores, Priorities
 from monitor.stats import gamma_poisson
 
@@ -31,8 +32,14 @@ class Scan:
     """
 
     def __init__(
-        self, margins: Margins, strong: totals.Strong, signals: sequence.Signals, lists: Priorities
+        self,
+        tallies: Tallies,
+        strong: totals.Strong,
+        signals: sequence.Signals,
+        lists: Priorities,
+        prior: gamma_poisson.Prior | None = None,
     ) -> None:
+        self._tallies, margins = tallies, tallies.margins
         self.settings, self._margins, self._lists = margins.settings, margins, lists
         self._products, self._events = margins.reports.products.names, margins.reports.events.names
         self._are_groups = margins.reports.events.are_groups
@@ -40,14 +47,24 @@ class Scan:
         """How many were scanned."""
         periods = margins.tables[margins.sizes > 0, 0].tolist()
         self.first_period, self.last_period = (self._name(periods[n]) for n in (0, -1))
-        self.products, self.events = int(margins.tested.sum()), int(margins.event.any(axis=1).sum())
+        self.products, self.events = (
+            int(margins.tested.sum()),
+            int((margins.reports_of("event") > 0).sum()),
+        )
         """How many of each were tested, groups included."""
         self.notes: list[str] = []
         """What a reader should know about the input."""
-        self.prior = gamma_poisson.fit(totals.for_the_prior(margins))
-        """The gamma-Poisson prior, fitted to all pairs of single names."""
         self._leading = unique(np.fromiter(signals, np.int64), strong.keys)
-        ranked = self._triaged(Pairs.of(self._leading), signals)
+        self.prior = prior or gamma_poisson.fit(totals.for_the_prior(margins))
+        """The gamma-Poisson prior, fitted to all pairs of single names."""
+        pairs = Pairs.of(self._leading)
+        counts = tallies.of_leading(pairs)
+        evidence, is_strong = np.empty(len(pairs.event)), among(self._leading, strong.keys)
+        evidence[is_strong] = strong.evidence
+        evidence[~is_strong] = margins.evidence(Pairs.of(self._leading[~is_strong]))
+        columns = scores.scores(margins, pairs, counts, evidence)
+        causes = bystanders.explained_by(tallies, pairs, counts, columns["expected"])
+        ranked = self._triaged(pairs, self._as_rows(pairs, columns), counts.events, causes, signals)
         self.signals = [pair for pair in ranked if pair.status == "signal"]
         self.approaching = ranked[len(self.signals) :]
         """Pairs with an e-value of 100 or more that are not signals. They have no error rate."""
@@ -64,7 +81,11 @@ class Scan:
         rest = rest[np.argsort(-np.concatenate([[], *evidence]), kind="stable")]
         for start, end in pairwise(ends):
             keys, order = np.unique(rest[start:end], return_inverse=True)
-            found = self._scored(Pairs.of(keys), scores.count(margins, Pairs.of(keys)))
+            pairs = Pairs.of(keys)
+            found = self._as_rows(
+                pairs,
+                scores.scores(margins, pairs, self._tallies.of_any(pairs), margins.evidence(pairs)),
+            )
             yield from (PairScores(**found[place]) for place in order.tolist())
 
     def __getitem__(self, place: Any) -> Any:
@@ -93,38 +114,42 @@ class Scan:
     def _name(self, period: int) -> str:
         return str(Period(self.settings.period, period))
 
-    def _scored(self, pairs: Pairs, counts: scores.PairCounts) -> list[dict[str, Any]]:
-        columns = scores.scores(self._margins, pairs, counts, self.prior)
-        rows = zip(*(column.tolist() for column in (*pairs, *columns.values())), strict=True)
-        return [
-            {name: one if isfinite(one) else None for name, one in zip(columns, row, strict=True)}
-            | {"product": self._products[product], "event": self._events[event]}
-            | {"group": bool(self._are_groups[event])}
-            | self._lists.flags(self._products[product], self._events[event])
-            for product, event, *row in rows
-        ]
+    def _as_rows(self, pairs: Pairs, columns: dict[str, Array]) -> list[dict[str, Any]]:
+        columns = columns | scores.shrunk(self._margins, pairs, columns["cases"], self.prior)
+        listed = {
+            name: [value if isfinite(value) else None for value in column.tolist()]
+            for name, column in columns.items()
+        }
+        listed["product"] = list(map(self._products.__getitem__, pairs.product.tolist()))
+        listed["event"] = list(map(self._events.__getitem__, pairs.event.tolist()))
+        listed["group"] = self._are_groups[pairs.event].tolist()
+        rows = [dict(zip(listed, row, strict=True)) for row in zip(*listed.values(), strict=True)]
+        return [row | self._lists.flags(row["product"], row["event"]) for row in rows]
 
-    def _triaged(self, pairs: Pairs, signals: sequence.Signals) -> list[PairScores]:
-        counts = scores.count(self._margins, pairs, with_others=True)
-        causes = bystanders.explained_by(self._margins, pairs, counts).tolist()
-        reports, found = self._margins.product.sum(axis=1, dtype=float), []
-        for n, (key, own) in enumerate(
-            zip(pairs.keys.tolist(), self._scored(pairs, counts), strict=True)
+    def _triaged(
+        self,
+        pairs: Pairs,
+        rows: list[dict[str, Any]],
+        events: sparse.csr_array,
+        causes: Array,
+        signals: sequence.Signals,
+    ) -> list[PairScores]:
+        """`events` has what else each pair's cases report."""
+        names, shared = {one: self._name(one) for one in set(signals.values())}, events.tocoo()
+        overlaps: list[dict[int, int]] = [{} for _ in rows]
+        most = 2 * shared.data >= self._margins.cases_of(pairs)[shared.row]
+        for row, event, cases in zip(
+            *(one[most].tolist() for one in (*shared.coords, shared.data)), strict=True
         ):
-            period = self._name(signals[key]) if key in signals else None
-            pair = PairScores(
-                **own,
-                signal_period=period,
-                status="signal" if period else "approaching",
-                explained_by=None if causes[n] == NO_ROW else self._products[causes[n]],
-                new=period == self.last_period,
+            overlaps[row][event] = cases
+        scored = []
+        for key, row, cause in zip(pairs.keys.tolist(), rows, causes.tolist(), strict=True):
+            period = names[signals[key]] if key in signals else None
+            row |= {"signal_period": period, "new": period == self.last_period}
+            row["status"] = "signal" if period else "approaching"
+            scored.append(
+                PairScores(**row, explained_by=None if cause == NO_ROW else self._products[cause])
             )
-            row = slice(*counts.events.indptr[n : n + 2])
-            overlaps = _overlaps(counts.events.indices[row], counts.events.data[row], pair.cases)
-            found.append((pair, int(pairs.event[n]), overlaps, reports[pairs.product[n]]))
+        reports = self._margins.reports_of("product")[pairs.product].tolist()
+        found = zip(scored, pairs.event.tolist(), overlaps, reports, strict=True)
         return list(triage.with_relatives(sorted(found, key=lambda one: triage.urgency(one[0]))))
-
-
-def _overlaps(events: Array, shared: Array, cases: int) -> triage.Overlaps:
-    most = 2 * shared >= cases
-    return dict(zip(events[most].tolist(), shared[most].tolist(), strict=True))

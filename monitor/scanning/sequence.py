@@ -5,15 +5,16 @@ is stopped at the value that it had. That holds the false-discovery rate over pa
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import log
 
 import numpy as np
+from scipy import sparse
 
 from monitor.records.arrays import Array, among, unique
 from monitor.scanning.incidence import Pairs
 from monitor.scanning.margins import Margins
-from monitor.scanning.scores import by_table
+from monitor.scanning.tallies import Tallies
 from monitor.scanning.totals import APPROACHING, Bound, Strong
 from monitor.stats import scan_evidence
 
@@ -29,7 +30,7 @@ class Bars:
     """Each pair's share of alpha, as the log of the evidence with which it signals by itself."""
 
     def __init__(self, margins: Margins) -> None:
-        settings, tested, seen = margins.settings, margins.tested, margins.event.any(axis=1)
+        settings, tested, seen = margins.settings, margins.tested, margins.reports_of("event") > 0
         products, events = map(np.zeros, margins.shape)
         products[tested] = scan_evidence.shares(
             margins.first_seen("product")[tested], ROOM_FOR_PRODUCTS
@@ -72,12 +73,13 @@ def from_the_start(margins: Margins) -> Signals:
     return found
 
 
-def going_on(margins: Margins, now: Strong, earlier: Mapping[int, int]) -> Signals:
+def going_on(tallies: Tallies, now: Strong, earlier: Mapping[int, int]) -> Signals:
     """The signals after more reports, which may have revised any period.
 
     A new one needs the evidence now: testing revised periods afresh would give chance more tries.
     An earlier one stands while the data, as now known, have had enough of it in some period.
     """
+    margins = tallies.margins
     if not (periods := margins.tables[margins.sizes > 0, 0].tolist()):
         return {}
     bars, old = Bars(margins), unique(np.fromiter(earlier, np.int64))
@@ -90,7 +92,7 @@ def going_on(margins: Margins, now: Strong, earlier: Mapping[int, int]) -> Signa
             return among(keys, np.sort(keys[_passing(np.exp(bar - evidence))]))
 
     while len(weak := np.flatnonzero(among(keys, old) & ~passing())):
-        evidence[weak] = _greatest(margins, Pairs.of(keys[weak]))
+        evidence[weak] = _greatest(margins, Pairs.of(keys[weak]), tallies.by_table)
         old = old[~among(old, keys[weak])]
     return {key: earlier.get(key, periods[-1]) for key in keys[passing()].tolist()}
 
@@ -102,9 +104,11 @@ def _passing(hurdles: Array, others: int = 0) -> Array:
     return order[: np.flatnonzero(hurdles[order] < ranks).max(initial=-1) + 1]
 
 
-def _greatest(margins: Margins, pairs: Pairs) -> Array:
+def _greatest(
+    margins: Margins, pairs: Pairs, counted: Callable[[Pairs], sparse.csr_array]
+) -> Array:
     """The most evidence that each has had at the end of a period in which it could signal."""
-    counts, found = by_table(margins, pairs).tocsc(), np.full(len(pairs.product), -np.inf)
+    counts, found = counted(pairs).tocsc(), np.full(len(pairs.product), -np.inf)
     cases, handicap = np.zeros(len(found)), margins.handicap(pairs, slice(0))
     products, own = np.unique(pairs.product, return_inverse=True)
     for _, tables in margins.periods:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.records.arrays import Array, unique
+from monitor.records.threads import two_at_once
 from monitor.scanning.incidence import Pairs
 from monitor.scanning.margins import Margins
 from monitor.stats import gamma_poisson, scan_evidence
@@ -44,15 +45,23 @@ class Strong(NamedTuple):
 
 
 def strong(margins: Margins) -> Strong:
-    found, tested = [unique()], margins.tested
-    for products in _stretches(margins):
-        if tested[products].any():
-            bound, cells = Bound(margins, products), margins.cases[products].tocoo()
-            expected = (bound.shares @ margins.event.T)[cells.row, cells.col]
-            own = bound.reaching(cells.row, cells.data, expected)[0]
-            pairs = Pairs(cells.row[own] + products.start, cells.col[own])
-            found.append(pairs.keys[tested[pairs.product]])
-    keys = unique(*found)
+    tested = margins.tested
+
+    def promising(products: slice) -> Array:
+        bound, cells = Bound(margins, products), margins.cases[products]
+        expected = (bound.shares @ margins.event.T).ravel()
+        own = np.flatnonzero(cells.data >= margins.settings.min_cases)
+        rows, events = (
+            np.arange(cells.shape[0]).repeat(np.diff(cells.indptr))[own],
+            cells.indices[own],
+        )
+        own = bound.reaching(rows, cells.data[own], expected[rows * cells.shape[1] + events])[0]
+        pairs = Pairs(rows[own] + products.start, events[own])
+        return np.asarray(pairs.keys[tested[pairs.product]])
+
+    keys = unique(
+        *two_at_once(promising, (one for one in _stretches(margins) if tested[one].any()))
+    )
     evidence = margins.evidence(Pairs.of(keys))
     return Strong(keys[evidence >= APPROACHING], evidence[evidence >= APPROACHING])
 

@@ -5,6 +5,7 @@ b2). EBGM is exp of the posterior mean of log λ, and EB05 and EB95 are its 5% a
 have no error rate.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 Array = NDArray[Any]
+_Cost = Callable[[Array], tuple[float, Array]]
 
 _STARTS = ((0.2, 0.1, 2, 4, 1 / 3), (0.1, 0.1, 10, 10, 0.2), (0.5, 0.2, 2, 2, 0.05))
 _LIMIT = 12.0  # on the logs of the parameters, which data with no spread would send to infinity
-_BISECTIONS = 32
+_MOST_STEPS = 100
+_FLAT = 1e-9
+_DOUBLINGS = 48  # under the greatest E, below which E is as good as 0
+_FEW = 16  # cases
 
 
 class Prior(NamedTuple):
@@ -35,22 +40,24 @@ class Cells(NamedTuple):
 
 
 def squashed(cases: Array, expected: Array, pairs: Array | None = None) -> Cells:
-    """Merge the pairs with one count whose E agree to within 1%, at their mean E."""
-    bins = expected.astype(np.float32, copy=False).view(np.int32) >> 16
-    found = []
-    is_small = cases < 64  # nearly all are, and those need no sorting
-    for own in (is_small & (expected > 0), ~is_small & (expected > 0)):
-        keys = cases[own].astype(np.int64) << 15 | bins[own]
-        distinct = None
-        if len(keys) and keys.max() >= 64 << 15:
-            distinct, keys = np.unique(keys, return_inverse=True)
-        weights = None if pairs is None else pairs[own]
-        sizes = np.bincount(keys, weights)
-        sums = np.bincount(keys, expected[own] if weights is None else expected[own] * weights)
-        used = np.flatnonzero(sizes)
-        counts = (used if distinct is None else distinct) >> 15
-        found.append((counts, sums[used] / sizes[used], sizes[used]))
-    return Cells(*map(np.concatenate, zip(*found, strict=True)))
+    """Merge the pairs with one count whose E agree to within 1%, at their mean, if over 0.
+
+    >>> [one.tolist() for one in squashed(np.array([2, 2, 2, 900]), np.array([1, 1.001, 0, 5]))]
+    [[2, 900], [1.0005, 5.0], [2.0, 1.0]]
+    """
+    bins = expected.astype(np.float32, copy=False).view(np.int32) >> 16  # 128 to each doubling
+    bins -= max(bins.max(initial=0) - _DOUBLINGS * 128, 0)
+    np.maximum(bins, expected > 0, out=bins)
+    width, large = _DOUBLINGS * 128 + 1, np.flatnonzero(cases >= _FEW)
+    keys = (cases.astype(np.int32, copy=False) * np.int32(width) + bins).astype(np.intp)
+    # Nearly all counts are small, and those need no sorting.
+    rare, own = np.unique(cases[large].astype(np.intp) * width + bins[large], return_inverse=True)
+    keys[large] = _FEW * width + own
+    sizes = np.bincount(keys, pairs).astype(float)
+    sums = np.bincount(keys, expected if pairs is None else expected * pairs)
+    used = np.flatnonzero(sums)
+    counts = np.append(np.arange(_FEW * width), rare)[used] // width
+    return Cells(counts, sums[used] / sizes[used], sizes[used])
 
 
 def minus_log_likelihood(prior: Prior, cells: Cells) -> float:
@@ -60,36 +67,50 @@ def minus_log_likelihood(prior: Prior, cells: Cells) -> float:
 
 def fit(cells: Cells) -> Prior:
     """The prior of greatest likelihood. Several starts are tried on cells merged more widely."""
-    steps = np.rint(2 * np.log(cells.expected)).astype(np.int64) + 500
-    keys, own = np.unique(cells.cases * 1000 + steps, return_inverse=True)
+    counts = np.where(cells.cases < _FEW, cells.cases, np.rint(_FEW * np.log(cells.cases + 1)))
+    steps = np.rint(3 * np.log(cells.expected)) + 500
+    own = np.unique(counts * 1000 + steps, return_inverse=True)[1]
     pairs = np.bincount(own, cells.pairs)
-    rough = Cells(keys // 1000, np.bincount(own, cells.pairs * cells.expected) / pairs, pairs)
-    fits = (_climbed(rough, Prior(*start)) for start in _STARTS)
-    return _climbed(cells, min(fits, key=lambda prior: minus_log_likelihood(prior, cells)))
+    cases, expected = (np.bincount(own, cells.pairs * one) / pairs for one in cells[:2])
+    rough, exact = _cost_on(Cells(cases, expected, pairs)), _cost_on(cells)
+    starts = (np.append(np.log(one[:4]), special.logit(one[4])) for one in _STARTS)
+    point = min((_descended(rough, one) for one in starts), key=lambda one: exact(one)[0])
+    # The rough cells' curvature is nearly the true one, so Newton's steps with it save many others.
+    curvature = np.array([rough(point + step)[1] - rough(point)[1] for step in 1e-5 * np.eye(5)])
+    cost, slopes = exact(point)
+    for _ in range(20):
+        better = (point - 1e-5 * np.linalg.lstsq(curvature, slopes)[0]).clip(-_LIMIT, _LIMIT)
+        if (found := exact(better))[0] >= cost or np.abs(slopes).max() < _FLAT:
+            break
+        point, (cost, slopes) = better, found
+    return _prior_at(_descended(exact, point))
 
 
-def _climbed(cells: Cells, start: Prior) -> Prior:
-    from scipy.optimize import minimize
-
-    scale = max(float(cells.pairs.sum()), 1.0)
+def _cost_on(cells: Cells) -> _Cost:
+    """Minus the mean log-likelihood and its slopes, at the logs and the logit of a prior."""
+    weights = cells.pairs / max(float(cells.pairs.sum()), 1.0)
     counts, own = np.unique(cells.cases, return_inverse=True)
 
     def cost(point: Array) -> tuple[float, Array]:
         prior = _prior_at(point)
         logs = _log_marginals(prior, counts, cells.expected, own)
         both = np.logaddexp(*logs)
-        slopes: list[float] = []
-        for (shape, rate), log in zip((prior[:2], prior[2:4]), logs, strict=True):
-            part = cells.pairs * np.exp(log - both)
+        parts, slopes = weights * np.exp(logs - both), list[Array]()
+        for (shape, rate), part in zip((prior[:2], prior[2:4]), parts, strict=True):
             by_shape = (special.digamma(shape + counts) - special.digamma(shape))[own]
             by_rate = shape - rate * (shape + cells.cases) / (rate + cells.expected)
-            slopes += shape * (part @ (by_shape - np.log1p(cells.expected / rate))), part @ by_rate
-        slopes.append(cells.pairs @ (np.exp(logs[0] - both) - prior.P))
-        return -float(cells.pairs @ both) / scale, -np.array(slopes) / scale
+            slopes += shape * part * (by_shape - np.log1p(cells.expected / rate)), part * by_rate
+        slopes.append(parts[0] - weights * prior.P)
+        return -float((weights * both).sum()), -np.array([one.sum() for one in slopes])
 
-    bounds, options = [(-_LIMIT, _LIMIT)] * 5, {"ftol": 1e-14, "gtol": 1e-9, "maxiter": 300}
-    point = np.append(np.log(start[:4]), special.logit(start.P))
-    return _prior_at(minimize(cost, point, jac=True, bounds=bounds, options=options).x)
+    return cost
+
+
+def _descended(cost: _Cost, start: Array) -> Array:
+    from scipy.optimize import minimize
+
+    bounds, options = [(-_LIMIT, _LIMIT)] * 5, {"ftol": 1e-14, "gtol": _FLAT, "maxiter": 300}
+    return np.asarray(minimize(cost, start, jac=True, bounds=bounds, options=options).x)
 
 
 def scores(prior: Prior, cases: Array, expected: Array) -> tuple[Array, Array, Array]:
@@ -107,12 +128,24 @@ def scores(prior: Prior, cases: Array, expected: Array) -> tuple[Array, Array, A
     def point(chance: float) -> Array:
         each = np.log(np.maximum(special.gammaincinv(shapes, chance) / rates, 1e-300))
         low, high = each.min(axis=0), each.max(axis=0)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            reached = weights * special.gammainc(shapes, rates * np.exp(middle))
-            under = reached.sum(axis=0) < chance
-            low, high = np.where(under, middle, low), np.where(under, high, middle)
-        return np.asarray(np.exp((low + high) / 2))
+        found, own = (weights * each).sum(axis=0), np.arange(len(low))
+        for _ in range(_MOST_STEPS):  # Newton's, or a bisection where that would leave the bracket
+            weight, shape, at = weights[:, own], shapes[:, own], rates[:, own] * np.exp(found[own])
+            miss = (weight * special.gammainc(shape, at)).sum(axis=0) - chance
+            low[own], high[own] = np.where(
+                miss < 0, (found[own], high[own]), (low[own], found[own])
+            )
+            slope = (weight * np.exp(special.xlogy(shape, at) - at - special.gammaln(shape))).sum(
+                axis=0
+            )
+            step = found[own] - miss / np.maximum(slope, 1e-300)
+            step = np.where(
+                (step >= low[own]) & (step <= high[own]), step, (low[own] + high[own]) / 2
+            )
+            found[own], own = step, own[np.abs(step - found[own]) > 1e-9]
+            if not len(own):
+                break
+        return np.asarray(np.exp(found))
 
     mean = (weights * (special.digamma(shapes) - np.log(rates))).sum(axis=0)
     return np.exp(mean), point(0.05), point(0.95)

@@ -46,8 +46,9 @@ def at_most(cases: Array, capped_expected: Array, caps: Array, products: Array) 
     The handicap is concave in the share, so up to a product's cap it lies above its chord.
     """
     slopes, found = handicaps(caps).T / caps, np.full(len(cases), -np.inf)
-    for ratio, slope in zip(ODDS_RATIOS, slopes, strict=True):
-        np.maximum(found, cases * np.log(ratio) - capped_expected * slope[products], out=found)
+    for own in (slice(start, start + 2**14) for start in range(0, len(cases), 2**14)):  # in cache
+        each = slopes.take(products[own], axis=1) * capped_expected[own]
+        found[own] = (np.multiply.outer(np.log(ODDS_RATIOS), cases[own]) - each).max(axis=0)
     return found
 
 

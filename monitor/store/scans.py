@@ -1,5 +1,6 @@
 """Scans' groups, rounds and latest rankings."""
 
+import hashlib
 import json
 import zlib
 from collections.abc import Sequence
@@ -32,6 +33,12 @@ class Round(NamedTuple):
         return {key: period for key, period in (before | changed).items() if period is not None}
 
 
+class Ranking(NamedTuple):
+    scope: dict[str, Any]
+    pairs: list[dict[str, Any]]
+    digest: str
+
+
 def add_groups(connection: Connection, digest: str, packed: bytes) -> None:
     known = select(scan_groups.c.digest).where(scan_groups.c.digest == digest)
     if connection.scalar(known) is None:
@@ -57,14 +64,26 @@ def rounds(connection: Connection, analysis: int) -> list[Round]:
     ]
 
 
-def packed_pairs(pairs: Sequence[dict[str, Any]]) -> bytes:
-    return zlib.compress(to_text(pairs).encode(), 1)
-
-
-def put_ranking(connection: Connection, analysis: int, scope: dict[str, Any], pairs: bytes) -> None:
+def put_ranking(
+    connection: Connection, analysis: int, scope: dict[str, Any], pairs: Sequence[dict[str, Any]]
+) -> str:
+    """Returns its digest."""
     connection.execute(delete(scan_rankings).where(scan_rankings.c.analysis == analysis))
-    row = {"analysis": analysis, "scope": to_json(scope), "data": pairs}
-    connection.execute(insert(scan_rankings), row)
+    text, data = to_json(scope), zlib.compress(to_text(pairs).encode(), 1)
+    connection.execute(insert(scan_rankings), {"analysis": analysis, "scope": text, "data": data})
+    return _digest(text, data)
+
+
+def ranking(connection: Connection, analysis: int) -> Ranking | None:
+    query = select(scan_rankings).where(scan_rankings.c.analysis == analysis)
+    if (row := connection.execute(query).first()) is None:
+        return None
+    pairs = from_text(zlib.decompress(row.data).decode())
+    return Ranking(json.loads(row.scope), pairs, _digest(row.scope, row.data))
+
+
+def _digest(scope: str, data: bytes) -> str:
+    return digest_of([scope, hashlib.sha256(data).hexdigest()])
 
 
 def scope(connection: Connection, analysis: int) -> dict[str, Any] | None:
@@ -72,9 +91,3 @@ def scope(connection: Connection, analysis: int) -> dict[str, Any] | None:
     query = select(scan_rankings.c.scope).where(scan_rankings.c.analysis == analysis)
     found: dict[str, Any] | None = json.loads(connection.scalar(query) or "null")
     return found
-
-
-def leading_pairs(connection: Connection, analysis: int) -> list[dict[str, Any]]:
-    query = select(scan_rankings.c.data).where(scan_rankings.c.analysis == analysis)
-    data = connection.scalar(query)
-    return from_text(zlib.decompress(data).decode()) if data else []

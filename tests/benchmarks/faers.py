@@ -6,8 +6,7 @@ Each quarter has FAERS's columns, 4 drug rows and 3 terms a report, and a list o
 fifth of its reports are follow-ups, of the ages found in a random sample of 2017Q2. Each drug has
 three events of its own, and a drug that often goes with it. A quarter is taken by `aemonitor run
 --once` in a new process, start-up included, with ten watches stratified by age and sex. The files
-stay in the inbox. The baseline is the csv module only reading the same tables. The first and the
-last quarter are timed five times, from copies of the store.
+stay in the inbox. The baseline is the csv module only reading the same tables.
 """
 
 import argparse
@@ -168,19 +167,27 @@ def command(site, name, *arguments):
     return float(took), int(peak) / 1024
 
 
-def timed(site, paths, repeats):
-    """The median seconds that a quarter and its baseline take, and the peak memory."""
-    store, before, runs = site.folder / "aemonitor.db", site.folder / "before.db", []
-    if repeats > 1:
-        store.touch()
-        shutil.copyfile(store, before)
-    for repeat in range(repeats):
-        if repeat:
-            shutil.copyfile(before, store)
-        os.sync()
-        runs.append((only_reading(paths), *command(site, "run", "--once")))
-    plain, took, peaks = zip(*runs, strict=True)
-    return median(took), median(plain), max(peaks)
+def timed(site, paths):
+    """The seconds that a quarter and its baseline take, and the peak memory."""
+    os.sync()
+    plain, (took, peak) = only_reading(paths), command(site, "run", "--once")
+    return took, plain, peak
+
+
+def first_and_last(site, paths, reports):
+    """Time both five times and by turns, since the machine's speed drifts."""
+    first, before, runs = Site(site.folder / "first"), site.folder / "before.db", []
+    first.configure(**site.settings)
+    early = write_quarter(first.folder / "inbox", 0, reports)
+    shutil.copyfile(site.folder / "aemonitor.db", before)
+    for _ in range(5):
+        (first.folder / "aemonitor.db").unlink(missing_ok=True)
+        shutil.copyfile(before, site.folder / "aemonitor.db")
+        runs.append((*timed(first, early), *timed(site, paths)))
+    medians = list(map(median, zip(*runs, strict=True)))
+    early, late = medians[0], medians[3]
+    print(f"first quarter {early:.1f} s, last {late:.1f} s: {late / early:.2f} times")
+    return medians[3:]
 
 
 def stored(site, query):
@@ -235,7 +242,10 @@ def main(folder, options):
     runs = []
     for quarter in range(options.quarters):
         paths = write_quarter(site.folder / "inbox", quarter, options.reports)
-        took, plain, peak = timed(site, paths, 5 if quarter in (0, options.quarters - 1) else 1)
+        is_last = 0 < quarter == options.quarters - 1
+        took, plain, peak = (
+            first_and_last(site, paths, options.reports) if is_last else timed(site, paths)
+        )
         runs.append((took, plain, peak))
         print(
             f"quarter {quarter + 1}: {took:.1f} s, {took / plain:.2f} times csv's {plain:.2f} s; "
@@ -249,8 +259,7 @@ def main(folder, options):
         f"{options.quarters * options.reports:,} reports of "
         f"{stored(site, 'SELECT sum(new) FROM batches'):,} cases, in "
         f"{(site.folder / 'aemonitor.db').stat().st_size / 1e6:,.0f} MB. The median quarter takes "
-        f"{median(times) / median(plain):.2f} times csv's, and the last {times[-1] / times[0]:.2f} "
-        f"times the first. Peak {max(peaks):.0f} MB."
+        f"{median(times) / median(plain):.2f} times csv's. Peak {max(peaks):.0f} MB."
     )
     first = f"pairs/{DRUGS[0]}/{EVENTS[3]}"
     for name, *arguments in [

@@ -1,28 +1,91 @@
-"""Time and validate a scan on the 17 years of VAERS in ../shared.
+"""Time and validate scans, on the 17 years of VAERS in ../shared and at the size of FAERS.
 
     python -m tests.benchmarks.scans speed|backtest|null|planted [--runs N]
+    python -m tests.benchmarks.scans files|service --folder KEPT
 
-`tests.benchmarks.faers --scan` times scans at the size of FAERS.
+The last two take the FAERS-shaped quarters that `tests.benchmarks.faers --folder KEPT` has left:
+`aemonitor scan` on all the files, and the service on a copy of the store and three more quarters.
 """
 
 import argparse
 import csv
 import io
 import json
+import os
+import resource
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 import zipfile
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
 import monitor
+from monitor.config import load
+from monitor.config.loading import LogSettings
+from monitor.service import logs, pipeline
+from monitor.service.process import upkeep
+from monitor.service.runtime import serving
+from monitor.store import scans
+from tests.benchmarks import faers
 from tests.support import scanning
+from tests.support.site import Site
 
 RISKS = 30
+
+
+def timed(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def peak(who):
+    return f"peak {resource.getrusage(who).ru_maxrss / 1024:,.0f} MB"
+
+
+def files(options):
+    words = [sys.executable, "-m", "monitor", "scan", options.folder / "inbox", "--top", "4"]
+    took = timed(lambda: subprocess.run(words, check=True))
+    print(f"{took:.0f} s, {peak(resource.RUSAGE_CHILDREN)}")
+
+
+def service(options):
+    def scan():
+        pipeline.judge_all(runtime)
+        while pipeline.scan(runtime):
+            pipeline.judge_all(runtime)
+
+    quarters = len(list((options.folder / "inbox").glob("DEMO*")))
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as writer:
+        site = Site(Path(folder))
+        feed = {"type": "files", "format": "faers", "path": "inbox/*"}
+        site.configure(
+            feeds={"faers": feed},
+            watches={},
+            scans={"all": {"feed": "faers", "period": options.period}},
+        )
+        writer.submit(shutil.copy, options.folder / "aemonitor.db", folder).result()
+        with serving(load(site.path)) as runtime:
+            logs.configure(LogSettings(level="error"))
+            upkeep.follow_config(runtime)
+            print(f"the first round: {timed(scan):.0f} s, {peak(resource.RUSAGE_SELF)}", flush=True)
+            for quarter in range(quarters, quarters + 3):
+                writer.submit(faers.write_quarter, site.folder / "inbox", quarter, 400_000).result()
+                os.sync()
+                with closing(pipeline.poller(runtime, runtime.config.feeds["faers"])) as poller:
+                    storing = timed(lambda: poller.poll(once=True))
+                times = f"storing {storing:.1f} s, scanning {timed(scan):.1f} s"
+                print(f"{times}, {peak(resource.RUSAGE_SELF)}", flush=True)
+            with runtime.database.read() as connection:
+                print(scans.scope(connection, max(runtime.active(connection).scans)))
 
 
 def speed(options):
@@ -38,11 +101,6 @@ def speed(options):
     def scan():
         words = [sys.executable, "-m", "monitor", "scan", *options.files]
         subprocess.run(words, stdout=subprocess.DEVNULL, check=True)
-
-    def timed(work):
-        began = time.perf_counter()
-        work()
-        return time.perf_counter() - began
 
     plain, took = map(
         median, zip(*[(timed(only_reading), timed(scan)) for _ in range(5)], strict=True)
@@ -93,10 +151,12 @@ def planted(options):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (speed, backtest, null, planted)}
+    jobs = {job.__name__: job for job in (speed, backtest, null, planted, files, service)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("job", choices=jobs)
     parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--period", default="quarter", help="That of the service's scan.")
+    parser.add_argument("--folder", type=Path)
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     chosen = parser.parse_args()
     chosen.files = sorted((chosen.shared / "data" / "vaers" / "1990-2006").glob("*.zip"))

@@ -169,10 +169,10 @@ def test_a_block_gives_back_every_field():
 def test_pages_give_back_any_rows_of_a_block():
     reports = [FULL._replace(id=f"{FULL.id}{n}") if n % 3 else report(str(n)) for n in range(300)]
     block = joined([block_of_reports(reports)])
-    pages, places = list(layouts.as_pages(block)), np.array([0, 127, 128, 299])
+    pages, places = list(layouts.as_pages(block)), np.array([0, 255, 256, 299])
     read = layouts.as_block([layouts.rows_in(pages, places)])
     read = read._replace(labels=layouts.labels_in(layouts.labels_as_page(block.labels)))
-    assert len(pages) == 3
+    assert len(pages) == 2
     assert list(read.reports()) == [reports[place] for place in places]
 
 

@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 
 import monitor
-from monitor.scanning import incidence, sequence, totals
+from monitor.scanning import finding, incidence, sequence, totals
+from monitor.scanning.result import Scan
 from monitor.scanning.settings import ScanSettings
+from monitor.scanning.tallies import Tallies
+from monitor.scanning.triage import Priorities
 from monitor.stats import scan_evidence
 from monitor.stats.false_discovery import step_up
 from tests.support import scanning
@@ -116,29 +119,31 @@ def test_a_bystander_is_marked_and_goes_last_among_the_signals(found):
     assert statuses == sorted(statuses, key=["signal", "approaching", None].index)
 
 
-def test_small_pieces_give_the_same(found, monkeypatch):
+def test_small_pieces_that_come_and_go_in_any_order_give_the_same(found, monkeypatch):
     for module, name, value in (
         (sequence, "_CELLS_AT_ONCE", 100),
         (totals, "_CELLS_AT_ONCE", 100),
-        (incidence, "_PAIRS_AT_ONCE", 100),
+        (finding, "_PAIRS_AT_ONCE", 100),
         (incidence, "_SMALL", 900),
     ):
         monkeypatch.setattr(module, name, value)
-    margins, block = scanning.new_margins(), scanning.as_block(ROWS)
-    for some in np.array_split(np.random.default_rng(0).permutation(len(ROWS)), 15):
-        margins.reports.add(scanning.as_slice(block.take(some)))
-        margins.extend(2021 * 12 + 5)
-    margins.extend()
-
-    def brief(pairs):
-        return {
-            (p.product, p.event, p.cases, p.signal_period, p.explained_by, round(p.log_evidence, 6))
-            for p in pairs
+    margins, block, rng = scanning.new_margins(), scanning.as_block(ROWS), np.random.default_rng(0)
+    tallies, wrong = Tallies(margins), scanning.shuffled(block, rng)
+    parts = np.array_split(rng.permutation(len(ROWS)), 6)
+    steps = [(wrong, parts[0], 1), *((block, some, 1) for some in parts), (wrong, parts[0], -1)]
+    for month, (source, some, sign) in enumerate(steps, 2021 * 12 + 4):
+        margins.reports.add(scanning.as_slice(source.take(some), sign))
+        tallies.extend(month)
+        again = Scan(
+            tallies, totals.strong(margins), sequence.from_the_start(margins), Priorities()
+        )
+    theirs = {(one.product, one.event): one.as_dict() | {"serious": 0} for one in found}
+    for one in again:
+        own = theirs.pop((one.product, one.event))
+        assert one.as_dict() == own | {
+            k: pytest.approx(v, rel=1e-4) for k, v in own.items() if type(v) is float
         }
-
-    assert brief(scanning.Outcome(margins, sequence.from_the_start(margins)).pairs()) == brief(
-        found.signals
-    )
+    assert not theirs
 
 
 def test_looking_month_by_month_gives_the_signals_of_one_pass():
@@ -146,7 +151,7 @@ def test_looking_month_by_month_gives_the_signals_of_one_pass():
     margins.reports.add(scanning.as_slice(scanning.as_block(ROWS)))
     for month in range(12):
         margins.extend(2021 * 12 + month)
-        standing = sequence.going_on(margins, totals.strong(margins), standing)
+        standing = sequence.going_on(Tallies(margins), totals.strong(margins), standing)
     assert standing == sequence.from_the_start(margins) != {}
 
 

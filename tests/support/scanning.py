@@ -18,6 +18,7 @@ from monitor.scanning.margins import Margins
 from monitor.scanning.naming import columns
 from monitor.scanning.result import Scan
 from monitor.scanning.settings import ScanSettings
+from monitor.scanning.tallies import Tallies
 from monitor.scanning.triage import Priorities
 from monitor_plugins.formats.vaers import VaersFormat
 
@@ -88,7 +89,9 @@ class Outcome(NamedTuple):
     """Those that have ever been raised."""
 
     def pairs(self):
-        return Scan(self.margins, totals.strong(self.margins), self.signals, Priorities()).signals
+        return Scan(
+            Tallies(self.margins), totals.strong(self.margins), self.signals, Priorities()
+        ).signals
 
 
 def at_once(block, settings=SETTINGS):
@@ -109,6 +112,7 @@ def with_follow_ups(block, rng, every=3):
     first = months(block) + (rng.random(size) < 0.1) * rng.integers(1, 13, size)
     final = first + (rng.random(size) < 0.2) * rng.integers(1, 13, size)
     margins, standing, ever = new_margins(), {}, {}
+    tallies = Tallies(margins)
     for month in range(first.min() + every - 1, final.max() + every, every):
         is_new, is_final = ((at > month - every) & (at <= month) for at in (first, final))
         for source, own, sign in (
@@ -117,8 +121,8 @@ def with_follow_ups(block, rng, every=3):
             (block, is_final, 1),
         ):
             margins.reports.add(as_slice(source.take(np.flatnonzero(own)), sign))
-        margins.extend(month)
-        standing = sequence.going_on(margins, totals.strong(margins), standing)
+        tallies.extend(month)
+        standing = sequence.going_on(tallies, totals.strong(margins), standing)
         ever = standing | ever
     return Outcome(margins, ever)
 

@@ -9,7 +9,14 @@ import numpy as np
 from monitor.designs.cases.at_step import CasesAtStep
 from monitor.designs.cases.days import DayCounts
 from monitor.designs.cases.doubts import FEWEST, fields_used, latest, missing_fields
-from monitor.designs.cases.groupings import USABLE, Batches, NamesInUse, is_worded
+from monitor.designs.cases.groupings import (
+    USABLE,
+    Batches,
+    NamesInUse,
+    Occurring,
+    Received,
+    is_worded,
+)
 from monitor.designs.cases.occurrence import STOPPED_MISSING, Occurrence, occurrence
 from monitor.designs.cases.population import Population
 from monitor.designs.cases.slices import once
@@ -44,6 +51,9 @@ def blind_spots(step: CasesAtStep, batches: Batches) -> Doubts:
 
 def of_scan(population: Population, products: Iterable[Terms], today: date) -> Doubts:
     """A scan takes up any name by itself, but for the products that it is confined to."""
+    filter, products = population.filter, list(products)
+    of_products = (Occurring("product", terms, filter) for terms in products)
+    population.count([Received(filter), fields_used(population, []), *of_products])  # in one pass
     if not population.unfiltered:
         return {}
     newest, batches, found = population.newest(today), fields_used(population, []), {}

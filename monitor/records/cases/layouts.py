@@ -20,7 +20,7 @@ from monitor.records.cases.blocks import EVENT, PRODUCT, ROW, Block, Label
 from monitor.records.threads import two_at_once
 
 LATEST = 2
-PAGE_ROWS = 128
+PAGE_ROWS = 256
 
 _EVENT_1 = np.dtype([("label", "<i4"), ("onset", "<i4")])
 _PRODUCT_1 = np.dtype([("label", "<i4"), ("role", "u1"), ("given", "<i4"), ("dose", "<i4")])
@@ -107,7 +107,7 @@ def as_pages(block: Block) -> Iterator[bytes]:
         return [_packed(whole.take(rows)) for rows in ends]
 
     every = range(0, len(whole), PAGE_ROWS)
-    stretches = (every[start : start + 256] for start in range(0, len(every), 256))
+    stretches = (every[start : start + 128] for start in range(0, len(every), 128))
     return chain.from_iterable(two_at_once(pages, stretches))
 
 

@@ -24,6 +24,7 @@ from monitor.scanning.margins import Margins
 from monitor.scanning.naming import columns
 from monitor.scanning.result import Scan
 from monitor.scanning.settings import AGE_BANDS, ScanSettings
+from monitor.scanning.tallies import Tallies
 from monitor.scanning.triage import Priorities
 from monitor.service import case_ledger, logs, pipeline
 from monitor.service.analysis.case_changes import Source
@@ -89,7 +90,9 @@ def scan(
         reports = _reports(runtime, settings, terms)
     margins = Margins(reports)
     margins.extend()
-    found = Scan(margins, totals.strong(margins), sequence.from_the_start(margins), priorities)
+    found = Scan(
+        Tallies(margins), totals.strong(margins), sequence.from_the_start(margins), priorities
+    )
     found.notes += [note for notes in taken.results for note in notes]
     if unused := priorities.unused(reports.events.names):
         found.notes.append(f"Listed events that no report has: {_some(unused)}.")

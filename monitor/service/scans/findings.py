@@ -11,7 +11,7 @@ from monitor.service.runtime import Runtime
 from monitor.service.scans.rounds import Made
 from monitor.service.scans.scanner import pair_id, rule_of
 from monitor.store import audit, scans, signals
-from monitor.store.encoding import digest_of, to_json
+from monitor.store.encoding import digest_of
 from monitor.store.signals import Signal
 
 log = structlog.get_logger()
@@ -33,13 +33,12 @@ def store(runtime: Runtime, connection: Connection, analysis: Analysis, made: Ma
     dropped = [standing[pair] for pair, at in verdicts.items() if at is None and pair in standing]
     for signal in dropped:
         signals.mark_revised(connection, signal)
-    packed = scans.packed_pairs(made.pairs)
     scans.add_round(connection, analysis.id, made.round)
-    scans.put_ranking(connection, analysis.id, made.scope, packed)
+    ranking = scans.put_ranking(connection, analysis.id, made.scope, made.pairs)
     data = {"analysis": analysis.id, **made.scope, "raised": len(new), "revised": len(dropped)}
     data |= {
         "digest": digest(connection, analysis.id, made.round),
-        "ranking": digest_of_ranking(made.scope, made.pairs),
+        "ranking": ranking,
     }
     runtime.record(connection, audit.Deed(ACTION, analysis.subject, data))
 
@@ -61,10 +60,6 @@ def store(runtime: Runtime, connection: Connection, analysis: Analysis, made: Ma
 def digest(connection: Connection, analysis: int, made: scans.Round) -> str:
     """Of a round and of the signals that it raised, as they are stored."""
     return digest_of([made.digest, *signals.of_round(connection, analysis, made.number)])
-
-
-def digest_of_ranking(scope: dict[str, Any], pairs: list[dict[str, Any]]) -> str:
-    return digest_of(map(to_json, [scope, *pairs]))
 
 
 def _as_signal(runtime: Runtime, analysis: Analysis, made: Made, pair: dict[str, Any]) -> Signal:

@@ -45,7 +45,8 @@ def ranking(runtime: Runtime, connection: Connection, analysis: Analysis) -> Ran
     lists = entry.priorities if entry else None
     asked, pairs = memory.get(analysis.id, (None, []))
     if asked != (key := (scope, lists)):
-        pairs = _ranked(scans.leading_pairs(connection, analysis.id), lists)
+        stored = scans.ranking(connection, analysis.id)
+        pairs = _ranked(stored.pairs, lists) if stored else []
         memory[analysis.id] = key, pairs
     raised = signals.of_pairs(connection, analysis.watch)
     return Ranking(

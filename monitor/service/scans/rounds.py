@@ -175,7 +175,7 @@ def _ranked(
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     if not scanner.margins.sizes.any():
         return NO_SCOPE, []
-    scan = Scan(scanner.margins, decision.strong, decision.signals, priorities)
+    scan = Scan(scanner.tallies, decision.strong, decision.signals, priorities, scanner.prior())
     leading = [*scan.signals, *scan.approaching]
     products, events = scanner.reports.products, scanner.reports.events
     ours, theirs = ({name: n for n, name in enumerate(own.names)} for own in (products, events))

@@ -1,5 +1,6 @@
 """One scan's reports as of a batch, and which pairs signal on them."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,11 +15,15 @@ from monitor.scanning.incidence import Reports
 from monitor.scanning.margins import Margins
 from monitor.scanning.naming import Columns, columns
 from monitor.scanning.settings import ScanSettings
+from monitor.scanning.tallies import Tallies
 from monitor.service.analysis.case_view import source_of
+from monitor.stats import gamma_poisson
 from monitor.store import scans
 from monitor.store.cases.ledger import CaseLedger
-from monitor.store.encoding import digest_of, to_json
 from monitor.store.scans import PairKey, Round, Standing
+
+MANY_PAIRS = 10_000_000
+REFIT_AFTER = 0.1  # the share by which the reports must have changed
 
 
 def rule_of(protocol: Protocol) -> ScanProtocol:
@@ -41,7 +46,7 @@ def columns_of(connection: Connection, protocol: Protocol) -> tuple[Columns, Col
 
 
 def pair_id(key: PairKey) -> str:
-    return digest_of([to_json(key)])[:24]
+    return hashlib.sha256("\t".join(key).encode(errors="surrogatepass")).hexdigest()[:24]
 
 
 def standing_after(rounds: Sequence[Round]) -> Standing | None:
@@ -65,12 +70,24 @@ class Scanner:
         self.batch, self._source = 0, source_of(protocol)
         self.reports = Reports(settings_of(protocol), *columns_of(connection, protocol))
         self.margins = Margins(self.reports)
+        self.tallies = Tallies(self.margins)
+        self._prior: tuple[float, gamma_poisson.Prior | None] = 0.0, None
 
     def advance(self, ledger: CaseLedger, batch: int, closed: int) -> None:
         for cases in self._source.changes(ledger, self.batch, batch):
             self.reports.add(cases)
         self.batch = batch
-        self.margins.extend(closed)
+        self.tallies.extend(closed)
+
+    def prior(self) -> gamma_poisson.Prior | None:
+        """With very many pairs it is costly and hardly moves, so it is kept for some rounds."""
+        reports, (products, events) = self.margins.sizes.sum(), self.margins.shape
+        if (
+            products * events < MANY_PAIRS
+            or abs(reports - self._prior[0]) > REFIT_AFTER * self._prior[0]
+        ):
+            self._prior = reports, gamma_poisson.fit(totals.for_the_prior(self.margins))
+        return self._prior[1]
 
     def decide(self, before: Standing | None) -> Decision:
         """The first round goes through all the periods. A later one tests the latest totals."""
@@ -85,7 +102,7 @@ class Scanner:
                 for (product, event), period in before.items()
                 if product in ours and event in theirs
             }
-            signals = sequence.going_on(margins, strong, earlier)
+            signals = sequence.going_on(self.tallies, strong, earlier)
         now = {(products[key >> 32], events[key % 2**32]): at for key, at in signals.items()}
         changed = sorted(now.keys() ^ (before or {}).keys())
         return Decision(strong, signals, [(*key, now.get(key)) for key in changed])

@@ -46,19 +46,19 @@ def _of_digests(connection: Connection, analysis: Analysis, recorded: Recorded) 
         ):
             yield f"Round {number} of the scan {name}, or one of its signals, was altered."
     ranking = _ranking(connection, analysis, recorded)
-    if ranking and findings.digest_of_ranking(*ranking) != recorded[max(recorded)]["ranking"]:
+    if ranking and ranking.digest != recorded[max(recorded)]["ranking"]:
         yield f"The ranking of the scan {name} was altered."
 
 
 def _ranking(
     connection: Connection, analysis: Analysis, recorded: Recorded
-) -> tuple[dict[str, Any], list[dict[str, Any]]] | None:
+) -> scans.Ranking | None:
     """That of the last recorded round. None if the service has since put another in its place."""
-    pairs, scope = (
-        scans.leading_pairs(connection, analysis.id),
-        scans.scope(connection, analysis.id) or {},
-    )
-    return (scope, pairs) if recorded and scope.get("round", 0) <= max(recorded) else None
+    if not recorded:
+        return None
+    found = scans.ranking(connection, analysis.id) or scans.Ranking({"round": 0}, [], "")
+    is_later = max(recorded) < found.scope["round"] <= len(scans.rounds(connection, analysis.id))
+    return None if is_later else found
 
 
 def _of_records(ledger: CaseLedger, analysis: Analysis, recorded: Recorded) -> Iterator[str]:
@@ -73,7 +73,7 @@ def _of_records(ledger: CaseLedger, analysis: Analysis, recorded: Recorded) -> I
                 yield f"Round {made.number} of the scan {name} is not as the records give it."
         standing = made.applied_to(standing or {})
     if decision and (ranking := _ranking(connection, analysis, recorded)):
-        again, stored = _figures(scanner, decision), {one["pair"]: one for one in ranking[1]}
+        again, stored = _figures(scanner, decision), {one["pair"]: one for one in ranking.pairs}
         if again.keys() != stored.keys() or not all(
             isclose(value, stored[pair][key], rel_tol=1e-9, abs_tol=1e-6)
             for pair, figures in again.items()

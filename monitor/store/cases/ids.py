@@ -5,13 +5,15 @@ entry has 41 bits of a hash, so now and then another case's rows are found too.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, select, update
 
 from monitor.records.arrays import Array, among, distinct, run_starts, unique
 from monitor.records.hashing import text_digest
+from monitor.records.threads import two_at_once
 from monitor.store import bulk
 from monitor.store.encoding import chunks
 from monitor.store.schema.cases import case_ids
@@ -20,6 +22,7 @@ BUCKETS = 1024
 _AT_ONCE = 32
 _ENTRY = np.dtype("<i8")  # the rest of the hash, and then 32 bits of the row's number
 _REST = 31
+_Fetched = Sequence[Any]  # rows of a bucket and its entries
 
 
 def keys_of(ids: Sequence[str]) -> Array:
@@ -40,11 +43,17 @@ def add(connection: Connection, batch: int, first_row: int, ids: Sequence[str]) 
 
 def rows_of(connection: Connection, ids: Sequence[str], through: int) -> Array:
     """The numbers of the rows, of any feed, that may have one of these ids."""
-    wanted, found = unique(keys_of(ids)), []
-    for keys, numbers in buckets(connection, through, distinct(wanted >> _REST).tolist()):
-        own = wanted[slice(*np.searchsorted(wanted, (keys[[0, -1]] >> _REST) + [0, 1] << _REST))]
-        found.append(numbers[found_among(keys, own)])
-    return unique(*found)
+    wanted = unique(keys_of(ids))
+
+    def found(fetched: _Fetched) -> Array:
+        numbers = []
+        for keys, rows in _entries(fetched):
+            ends = np.searchsorted(wanted, (keys[[0, -1]] >> _REST) + [0, 1] << _REST)
+            numbers.append(rows[found_among(keys, wanted[slice(*ends)])])
+        return unique(*numbers)
+
+    some = _fetched(connection, through, distinct(wanted >> _REST).tolist())
+    return unique(*two_at_once(found, some))
 
 
 def found_among(keys: Array, ordered: Array) -> Array:
@@ -59,18 +68,25 @@ def buckets(
     connection: Connection, through: int, wanted: Sequence[int] = range(BUCKETS)
 ) -> Iterator[tuple[Array, Array]]:
     """The keys and the row numbers in these buckets, a few whole buckets at a time."""
+    return chain.from_iterable(map(_entries, _fetched(connection, through, wanted)))
+
+
+def _fetched(connection: Connection, through: int, wanted: Sequence[int]) -> Iterator[_Fetched]:
     c = case_ids.c
     query = select(c.bucket, c.entries).where(c.batch <= through).order_by(c.bucket, c.batch)
     for some in chunks(wanted, _AT_ONCE):
-        rows = connection.execute(query.where(c.bucket.in_(list(some)))).all()
-        sizes = np.array([len(row[1]) for row in rows], int) // _ENTRY.itemsize
-        heads = np.array([row[0] << _REST for row in rows], np.int64)
-        # About 2**15 entries at a time stay in the processor's cache.
-        firsts = run_starts(heads)
-        firsts = firsts[run_starts((sizes.cumsum() - sizes)[firsts] >> 15)]
-        for own in map(slice, firsts.tolist(), [*firsts[1:].tolist(), None]):
-            if len(entries := np.frombuffer(b"".join([row[1] for row in rows[own]]), _ENTRY)):
-                yield heads[own].repeat(sizes[own]) | entries >> 32, entries & 0xFFFFFFFF
+        yield connection.execute(query.where(c.bucket.in_(list(some)))).all()
+
+
+def _entries(rows: _Fetched) -> Iterator[tuple[Array, Array]]:
+    """About 2**15 at a time, which stay in the processor's cache."""
+    sizes = np.array([len(row[1]) for row in rows], int) // _ENTRY.itemsize
+    heads = np.array([row[0] << _REST for row in rows], np.int64)
+    firsts = run_starts(heads)
+    firsts = firsts[run_starts((sizes.cumsum() - sizes)[firsts] >> 15)]
+    for own in map(slice, firsts.tolist(), [*firsts[1:].tolist(), None]):
+        if len(entries := np.frombuffer(b"".join([row[1] for row in rows[own]]), _ENTRY)):
+            yield heads[own].repeat(sizes[own]) | entries >> 32, entries & 0xFFFFFFFF
 
 
 def buckets_of(ids: Sequence[str]) -> list[int]:

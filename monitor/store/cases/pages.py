@@ -23,7 +23,7 @@ from monitor.store.cases.spans import ROW_NUMBER, Spans
 from monitor.store.encoding import digest_of, to_json
 from monitor.store.schema.cases import case_batches, case_blocks, case_labels, case_pages
 
-_PAGES_AT_ONCE = 96
+_PAGES_AT_ONCE = 48
 _BATCHES_AT_ONCE = 16
 
 
