@@ -27,7 +27,7 @@ def print_table(
     cells = [list(columns), *([cell(value) for value in row] for row in values)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     numeric = [any(isinstance(row[i], int | float) for row in values) for i in range(len(columns))]
-    cells.insert(1, ["-" * width for width in widths])
+    cells.insert(1, ["-" * width * bool(name) for name, width in zip(columns, widths, strict=True)])
     if title:
         click.secho(printable(title), bold=True)
     click.echo("\n".join("  ".join(map(_pad, row, widths, numeric)).rstrip() for row in cells))

@@ -3,9 +3,10 @@
 import json
 import re
 import sys
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -135,14 +136,17 @@ def _row(pair: PairScores, related: int) -> list[object]:
 
 
 def _narrow(rows: list[list[object]]) -> Iterator[list[object]]:
-    """The rows, with any remarks that would pass the line's end on a line of their own."""
-    columns = list(zip(_COLUMNS, *rows, strict=True))[:-1]
-    room = WIDTH - sum(2 + max(len(cell(one)) for one in column) for column in columns)
-    for *row, remarks in rows:
-        fits = len(str(remarks)) <= room
-        yield [*row, remarks if fits else ""]
-        if not fits:
-            yield ["", f"  ({remarks})", *[""] * (len(row) - 1)]
+    """The rows within a line's width: long names go on below, and so do remarks with no room."""
+    widths = [max(map(len, map(cell, column))) for column in zip(_COLUMNS, *rows, strict=True)]
+    room = WIDTH - sum(width + 2 for width in widths[2:-1]) - 2
+    first = min(widths[0], max(room - widths[1], room // 3))
+    for product, event, *figures, remarks in rows:
+        events = textwrap.wrap(cell(event), room - first)
+        if remarks and first + widths[1] + 2 + len(str(remarks)) > room:
+            events, remarks = events + textwrap.wrap(f"  ({remarks})", room - first), ""
+        names = zip_longest(textwrap.wrap(cell(product), first), events, fillvalue="")
+        for line, own in enumerate(names):
+            yield [*own, *([""] * (len(figures) + 1) if line else [*figures, remarks])]
 
 
 def _write(found: Scan, output: Path) -> None:
