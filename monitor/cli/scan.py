@@ -66,6 +66,9 @@ def scan_command(
     """
     if output and (output.suffix.lower() not in _ENDINGS or not output.parent.is_dir()):
         raise InputError(f"{output} cannot be written.", "Name a .html, .xlsx or .csv in a folder.")
+    read = *files, *given["hierarchies"], *filter(None, (given["known"], given["important"]))
+    if output and output.resolve() in {Path(one).resolve() for one in read}:
+        raise InputError(f"{output} is one of the files to read.", "Give the output another name.")
     logs.configure(LogSettings(level="error"), str)
     given["age"] = [] if given["age"].strip().lower() == "none" else _items(given["age"])
     given["strata"], given["filter"] = _items(given["strata"]), _filter(given.pop("filters"))

@@ -84,3 +84,5 @@ def looks_command(
             latest = {row.watch: row.id for row in rows if row.active or watch or as_of}
             found += looks.bodies(connection, sorted(latest.values()), entry)
     (print_json if as_json else print_looks)(found)
+    for name in (name for name in runtime.config.scans if watch in (None, name)):
+        print_note(f"{name} is a scan, with no looks. See `status` and `signals`.", err=True)

@@ -10,7 +10,7 @@ from monitor.config.nodes import Node
 from monitor.config.validation import validate
 from monitor.designs.shared.terms import Terms
 from monitor.errors import InputError, quoted, shown
-from monitor.records.groups.group import Group
+from monitor.records.groups.group import ALONE, Group
 from monitor.records.groups.meddra import read_meddra
 from monitor.records.groups.packing import pack
 from monitor.records.groups.two_columns import read_hierarchy
@@ -50,7 +50,7 @@ class Definitions:
         """The definition of that name, or else the group, or else the name itself."""
         if (key := name_key(name)) not in self.by_key and (group := self.groups.get(key)):
             return Terms(names=tuple(group.members), algorithm=group.algorithm)
-        return self.by_key.get(key) or Terms(names=(name,))
+        return self.by_key.get(key) or Terms(names=(name.removesuffix(ALONE),))
 
     @cached_property
     def packed_groups(self) -> bytes:

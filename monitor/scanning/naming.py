@@ -12,15 +12,13 @@ from monitor.records.arrays import Array, spans
 from monitor.records.cases.blocks import Label, What
 from monitor.records.cases.vocabulary import general_name, shorter_spellings
 from monitor.records.groups.algorithms import Algorithm
-from monitor.records.groups.group import Group
+from monitor.records.groups.group import ALONE, Group
 from monitor.records.names import name_key, spelling_key, spelt
 from monitor.records.numbering import Numbering
 
 _SINGLE, _GROUP, _CATEGORY = range(3)
 _Column = tuple[int, str]  # its kind, and a single name's spelling or a group's name
 _REMEMBERED = 500_000
-ALONE = " (alone)"
-"""What is added to a single name where a group has just the same."""
 
 
 class Columns:

@@ -55,6 +55,8 @@ class Priorities:
     def __init__(
         self, known: Iterable[tuple[str, str]] = (), important: Iterable[str] = ()
     ) -> None:
+        known, important = list(known), list(important)
+        self._events = {spelt(one): one for one in (*important, *(event for _, event in known))}
         self._known = {
             (spelt(general_name("product", (one,))), spelt(event)) for one, event in known
         }
@@ -70,8 +72,7 @@ class Priorities:
 
     def unused(self, events: Iterable[str]) -> list[str]:
         """The listed events that the scan does not have."""
-        listed = self._important | {event for _, event in self._known}
-        return sorted(listed - set(map(spelt, events)))
+        return sorted(self._events[key] for key in self._events.keys() - map(spelt, events))
 
 
 def urgency(pair: PairScores) -> tuple[object, ...]:

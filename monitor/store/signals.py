@@ -184,11 +184,19 @@ def due_reminders(
         select(signals, analyses.c.entry)
         .join_from(signals, analyses)
         .outerjoin(reminders, (reminders.c.signal == signals.c.id) & (reminders.c.kind == kind))
-        .where(signals.c.status == NEW, is_due)
+        .where(signals.c.status == NEW)
         .order_by(signals.c.id)
     )
-    of_watches = query.where(signals.c.pair.is_(None)).limit(REMINDERS_AT_ONCE)
-    queries = of_watches, query.where(signals.c.pair.is_not(None))  # a scan's go in one message
+    of_scans = query.where(signals.c.pair.is_not(None), is_due)
+    if repeat:  # a scan's go in one message, so those of its several rounds fall into step
+        scans = set(
+            connection.scalars(
+                of_scans.with_only_columns(signals.c.watch).order_by(None).distinct()
+            )
+        )
+        own = signals.c.watch.in_(scans), is_due | sent.is_not(None)
+        of_scans = query.where(signals.c.pair.is_not(None), *own)
+    queries = query.where(signals.c.pair.is_(None), is_due).limit(REMINDERS_AT_ONCE), of_scans
     rows = (row for one in queries for row in connection.execute(one).mappings().all())
     return [(row["entry"], as_json(row)) for row in rows]
 

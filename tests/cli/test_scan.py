@@ -54,7 +54,7 @@ def test_the_lists_decide_what_comes_first(scan, tmp_path):
     (tmp_path / "important.txt").write_text("e25\n")
     lists = "--known", "known.csv", "--important", "important.txt"
     assert signals(scan("--json", *lists)) == [usual[n] for n in (3, 2, 0, 1, 4)]
-    assert 'Listed events that no report has: "nothing"' in scan(*lists)
+    assert 'Listed events that no report has: "Nothing"' in scan(*lists)
 
 
 @pytest.mark.parametrize(
@@ -83,6 +83,7 @@ def test_a_follow_up_in_another_file_replaces_its_report(scan, tmp_path):
         as_csv([row | {"version": 2, "event": "E1"} for row in ROWS[-40:]])
     )
     assert "Late" not in {one["event"] for one in scan("more.csv", "--json")}
+    assert "more.csv: It replaced 40 earlier reports with the same id." in scan("more.csv")
 
 
 @pytest.mark.parametrize(
@@ -95,6 +96,9 @@ def test_a_follow_up_in_another_file_replaces_its_report(scan, tmp_path):
         (["--alpha", "2"], "alpha"),
         (["--filter", "serious"], "is not a filter"),
         (["-o", "out.pdf"], "cannot be written"),
+        (["-o", "in.csv"], "one of the files to read"),
+        (["--strata", "country"], "Add such a column"),
+        (["--filter", "role: suspect"], "do not give the product's role"),
         (["missing.zip"], "no such file"),
     ],
 )
@@ -133,3 +137,8 @@ def test_the_function_prints_nothing(scan):
     code = "import monitor; print(monitor.scan('in.csv')[0].event)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert (done.stdout, done.stderr) == ("Late\n", "")
+
+
+def test_one_product_has_nothing_to_be_compared_with(scan, tmp_path):
+    (tmp_path / "one.csv").write_text(as_csv([row | {"product": "A"} for row in ROWS[:50]]))
+    assert "only one product" in scan(file="one.csv")

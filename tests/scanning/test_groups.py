@@ -87,7 +87,7 @@ def test_a_damaged_dictionary_is_refused(tmp_path, file, text, error):
 
 
 def test_a_hierarchy_groups_events_and_products_at_every_level(tmp_path):
-    table = "Child;Parent\nI21.0;I21\nI21;Heart\nCough;Heart\nHeart;I21\nvax;J07\nother;J07\n"
+    table = "Child;Parent\nI21.0;I21\nI21;Heart\nCough;heart.\nHeart;I21\nvax;J07\nother;J07\n"
     (tmp_path / "tree.csv").write_text(table)
     found = counts(tmp_path, product="J07", hierarchies=[tmp_path / "tree.csv"])
     assert found == found | {"I21 (alone)": 1, "I21": 2, "Heart": 2, "Rash": 3}
@@ -106,3 +106,10 @@ def test_definitions_are_groups_and_salts_are_one_product(tmp_path):
         "Heat rash": 1,
         "skin": 2,
     }
+
+
+def test_a_watch_can_name_a_term_that_a_group_shares_its_name_with(sqlite_site):
+    sqlite_site.settings["definitions"] = {"Rash": ["Rash", "Cough"]}
+    watching(sqlite_site, event="Rash (alone)")
+    deliver(sqlite_site, "1.csv", ROWS)
+    assert sqlite_site.looks()[-1]["cases"] == 2

@@ -279,3 +279,41 @@ def test_check_points_a_large_screen_to_scans(sqlite_site):
     said = sqlite_site.cli("check").output
     assert "watch every: so many pairs are slow" in said
     assert "1 screen, 1 scan, 1 feed" in said
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [("E", "1000", "unusable"), ("E25", "E25 new", "stopped"), ("", "", None)],
+)
+def test_terms_that_turn_into_codes_or_leave_a_definition_blind_a_scan(
+    sqlite_site, old, new, cause
+):
+    site = sqlite_site
+    site.settings["definitions"] = {"both": ["E25", "E26"], "none": ["Zzzz"]}
+    deliver(scans(site, definitions=["both", "none"]), "1.csv", scanning.made_up(1))
+    later = scanning.made_up(2, 3000, 6, year=2022, prefix="n")
+    deliver(site, "2.csv", [row | {"event": row["event"].replace(old, new)} for row in later])
+    [watch] = site.json("status")["watches"]
+    assert cause in ([spot["cause"] for spot in watch["blind_spots"]] or [None])
+    assert watch["waiting"] == 'No report has had these definitions yet: "none".'
+    assert "is a scan" in site.cli("looks").stderr
+    assert "not replayed" in site.cli("replay", site.folder / "inbox" / "1.csv").output
+
+
+def test_one_reminder_has_every_rounds_signals_and_the_revised_last(sqlite_site):
+    site = sqlite_site
+    site.settings["review"] = {"remind_every": "1d"}
+    deliver(scans(site), "1.csv", FIRST)
+    site.clock.jump(hours=12)
+    fits = [row | {"version": 2, "event": "E1"} for row in FIRST if "Fit" in row["event"]]
+    deliver(site, "2.csv", [row for row in NEXT if "Fit" not in row["event"]] + fits)
+    for _ in range(4):
+        site.clock.jump(hours=12, minutes=1)
+        run(site)
+    assert [one["count"] for one in site.alerts("scan.reminder")] == [3, 4, 4]
+    last = site.alerts("scan.reminder")[-1]["signals"]
+    assert [(one["event"], one["revised"]) for one in last] == [
+        ("E25", False),
+        ("Hives", False),
+        *[("Fit", True)] * 2,
+    ]

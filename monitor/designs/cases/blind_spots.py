@@ -1,6 +1,6 @@
 """Blind spots: why case reports could not show a rise in the risk. The sentences give no counts."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from datetime import date
 from typing import get_args
 
@@ -49,23 +49,46 @@ def blind_spots(step: CasesAtStep, batches: Batches) -> Doubts:
     return found | _of_the_filter(population)
 
 
-def of_scan(population: Population, products: Iterable[Terms], today: date) -> Doubts:
-    """A scan takes up any name by itself, but for the products that it is confined to."""
-    filter, products = population.filter, list(products)
-    of_products = (Occurring("product", terms, filter) for terms in products)
-    population.count([Received(filter), fields_used(population, []), *of_products])  # in one pass
+def of_scan(
+    population: Population,
+    products: Mapping[str, Terms],
+    defined: Mapping[str, Terms],
+    has_dictionary: bool,
+    today: date,
+) -> Doubts:
+    """A scan takes up any name by itself, but for those in its `products` and definitions."""
+    filter, batches, found = population.filter, fields_used(population, []), {}
+    named = (
+        Occurring(what, one, filter)
+        for what in get_args(What)
+        for one in (*products.values(), *defined.values())
+    )
+    population.count([Received(filter), batches, *named])  # in one pass
     if not population.unfiltered:
         return {}
-    newest, batches, found = population.newest(today), fields_used(population, []), {}
-    for what in get_args(What):  # codes serve a scan as well as words
-        if text := _unusable(population, what, True, newest, batches):
+    newest = population.newest(today)
+    for what in get_args(What):  # codes serve as well as words, unless they take over from them
+        had_words = (population.received["usable"] & USABLE[what, True]).any()
+        if text := _unusable(
+            population, what, bool(has_dictionary or not had_words), newest, batches
+        ):
             found[f"{what} unusable"] = blind_spot("unusable", text)
-    for terms in products:
-        own = _of_terms(population, "product", terms, newest, batches)
-        found |= {f"{name} {terms.names[:1]}": doubt for name, doubt in own.items()}
+    for name, terms in {**defined, **products}.items():
+        is_product = name in products or occurrence(population, "product", terms).ever
+        own = _of_terms(population, "product" if is_product else "event", terms, newest, batches)
+        found |= {f"{key} {name}": doubt for key, doubt in own.items()}
     for field, text in missing_fields(population, []).items():
         found[f"no {field}"] = blind_spot("unusable", text)
     return found | _of_the_filter(population)
+
+
+def unreported(population: Population, defined: Mapping[str, Terms]) -> list[str]:
+    """The definitions that no report has, as a product or as an event."""
+    return [
+        name
+        for name, terms in defined.items()
+        if not any(occurrence(population, what, terms).ever for what in get_args(What))
+    ]
 
 
 def _of_the_filter(population: Population) -> Doubts:

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from monitor.records.groups.algorithms import Algorithm
 
+ALONE = " (alone)"
+"""What is added to a single name where a group has just the same."""
+
 
 class Group(NamedTuple):
     name: str

@@ -7,7 +7,7 @@ from monitor.errors import InputError
 from monitor.records.cells import trimmed
 from monitor.records.documents import Document
 from monitor.records.groups.group import Group
-from monitor.records.names import name_key
+from monitor.records.names import name_key, spelt
 from monitor.records.tables.bounds import Allowance
 from monitor.records.tables.layout import NamedColumns
 from monitor.records.tables.selection import select
@@ -33,15 +33,17 @@ def read_pairs(path: Path, first: str, second: str) -> list[tuple[str, str]]:
 
 def read_hierarchy(path: Path) -> list[Group]:
     """Each parent, with itself and all that lies below it."""
+    if not (pairs := read_pairs(path, "child", "parent")):
+        raise InputError("No row has both a child and a parent.", "Fill them in.", file=str(path))
     children: dict[str, list[str]] = defaultdict(list)
     shown: dict[str, str] = {}
-    for child, parent in read_pairs(path, "child", "parent"):
-        shown.setdefault(name_key(parent), parent)
-        children[name_key(parent)].append(name_key(child))
+    for child, parent in pairs:
+        shown.setdefault(spelt(parent), parent)
+        children[spelt(parent)].append(name_key(child))
     found = []
-    for parent, name in shown.items():
-        members, new = {parent}, {parent}
-        while new := {child for one in new for child in children.get(one, ())} - members:
-            members |= new
+    for name in shown.values():
+        members = new = {name_key(name)}
+        while new := {child for one in new for child in children.get(spelt(one), ())} - members:
+            members = members | new
         found.append(Group(name, frozenset(members)))
     return found

@@ -24,6 +24,7 @@ _SHARED = ("watch", "version", "caveats", "scan")
 
 def about(config: Config, signals: Sequence[Signal]) -> dict[str, Any]:
     """The first of some signals, which come ranked. One that goes with a higher one is counted."""
+    signals = sorted(signals, key=lambda one: one.get("revised", False))
     present = {(one["product"], one["event"]) for one in signals}
     related = Counter((one["product"], one["related_to"]) for one in signals)
     leads = [one for one in signals if (one["product"], one["related_to"]) not in present]
@@ -45,6 +46,7 @@ def _item(signal: Data, revised: bool) -> Item:
     remarks = [f"since {signal['signal_period']}", *scan_remarks(signal, signal["related"])]
     chance = f"With no excess, its chance was at most {percent(signal['false_alarm'])}."
     text = f"{comparison(signal)} {sentence(', '.join(remarks))}. {chance}"
+    text += " Revised data no longer support it." * signal.get("revised", False)
     return Item(sentence(pair(signal)), text, signal["url"])
 
 

@@ -54,6 +54,10 @@ def replay(
             notes += _past_the_reports(runtime, connection, made_with_families)
             notes += _excesses(connection) + _shortfalls(runtime, connection)
         report = status.status(runtime)
+    notes += (
+        f"Scan {name} is not replayed. `aemonitor scan FILE... --config CONFIG` scans files."
+        for name in config.scans
+    )
     for watch in report["watches"]:
         if watch["error"]:
             raise InputError(

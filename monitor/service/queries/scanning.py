@@ -94,6 +94,8 @@ def scan(
         Tallies(margins), totals.strong(margins), sequence.from_the_start(margins), priorities
     )
     found.notes += [note for notes in taken.results for note in notes]
+    if (margins.reports_of("product")[~reports.products.are_groups] > 0).sum() < 2:
+        found.notes.append("There is only one product, so nothing can signal. Add others' reports.")
     if unused := priorities.unused(reports.events.names):
         found.notes.append(f"Listed events that no report has: {_some(unused)}.")
     if unused := sorted({*terms.names.values()} - {*reports.events.names, *reports.products.names}):
@@ -114,11 +116,16 @@ def _reports(runtime: Runtime, settings: ScanSettings, terms: Definitions) -> Re
             reports.add(cases)
     for name in (*settings.strata.named, *dict(settings.filter.strata)):
         if name_key(name) not in strata:
-            known = {*strata, "sex", "serious", *CaseFilter.model_fields}
+            known = {*strata, "sex", "serious", *CaseFilter.model_fields} - {name}
             hint = f"Did you mean {quoted(nearest(name, known))}?"
+            hint = (
+                "Add such a column, or leave it out." if name in CaseFilter.model_fields else hint
+            )
             raise InputError(f"No report has a stratum named {quoted(name)}.", hint)
     if not (len(reports.products) and len(reports.events)):
+        fields = ", ".join(settings.filter.fields)
         remedy = "Check the files, the filter and the last date."
+        remedy += f" The filter leaves out reports that do not give the {fields}." * bool(fields)
         raise InputError("There is no report with a product and an event to scan.", remedy)
     for name in chosen.keys() - set(products.names):
         hint = f"Did you mean {quoted(nearest(name, products.names))}?"
@@ -130,6 +137,11 @@ def _store(runtime: Runtime, feed: FeedConfig, batch: Batch) -> list[str]:
     receipt = pipeline.store(runtime, feed, batch)
     aside = f"{counted(receipt.set_aside, 'row')} could not be used. `aemonitor inspect` says why."
     notes = [*receipt.doubts, *[aside] * bool(receipt.set_aside and not receipt.repeated)]
+    if receipt.revised and not receipt.repeated and feed.settings.format in (None, "table"):
+        notes.append(
+            f"It replaced {counted(receipt.revised, 'earlier report')} with the same id. If the "
+            "files number their cases separately, make the ids distinct and scan again."
+        )
     return [f"{batch.name}: {note}" for note in notes]
 
 

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from monitor.errors import InputError, quoted
 from monitor.records.dates import parse_period
 from monitor.records.periods import Period
-from monitor.scanning.naming import ALONE, Columns
+from monitor.scanning.naming import Columns
 from monitor.scanning.triage import PairScores, Priorities, urgency
 from monitor.service.active import Analysis
 from monitor.service.runtime import Runtime
@@ -100,8 +100,8 @@ def as_watch(pair: Analysis, last_period: str) -> str:
     filter = protocol.filter.model_dump(mode="json", exclude_defaults=True)
     filter |= {"strata": dict(filter["strata"])} if "strata" in filter else {}
     watch = {
-        "product": pair.product.removesuffix(ALONE),
-        "event": pair.event.removesuffix(ALONE),
+        "product": pair.product,
+        "event": pair.event,
         "feed": list(protocol.feeds),
         "period": protocol.period,
         "filter": filter | {"received_from": Period(last.unit, last.ordinal + 1).first_day},

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from monitor.designs.cases import blind_spots
 from monitor.designs.shared.calendar import Calendar, days_of, periods_of
-from monitor.errors import InputError
+from monitor.errors import InputError, quoted
 from monitor.records.periods import Period
 from monitor.scanning import sequence
 from monitor.scanning.incidence import Pairs
@@ -113,7 +113,11 @@ def _at_tick(
     closed = max([calendar.closed, *(one.closed for one in earlier)])
     with case_cache.reading(runtime, connection, batch) as cache:
         population = case_view.population(cache, protocol, batch)
-        doubts = blind_spots.of_scan(population, rule_of(protocol).products.values(), today)
+        rule = rule_of(protocol)
+        doubts = blind_spots.of_scan(
+            population, rule.products, rule.definitions, bool(rule.groups), today
+        )
+        unreported = ", ".join(map(quoted, blind_spots.unreported(population, rule.definitions)))
         days, reports = population.days_passing, population.unfiltered
     spots = [(doubt.blinds, name, doubt.text) for name, doubt in doubts.items()]
     progress = {
@@ -129,6 +133,8 @@ def _at_tick(
             else "No report passes the filter."
         )
         progress["waiting"] = waiting if reports else None
+    elif unreported:
+        progress["waiting"] = f"No report has had these definitions yet: {unreported}."
     if not (earlier or in_closed):
         return progress, None
     if earlier and not _has_changed(
